@@ -1,0 +1,1 @@
+"""Example sites, shipped in the wheel."""

@@ -1,0 +1,1 @@
+"""Deciding what the plant does. Only `controller.service` does I/O."""

@@ -1,0 +1,1 @@
+"""Talking to devices, brokers and databases."""

@@ -1,0 +1,1 @@
+"""The site, its series and its physics: shared by sizing and control."""

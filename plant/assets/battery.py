@@ -1,0 +1,92 @@
+"""A battery with its inverter."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from plant.assets.base import HydrogenLine, Limits, Role
+from plant.assets.grid import steps_paid_to_import
+from plant.assets.store import Store
+from plant.conditions import Conditions, Moment
+from plant.schema import Efficiency, Fraction, NonNegative, Positive
+from plant.state import AssetState, Outcome
+from plant.window import Block, Flows, Term, Window, add_constraints
+
+
+class Battery(Store):
+    """level[t] − level[t−1] = (charge × charge_efficiency − discharge / discharge_efficiency) × hours"""
+
+    role = Role.STORAGE
+    level_point = "soc"
+    read_points = ("soc", "power_kw")
+    optional_points = ("setpoint_kw", "charge_limit_kw", "discharge_limit_kw")
+
+    type: Literal["battery"]
+    unit_kw: Positive
+    unit_kwh: Positive
+    soc_min: Fraction = 0.2
+    soc_max: Fraction = 1.0
+    soc_initial: Fraction = 0.5
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    wear_cost_per_kwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        self.require_below("soc_min", "soc_max")
+        return self
+
+    @property
+    def unit_size(self) -> tuple[float, str]:
+        return self.unit_kwh, "kWh"
+
+    @property
+    def fractions(self) -> tuple[float, float, float]:
+        return self.soc_min, self.soc_max, self.soc_initial
+
+    @property
+    def power_range_kw(self) -> tuple[float, float]:
+        return -self.count * self.unit_kw, self.count * self.unit_kw
+
+    @property
+    def columns(self) -> list[str]:
+        return [f"{self.name}_kw", f"{self.name}_kwh"]
+
+    def needs_integers(self, conditions: Conditions) -> bool:
+        return bool(steps_paid_to_import(conditions))
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        charge = window.sized(block, "charge", units, self.unit_kw)
+        discharge = window.sized(block, "discharge", units, self.unit_kw)
+        flows, gains = self.build_level(block, window, units)
+        fill, drain = self.charge_efficiency, 1 / self.discharge_efficiency
+        balances = (
+            fill * hours * charge[t] - drain * hours * discharge[t] - gains[t] == 0
+            for t, hours in enumerate(window.timeline.hours)
+        )
+        flows.balances = add_constraints(block, "balance", balances)
+        # Charging while discharging wastes energy, which only pays at a negative price.
+        if window.integer_steps is not None and (paid := steps_paid_to_import(window.conditions)):
+            charging, most_kw = window.switches(block, "charging"), self.power_range_kw[1]
+            add_constraints(block, "in_only", (charge[t] <= most_kw * charging[t] for t in paid))
+            add_constraints(block, "out_only", (discharge[t] <= most_kw * (1 - charging[t]) for t in paid))
+        flows.power_kw = [discharge[t] - charge[t] for t in window.steps]
+        flows.cost += window.energy(discharge, self.wear_cost_per_kwh)
+        flows.ties = window.energy(discharge)
+        return flows
+
+    def limits(self, state: AssetState, moment: Moment, hydrogen: HydrogenLine, urgent: bool) -> Limits:
+        most_kw = self.count * self.unit_kw
+        room_kw = max(self.ceiling - state.stored, 0.0) / self.charge_efficiency / moment.hours
+        spare_kw = max(state.stored - self.floor, 0.0) * self.discharge_efficiency / moment.hours
+        return Limits(-min(most_kw, room_kw), min(most_kw, spare_kw))
+
+    def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
+        super().step(state, moment, power_kw, outcome)
+        energy_kwh = power_kw * moment.hours
+        if energy_kwh > 0:
+            state.stored -= energy_kwh / self.discharge_efficiency
+            outcome.costs["battery_wear"] += energy_kwh * self.wear_cost_per_kwh
+        else:
+            state.stored -= energy_kwh * self.charge_efficiency
+        outcome.row[f"{self.name}_kwh"] = state.stored

@@ -1,0 +1,87 @@
+"""An electrolyser: plain water, or seawater when it has by-products."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from plant.assets.base import HydrogenLine, Role
+from plant.assets.machine import HYDROGEN_KWH_PER_KG, Machine
+from plant.conditions import Moment
+from plant.schema import KeyFault, Name, NonNegative, Positive, Section
+from plant.state import AssetState, Outcome
+from plant.window import Block, Flows, Term, Window, add_constraints
+
+HYDROGEN_KG_PER_NM3 = 0.08988
+
+
+class Product(Section):
+    kg_per_kwh: Positive
+    price_per_kg: NonNegative
+    max_kg_per_day: NonNegative | None = None
+
+
+class Electrolyser(Machine):
+    """hydrogen = run × h2_kg_per_kwh; each day, Σ run × hours × kg_per_kwh ≤ max_kg_per_day"""
+
+    role = Role.CONSUMER
+    sign = -1
+
+    type: Literal["electrolyser"]
+    h2_kg_per_kwh: Positive
+    products: dict[Name, Product] = {}
+
+    @model_validator(mode="after")
+    def _possible_yield(self) -> Self:
+        most = 1 / HYDROGEN_KWH_PER_KG
+        if (given := self.h2_kg_per_kwh) > most:
+            if given >= HYDROGEN_KWH_PER_KG:
+                remedy = f"if it is kWh per kg, write {1 / given:.4g}"
+            elif given * HYDROGEN_KG_PER_NM3 <= most:
+                remedy = f"if it is Nm³ per kWh, write {given * HYDROGEN_KG_PER_NM3:.4g}"
+            else:
+                remedy = "a water electrolyser makes about 0.018"
+            raise KeyFault(
+                "h2_kg_per_kwh",
+                f"{given:g} is more hydrogen than the electricity can make: a kg takes at least "
+                f"{HYDROGEN_KWH_PER_KG} kWh, so the most is {most:.4f}; {remedy}",
+            )
+        return self
+
+    @property
+    def hydrogen_kg_per_kwh(self) -> float:
+        return self.h2_kg_per_kwh
+
+    @property
+    def income_per_kwh(self) -> float:
+        return sum(product.kg_per_kwh * product.price_per_kg for product in self.products.values())
+
+    @property
+    def max_kwh_per_day(self) -> float:
+        capped = (p for p in self.products.values() if p.max_kg_per_day is not None)
+        return min(((p.max_kg_per_day or 0) / p.kg_per_kwh for p in capped), default=math.inf)
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        run, cost = self.build_run(block, window, units)
+        if math.isfinite(cap_kwh := self.max_kwh_per_day):
+            used_kwh = {window.state.day: window.state.assets[self.name].today_kwh} if window.state else {}
+            daily = (
+                window.energy(run, steps=steps) <= max(cap_kwh - used_kwh.get(day, 0.0), 0.0)
+                for day, steps in window.timeline.days.items()
+            )
+            add_constraints(block, "market", daily)
+        return Flows(
+            power_kw=[-kw for kw in run],
+            hydrogen_kg_per_hour=[self.h2_kg_per_kwh * kw for kw in run],
+            cost=cost - window.energy(run, self.income_per_kwh),
+        )
+
+    def supply_limit_kw(self, state: AssetState, moment: Moment, hydrogen: HydrogenLine) -> float:
+        kg_per_hour = hydrogen.compressible_kg_per_hour
+        if not self.products:  # only a by-product makes it worth venting hydrogen
+            kg_per_hour = min(kg_per_hour, hydrogen.room_kg_per_hour)
+        return min(kg_per_hour / self.h2_kg_per_kwh, (self.max_kwh_per_day - state.today_kwh) / moment.hours)
+
+    def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
+        super().step(state, moment, power_kw, outcome)
+        outcome.costs["product_sales"] += power_kw * moment.hours * self.income_per_kwh

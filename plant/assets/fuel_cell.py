@@ -1,0 +1,49 @@
+"""A hydrogen fuel cell."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from plant.assets.base import HydrogenLine, Role
+from plant.assets.machine import HYDROGEN_KWH_PER_KG, Machine
+from plant.conditions import Moment
+from plant.schema import KeyFault, Positive
+from plant.state import AssetState
+from plant.window import Block, Flows, Term, Window
+
+
+class FuelCell(Machine):
+    """hydrogen used = run / kwh_per_kg"""
+
+    role = Role.STORED_FUEL
+    sign = 1
+
+    type: Literal["fuel_cell"]
+    kwh_per_kg: Positive
+
+    @model_validator(mode="after")
+    def _possible_yield(self) -> Self:
+        # With the electrolyser's limit, this also rules out any hydrogen loop that gains energy.
+        if self.kwh_per_kg >= HYDROGEN_KWH_PER_KG:
+            raise KeyFault(
+                "kwh_per_kg",
+                f"{self.kwh_per_kg:g} is not below the {HYDROGEN_KWH_PER_KG} kWh that a kg of hydrogen "
+                "holds, so a hydrogen loop could gain energy; a real fuel cell gives about 16",
+            )
+        return self
+
+    @property
+    def hydrogen_kg_per_kwh(self) -> float:
+        return -1 / self.kwh_per_kg
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        run, cost = self.build_run(block, window, units)
+        return Flows(
+            power_kw=run,
+            hydrogen_kg_per_hour=[self.hydrogen_kg_per_kwh * kw for kw in run],
+            cost=cost,
+            ties=window.energy(run, 2),
+        )
+
+    def supply_limit_kw(self, state: AssetState, moment: Moment, hydrogen: HydrogenLine) -> float:
+        return hydrogen.spare_kg_per_hour * self.kwh_per_kg

@@ -1,0 +1,80 @@
+"""Engine generators, on diesel or another bought fuel."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from plant.assets.base import NEGLIGIBLE_KW, Limits, Role
+from plant.assets.machine import Machine
+from plant.conditions import Moment
+from plant.schema import KeyFault, NonNegative, Positive
+from plant.state import AssetState, Outcome
+from plant.window import Block, Flows, Term, Window, add_constraints
+
+MOST_KWH_PER_LITRE = 12  # the heat in a litre of the densest fuel oil
+
+
+class Generator(Machine):
+    """litres an hour = idle_litres_per_hour_per_kw × unit_kw × sets running + litres_per_kwh × run
+
+    The fewest sets that can carry the power are run, and each runs at its minimum load or more.
+    """
+
+    role = Role.BOUGHT_FUEL
+    sign = 1
+
+    type: Literal["generator"]
+    fuel_price_per_litre: NonNegative
+    litres_per_kwh: Positive = 0.273
+    idle_litres_per_hour_per_kw: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _possible_yield(self) -> Self:
+        if (self.litres_per_kwh + self.idle_litres_per_hour_per_kw) * MOST_KWH_PER_LITRE < 1:
+            raise KeyFault(
+                "litres_per_kwh",
+                f"{self.litres_per_kwh:g} gets more energy from a litre than fuel holds; "
+                "a diesel set burns about 0.27",
+            )
+        return self
+
+    @property
+    def switched(self) -> bool:
+        return super().switched or self.idle_litres_per_hour_per_kw > 0
+
+    @property
+    def columns(self) -> list[str]:
+        return [f"{self.name}_kw", f"{self.name}_running", f"{self.name}_litres"]
+
+    def sets_for(self, power_kw: float) -> int:
+        return max(math.ceil((power_kw - NEGLIGIBLE_KW) / self.unit_kw), 0)
+
+    def allowed_kw(self, power_kw: float, limits: Limits) -> float:
+        power_kw = super().allowed_kw(power_kw, limits)
+        # Above a 50% minimum there is a gap between what one set can give and what two must.
+        sets = self.sets_for(power_kw)
+        loaded_kw = max(power_kw, sets * self.min_load * self.unit_kw)
+        return loaded_kw if loaded_kw <= limits.high_kw + NEGLIGIBLE_KW else (sets - 1) * self.unit_kw
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        run, cost = self.build_run(block, window, units)
+        idle_cost_per_kwh = self.idle_litres_per_hour_per_kw * self.fuel_price_per_litre
+        cost += window.energy(run, self.litres_per_kwh * self.fuel_price_per_litre)
+        if window.integer_steps is None or not self.switched:
+            return Flows(power_kw=run, dumpable_kw=run, cost=cost + window.energy(run, idle_cost_per_kwh))
+        sets = window.switches(block, "sets", self.count)
+        add_constraints(block, "carried", (run[t] <= self.unit_kw * sets[t] for t in window.steps))
+        least_kw = self.min_load * self.unit_kw
+        add_constraints(block, "loaded", (run[t] >= least_kw * sets[t] for t in window.steps))
+        cost += window.energy(sets, idle_cost_per_kwh * self.unit_kw)
+        return Flows(power_kw=run, dumpable_kw=run, cost=cost)
+
+    def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
+        super().step(state, moment, power_kw, outcome)
+        sets = self.sets_for(power_kw)
+        idle_litres_per_hour = self.idle_litres_per_hour_per_kw * self.unit_kw * sets
+        litres = (idle_litres_per_hour + self.litres_per_kwh * power_kw) * moment.hours
+        outcome.row[f"{self.name}_running"] = sets
+        outcome.row[f"{self.name}_litres"] = litres
+        outcome.costs["fuel"] += litres * self.fuel_price_per_litre

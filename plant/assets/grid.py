@@ -1,0 +1,100 @@
+"""A connection to a larger grid."""
+
+from typing import Literal
+
+import numpy as np
+
+from plant.assets.base import Asset, Role
+from plant.conditions import Conditions, Moment
+from plant.schema import NonNegative, Price, Units
+from plant.state import AssetState, Outcome
+from plant.window import Block, Flows, Term, Window, add_constraints, add_variables
+
+IMPORT_PRICE = ".import_price"
+EXPORT_PRICE = ".export_price"
+
+
+def steps_paid_to_import(conditions: Conditions) -> list[int]:
+    prices = [series for key, series in conditions.series.items() if key.endswith(IMPORT_PRICE)]
+    return list(np.flatnonzero(np.min(prices, axis=0) < 0).tolist()) if prices else []
+
+
+class Grid(Asset):
+    """cost = bought × import_price − sold × export_price + each month's highest import × peak charge"""
+
+    role = Role.GRID
+
+    type: Literal["grid"]
+    units: Units = 1
+    import_max_kw: NonNegative
+    import_price: Price
+    export_max_kw: NonNegative = 0.0
+    export_price: Price = 0.0
+    peak_charge_per_kw: NonNegative = 0.0
+
+    @property
+    def unit_size(self) -> tuple[float, str]:
+        return self.import_max_kw, "kW"
+
+    @property
+    def power_range_kw(self) -> tuple[float, float]:
+        return -self.count * self.export_max_kw, self.count * self.import_max_kw
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        return {self.name + IMPORT_PRICE: self.import_price, self.name + EXPORT_PRICE: self.export_price}
+
+    def _steps_paying_both_ways(self, conditions: Conditions) -> list[int]:
+        """Where buying and selling at once would pay, though one meter cannot do it."""
+        margin = conditions.series[self.name + EXPORT_PRICE] - conditions.series[self.name + IMPORT_PRICE]
+        return list(np.flatnonzero(margin > 0).tolist()) if self.export_max_kw else []
+
+    def needs_integers(self, conditions: Conditions) -> bool:
+        return bool(self._steps_paying_both_ways(conditions))
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        hours, steps = window.timeline.hours, window.steps
+        bought = window.sized(block, "bought", units, self.import_max_kw)
+        buying = window.values(self.name + IMPORT_PRICE)
+        cost = sum(buying[t] * hours[t] * bought[t] for t in steps)
+        if self.peak_charge_per_kw:
+            cost += self._build_peaks(block, window, bought)
+        if not self.export_max_kw:
+            return Flows(power_kw=bought, cost=cost, ties=window.energy(bought))
+        sold = window.sized(block, "sold", units, self.export_max_kw)
+        selling = window.values(self.name + EXPORT_PRICE)
+        cost -= sum(selling[t] * hours[t] * sold[t] for t in steps)
+        if window.integer_steps is not None and (both := self._steps_paying_both_ways(window.conditions)):
+            importing = window.switches(block, "importing")
+            low_kw, high_kw = self.power_range_kw
+            add_constraints(block, "in_only", (bought[t] <= high_kw * importing[t] for t in both))
+            add_constraints(block, "out_only", (sold[t] <= low_kw * (importing[t] - 1) for t in both))
+        return Flows(power_kw=[bought[t] - sold[t] for t in steps], cost=cost, ties=window.energy(bought))
+
+    def _build_peaks(self, block: Block, window: Window, bought: list[Term]) -> Term:
+        months = window.timeline.months
+        paid_kw = {window.state.month: window.state.assets[self.name].month_peak_kw} if window.state else {}
+        rises = add_variables(block, "peak_rise", [None] * len(months))
+        below_peak = (
+            bought[t] - rise
+            <= max(paid_kw.get(month, 0.0), window.foreseen_peaks_kw.get((self.name, month), 0.0))
+            for rise, (month, steps) in zip(rises, months.items(), strict=True)
+            for t in steps
+        )
+        add_constraints(block, "peak", below_peak)
+        return self.peak_charge_per_kw * sum(rises)
+
+    def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
+        super().step(state, moment, power_kw, outcome)
+        energy_kwh = power_kw * moment.hours
+        if energy_kwh < 0:
+            outcome.costs["grid_export"] += energy_kwh * moment.values[self.name + EXPORT_PRICE]
+        else:
+            outcome.costs["grid_import"] += energy_kwh * moment.values[self.name + IMPORT_PRICE]
+            state.step_import_kwh += energy_kwh
+
+    def charge_peak(self, state: AssetState, step_hours: float, outcome: Outcome) -> None:
+        """Pay for any rise in the month's peak, which is a mean over a whole step."""
+        rise_kw = max(state.step_import_kwh / step_hours - state.month_peak_kw, 0.0)
+        state.month_peak_kw += rise_kw
+        outcome.costs["peak_charge"] += rise_kw * self.peak_charge_per_kw

@@ -1,0 +1,68 @@
+"""What PV and wind share: free power up to what the weather offers."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+from plant.assets.base import Asset, HydrogenLine, Limits, Role
+from plant.conditions import Moment
+from plant.schema import Column, Positive
+from plant.series import Series, Tables
+from plant.state import AssetState, Outcome
+from plant.timeline import Floats, Timeline
+from plant.window import Block, Flows, Term, Window
+
+if TYPE_CHECKING:
+    from plant.site import Location
+
+MOST_KW_PER_KW = 1.5  # cold, bright snow or a gust can beat the nameplate, but not by this much
+
+
+class Renewable(Asset):
+    """0 ≤ output[t] ≤ units × unit_kw × available[t]"""
+
+    role = Role.RENEWABLE
+    optional_points = ("available_kw", "limit_kw")
+
+    unit_kw: Positive
+    series: Column | None = None
+    forecast: Column | None = None
+
+    @property
+    def unit_size(self) -> tuple[float, str]:
+        return self.unit_kw, "kW"
+
+    @property
+    def rated_kw(self) -> float:
+        return self.count * self.unit_kw
+
+    @property
+    def power_range_kw(self) -> tuple[float, float]:
+        return 0.0, self.rated_kw * MOST_KW_PER_KW
+
+    def read_per_kw(self, tables: Tables, column: Column, key: str) -> Series:
+        advice = "it must be kW per installed kW, so divide by the size of the plant that was measured"
+        return tables.read(column, f"assets.{self.name}.{key}", 0, MOST_KW_PER_KW, advice)
+
+    def availability(self, tables: Tables, location: "Location") -> Series | None:
+        """kW per installed kW, from `series` or the weather; None if the site file gives neither."""
+        if self.series:
+            return self.read_per_kw(tables, self.series, "series")
+        return self.from_weather(tables, location)
+
+    @abstractmethod
+    def from_weather(self, tables: Tables, location: "Location") -> Series | None: ...
+
+    @abstractmethod
+    def default_per_kw(self, timeline: Timeline, location: "Location") -> Floats:
+        """A cautious guess for a site with no history."""
+
+    def build(self, block: Block, window: Window, units: Term) -> Flows:
+        available_kw = [self.unit_kw * per_kw for per_kw in window.values(self.name)]
+        return Flows(power_kw=window.sized(block, "output", units, available_kw))
+
+    def limits(self, state: AssetState, moment: Moment, hydrogen: HydrogenLine, urgent: bool) -> Limits:
+        return Limits(0.0, self.rated_kw * moment.values[self.name])
+
+    def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
+        super().step(state, moment, power_kw, outcome)
+        outcome.curtailed_kw += max(self.rated_kw * moment.values[self.name] - power_kw, 0.0)

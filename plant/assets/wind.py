@@ -1,0 +1,66 @@
+"""Wind turbines."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from plant.assets.renewable import MOST_KW_PER_KW, Renewable
+from plant.schema import Column, Efficiency, Fraction, KeyFault, NonNegative, Positive
+from plant.series import Series, Tables
+from plant.timeline import Floats, Timeline
+
+if TYPE_CHECKING:
+    from plant.site import Location
+
+DEFAULT_KW_PER_KW = 0.1
+FASTEST_WIND_M_S = 115
+
+
+class WindSpeed(Column):
+    height_m: Positive
+
+
+class Wind(Renewable):
+    """From wind speed: hub speed = speed × (hub_height_m / height_m) ^ shear_exponent, then the curve."""
+
+    type: Literal["wind"]
+    wind_speed: WindSpeed | None = None
+    hub_height_m: Positive | None = None
+    power_curve: list[tuple[NonNegative, NonNegative]] | None = None  # m/s, and one turbine's kW
+    shear_exponent: Fraction = 1 / 7
+    derating: Efficiency = 1.0
+
+    @model_validator(mode="after")
+    def _one_complete_source(self) -> Self:
+        for key in ("wind_speed", "hub_height_m", "power_curve", "shear_exponent", "derating"):
+            if self.series and key in self.model_fields_set:
+                raise KeyFault(key, "has no effect on a series, which is already output; remove one")
+        for key in ("hub_height_m", "power_curve"):
+            if self.wind_speed and getattr(self, key) is None:
+                raise KeyFault(key, "is missing; wind_speed needs hub_height_m and power_curve")
+        if (curve := self.power_curve) is not None:
+            if len(curve) < 2 or any(slower[0] >= faster[0] for slower, faster in pairwise(curve)):
+                raise KeyFault("power_curve", "needs two or more [m/s, kW] pairs in order of rising speed")
+            peak_kw = max(kw for _, kw in curve)
+            if not self.unit_kw / 2 <= peak_kw <= self.unit_kw * MOST_KW_PER_KW:
+                raise KeyFault(
+                    "power_curve",
+                    f"peaks at {peak_kw:g} but unit_kw is {self.unit_kw:g}; give one turbine's output in kW",
+                )
+        return self
+
+    def from_weather(self, tables: Tables, location: "Location") -> Series | None:
+        if not (self.wind_speed and self.hub_height_m and self.power_curve):
+            return None
+        key = f"assets.{self.name}.wind_speed"
+        speed = tables.read(self.wind_speed, key, 0, FASTEST_WIND_M_S, "wind speed must be in m/s")
+        at_hub = speed.values * (self.hub_height_m / self.wind_speed.height_m) ** self.shear_exponent
+        speeds, outputs_kw = zip(*self.power_curve, strict=True)
+        output_kw = np.interp(at_hub, speeds, outputs_kw, left=0, right=0)  # the last point is the cut-out
+        return replace(speed, values=output_kw / self.unit_kw * self.derating)
+
+    def default_per_kw(self, timeline: Timeline, location: "Location") -> Floats:
+        return np.full(len(timeline), DEFAULT_KW_PER_KW)

@@ -1,0 +1,42 @@
+"""What the world imposes on the plant: demand, sun, wind and prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from plant.timeline import Floats, Timeline, resample
+
+LOAD = "load"
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One interval's conditions.
+
+    The keys of `values` are `load` (kW before demand response), each PV or wind asset's name (kW per
+    installed kW), and `<grid>.import_price` and `<grid>.export_price`.
+    """
+
+    start: float
+    hours: float
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each step's conditions, under the same keys as a `Moment`."""
+
+    timeline: Timeline
+    series: dict[str, Floats]
+
+    def moment(self, step: int) -> Moment:
+        values = {key: float(series[step]) for key, series in self.series.items()}
+        return Moment(self.timeline.starts[step], self.timeline.hours[step], values)
+
+    def part(self, first: int, stop: int) -> "Conditions":
+        series = {key: values[first:stop] for key, values in self.series.items()}
+        return Conditions(self.timeline.part(first, stop), series)
+
+    def resampled(self, timeline: Timeline) -> "Conditions":
+        edges = self.timeline.edges
+        series = {key: resample(edges, values, timeline.edges) for key, values in self.series.items()}
+        return Conditions(timeline, series)

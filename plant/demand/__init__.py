@@ -1,0 +1,1 @@
+"""Demand response: direct load control and real-time prices."""

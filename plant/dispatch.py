@@ -1,0 +1,80 @@
+"""A run of the plant, step by step, and its totals."""
+
+import csv
+import io
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from plant.site import Site
+from plant.state import Outcome
+from plant.timeline import Floats
+
+DECIMALS = 6
+
+
+def tidy(number: float) -> float:
+    """Rounded for output, and never −0.0."""
+    return round(number, DECIMALS) + 0.0
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    site: Site
+    outcomes: list[Outcome]
+
+    def column(self, name: str) -> Floats:
+        return np.array([outcome.row[name] for outcome in self.outcomes])
+
+    def total(self, column: str) -> float:
+        """A column summed over time: kWh for a column in kW, hours for a fraction."""
+        return sum(outcome.row[column] * outcome.hours for outcome in self.outcomes)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """By cause. Income is negative."""
+        costs: defaultdict[str, float] = defaultdict(float)
+        for outcome in self.outcomes:
+            for cause, cost in outcome.costs.items():
+                costs[cause] += cost
+        return {cause: cost for cause, cost in sorted(costs.items()) if tidy(cost)}
+
+    @property
+    def operating_cost(self) -> float:
+        return sum(self.costs.values())
+
+    def by_month(self) -> dict[str, "Dispatch"]:
+        months = groupby(self.outcomes, lambda outcome: self.site.calendar.month(outcome.start))
+        return {month: Dispatch(self.site, list(outcomes)) for month, outcomes in months}
+
+    def totals(self) -> dict[str, Any]:
+        totals = {
+            "operating_cost": tidy(self.operating_cost),
+            "unserved_kwh": tidy(self.total("unserved_kw")),
+            "load_kwh": tidy(self.total("load_kw")),
+            "curtailed_kwh": tidy(sum(outcome.curtailed_kw * outcome.hours for outcome in self.outcomes)),
+            "costs": {cause: tidy(cost) for cause, cost in self.costs.items()},
+            "starts": dict(Counter(name for outcome in self.outcomes for name in outcome.started)),
+        }
+        if adlc := self.site.adlc:
+            totals["interrupted_kwh"] = tidy(self.total("adlc_kw"))
+            totals["interrupted_hours"] = {name: tidy(self.total(f"adlc_{name}")) for name in adlc.groups}
+        return totals
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows of dispatch.csv."""
+        iso, columns = self.site.calendar.iso, self.site.columns
+        return [
+            {"time": iso(outcome.start)} | {column: tidy(outcome.row[column]) for column in columns}
+            for outcome in self.outcomes
+        ]
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, ["time", *self.site.columns], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.rows())
+        return text.getvalue()

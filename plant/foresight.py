@@ -1,0 +1,100 @@
+"""Dispatch with the whole future known: for `size`, and for `replay --policy perfect`.
+
+A linear programme over the whole span sets the course of the stores. Where machines switch, a day-by-day
+MILP then follows that course with every limit in force. The simulated plant runs the result.
+"""
+
+from collections.abc import Callable
+
+from pyomo.core import ConcreteModel
+
+from plant.assets.base import Role
+from plant.assets.battery import Battery
+from plant.assets.store import Store
+from plant.conditions import Conditions
+from plant.dispatch import Dispatch
+from plant.model import PlantModel, Tiers
+from plant.simulator import simulate
+from plant.site import Site
+from plant.solver import Problem
+from plant.state import Outcome, State
+from plant.window import Window
+
+Progress = Callable[[float], None]  # called with the fraction done
+DAILY_GAP = 1e-3
+DAILY_NODES = 20
+
+
+def no_progress(fraction: float) -> None:
+    """For callers that show none."""
+
+
+def needs_integers(site: Site, conditions: Conditions) -> bool:
+    return any(asset.count and asset.needs_integers(conditions) for asset in site.assets.values())
+
+
+def perfect_dispatch(site: Site, conditions: Conditions, progress: Progress = no_progress) -> Dispatch:
+    """The dispatch from the site's initial state."""
+    state = site.initial_state()
+    state.roll_to(conditions.timeline.starts[0], site.calendar)
+    root = ConcreteModel()
+    course = PlantModel(root, site, Window(conditions, state, None, site.load.unserved_cost_per_kwh))
+    Problem(root, course.objective).solve()
+    return follow_course(site, course, state, progress)
+
+
+def follow_course(site: Site, course: PlantModel, state: State, progress: Progress = no_progress) -> Dispatch:
+    """Turn a solved relaxed model into a dispatch that keeps every limit."""
+    conditions = course.window.conditions
+    if not needs_integers(site, conditions):
+        return Dispatch(site, _run(site, course, state, len(conditions.timeline)))
+    peaks_kw = {
+        (grid.name, month): max(course.setpoints(t).power_kw[grid.name] for t in steps)
+        for grid in site.having(Role.GRID)
+        for month, steps in conditions.timeline.months.items()
+    }
+    days, outcomes = list(conditions.timeline.days.values()), []
+    for index, today in enumerate(days):
+        last = days[min(index + 1, len(days) - 1)][-1]
+        state.roll_to(conditions.timeline.starts[today[0]], site.calendar)
+        window = Window(
+            conditions.part(today[0], last + 1), state, len(today), site.load.unserved_cost_per_kwh, peaks_kw
+        )
+        root = ConcreteModel()
+        model = PlantModel(root, site, window)
+        closing = course.window.state is None and last == days[-1][-1]
+        for store in site.stores:
+            model.value_leftover(
+                store.name, _on_course(site, store, course.usable(store.name, last), closing)
+            )
+        Problem(root, model.objective).solve(DAILY_GAP, DAILY_NODES)
+        outcomes += _run(site, model, state, len(today))
+        progress((index + 1) / len(days))
+    return Dispatch(site, outcomes)
+
+
+def shortage_value(site: Site, store: Store) -> float:
+    """What one kWh or kg in a store saves when load would otherwise be shed."""
+    if isinstance(store, Battery):
+        return site.load.unserved_cost_per_kwh * store.discharge_efficiency
+    yields = (-1 / machine.hydrogen_kg_per_kwh for machine in site.having(Role.STORED_FUEL))
+    return site.load.unserved_cost_per_kwh * max(yields, default=0.0)
+
+
+def _on_course(site: Site, store: Store, usable: float, closing: bool) -> Tiers:
+    """Make falling behind the course dear. As a cycle closes, so is being ahead of it."""
+    sale_price = max((tank.sale.price_per_kg for tank in site.tanks if tank.sale), default=0.0)
+    worth = max(0.9 * shortage_value(site, store), 1.1 * sale_price if store.role is Role.TANK else 0.0)
+    if closing:
+        worth = 100 * max(worth, site.load.unserved_cost_per_kwh)
+    return [(usable, worth), (0.0, -worth if closing else 0.0)]
+
+
+def _run(site: Site, model: PlantModel, state: State, steps: int) -> list[Outcome]:
+    outcomes = []
+    for step in range(steps):
+        moment, setpoints = model.window.conditions.moment(step), model.setpoints(step)
+        if setpoints.price is not None:
+            state.prices[int(moment.start)] = setpoints.price
+        outcomes.append(simulate(site, state, moment, setpoints))
+    return outcomes

@@ -1,0 +1,75 @@
+"""All the series that a site file names."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plant.conditions import LOAD, Conditions
+from plant.schema import PriceColumn
+from plant.series import Series, Tables
+from plant.site import Site
+from plant.timeline import Floats, Timeline
+
+LOAD_RANGE = (0, 1e9, "demand is in kW, and never negative")
+
+
+@dataclass
+class Inputs:
+    """Series under the keys of `Conditions`."""
+
+    site: Site
+    actual: dict[str, Series] = field(default_factory=dict)  # what happened
+    forecasts: dict[str, Series] = field(default_factory=dict)  # known in advance
+    known_ahead_hours: dict[str, float] = field(default_factory=dict)  # for the prices in `actual`
+    tariffs: dict[str, Floats] = field(default_factory=dict)  # fixed prices, by local hour
+
+    def require_all(self) -> None:
+        """Studies need a series for the load and for everything that the weather drives."""
+        if LOAD not in self.actual:
+            raise self.site.fault(
+                "load.series", "is missing; give {file, column}, or make a year with `skerry generate load`"
+            )
+        for asset in self.site.renewables:
+            if asset.name not in self.actual:
+                raise self.site.fault(
+                    f"assets.{asset.name}.series", "is missing; give {file, column}, or the weather"
+                )
+
+    def load_timeline(self) -> Timeline:
+        """Every whole step of the load series."""
+        self.require_all()
+        edges = self.actual[LOAD].edges
+        timeline = self.site.calendar.between(edges[0], edges[-1])
+        if len(timeline) < 2:
+            raise self.site.fault("load.series", "is too short; it must cover at least two whole steps")
+        return timeline
+
+    def tariffs_on(self, timeline: Timeline) -> dict[str, Floats]:
+        return {key: by_hour[timeline.hours_of_day.astype(int)] for key, by_hour in self.tariffs.items()}
+
+    def conditions(self, timeline: Timeline) -> Conditions:
+        self.require_all()
+        series = {key: series.on(timeline) for key, series in self.actual.items()}
+        return Conditions(timeline, series | self.tariffs_on(timeline))
+
+
+def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
+    """Read what the site file names. With `measured` false, only forecasts and prices are read."""
+    inputs, tables = Inputs(site), Tables(site.calendar, site.file)
+    if site.load.series and measured:
+        inputs.actual[LOAD] = tables.read(site.load.series, "load.series", *LOAD_RANGE)
+    if site.load.forecast:
+        inputs.forecasts[LOAD] = tables.read(site.load.forecast, "load.forecast", *LOAD_RANGE)
+    for renewable in site.renewables:
+        if measured and (series := renewable.availability(tables, site.location)):
+            inputs.actual[renewable.name] = series
+        if renewable.forecast:
+            inputs.forecasts[renewable.name] = renewable.read_per_kw(tables, renewable.forecast, "forecast")
+    for asset in site.assets.values():
+        for key, price in asset.prices.items():
+            if isinstance(price, PriceColumn):
+                inputs.actual[key] = tables.read(price, f"assets.{key}", advice="it must be a price per kWh")
+                inputs.known_ahead_hours[key] = price.known_ahead_hours
+            else:
+                inputs.tariffs[key] = np.broadcast_to(np.array(price, dtype=float), 24)
+    return inputs

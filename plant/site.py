@@ -1,0 +1,198 @@
+"""The site: everything that the site file says."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+
+from plant.assets import AnyAsset
+from plant.assets.base import Asset, Role
+from plant.assets.compressor import Compressor
+from plant.assets.hydrogen_tank import HydrogenTank
+from plant.assets.renewable import Renewable
+from plant.assets.store import Store
+from plant.conditions import LOAD
+from plant.demand.adlc import ADLC
+from plant.demand.rtp import RTP
+from plant.errors import InputError, suggest
+from plant.gateway import Gateway
+from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Whole
+from plant.state import State
+from plant.timeline import Calendar
+
+FORMAT = 1
+SITE_COLUMNS = ["load_kw", "unserved_kw"]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, available_timezones())
+        hint = hint if hint.startswith("did") else "write one like Asia/Dhaka"
+        raise ValueError(f"'{name}' is not an IANA time zone; {hint}") from None
+    return name
+
+
+def _real_rate(rate: float) -> float:
+    if rate >= 1:
+        raise ValueError(f"{rate:g} looks like a percentage; write the fraction {rate / 100:g}")
+    return rate
+
+
+class Location(Section):
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    timezone: Annotated[str, AfterValidator(_known_zone)]
+
+
+class Economics(Section):
+    years: Annotated[Whole, Field(ge=1, le=100)]
+    discount_rate: Annotated[Number, Field(ge=-0.1), AfterValidator(_real_rate)]
+
+
+class Load(Section):
+    series: Column | None = None
+    forecast: Column | None = None
+    unserved_cost_per_kwh: Positive
+
+
+class DemandResponse(Section):
+    adlc: ADLC | None = None
+    rtp: RTP | None = None
+
+
+class Control(Section):
+    step_minutes: Literal[15, 30, 60] = 60
+    horizon_hours: Annotated[Whole, Field(ge=1, le=168)] = 48
+    solve_seconds: Positive = 60
+
+
+class Site(Section):
+    format: Whole
+    name: str
+    notes: str = ""
+    location: Location
+    currency: str = "USD"
+    economics: Economics | None = None
+    load: Load
+    assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
+    demand_response: DemandResponse = DemandResponse()
+    control: Control = Control()
+    gateway: Gateway | None = None
+
+    _file: Path = PrivateAttr(Path("site.yaml"))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        # First, because a later format's new keys would otherwise be reported as mistakes.
+        if isinstance(data, dict) and data.get("format") != FORMAT:
+            found = f"is {data['format']!r}" if "format" in data else "is missing"
+            raise KeyFault("format", f"{found}; this release of Skerry reads 'format: {FORMAT}'")
+        return data
+
+    @field_validator("assets", mode="after")
+    @classmethod
+    def _name_assets(cls, assets: dict[str, AnyAsset]) -> dict[str, AnyAsset]:
+        for name, asset in assets.items():
+            if asset.name not in ("", name):
+                raise KeyFault(f"{name}.name", "unknown key; an asset is named by its key under assets")
+        return {name: asset.model_copy(update={"name": name}) for name, asset in assets.items()}
+
+    @model_validator(mode="after")
+    def _parts_fit(self, info: ValidationInfo) -> Self:
+        self._file = (info.context or {}).get("file", self._file)
+        clashes = Counter([*self.columns, *(() if self.having(Role.BOUGHT_FUEL) else ["dumped_kw"])])
+        for name, asset in self.assets.items():
+            if name == LOAD or any(clashes[column] > 1 for column in asset.columns):
+                raise KeyFault(f"assets.{name}", "this name clashes with a column of dispatch.csv; rename it")
+        if twice := [column for column, count in clashes.items() if count > 1]:
+            raise KeyFault("demand_response.adlc.groups", f"a name clashes with {twice[0]}; rename the group")
+        for asset in self.having(Role.STORED_FUEL) if not self.tanks else ():
+            raise KeyFault(f"assets.{asset.name}", "has nothing to draw on; add a hydrogen_tank")
+        if self.gateway:
+            self.gateway.check_against(self.assets)
+        return self
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(ZoneInfo(self.location.timezone), self.control.step_minutes * 60)
+
+    @cached_property
+    def _by_role(self) -> dict[Role, list[Asset]]:
+        return {role: [asset for asset in self.assets.values() if asset.role is role] for role in Role}
+
+    def having(self, *roles: Role) -> list[Asset]:
+        """The assets in these roles, in the roles' order."""
+        return [asset for role in roles for asset in self._by_role[role]]
+
+    @cached_property
+    def powered(self) -> list[Asset]:
+        """The assets whose power can be set."""
+        return self.having(*(role for role in Role if role not in (Role.AUXILIARY, Role.TANK)))
+
+    @cached_property
+    def renewables(self) -> list[Renewable]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Renewable)]
+
+    @cached_property
+    def stores(self) -> list[Store]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Store)]
+
+    @cached_property
+    def tanks(self) -> list[HydrogenTank]:
+        return [asset for asset in self.assets.values() if isinstance(asset, HydrogenTank)]
+
+    @cached_property
+    def compressors(self) -> list[Compressor]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Compressor)]
+
+    @property
+    def adlc(self) -> ADLC | None:
+        return self.demand_response.adlc
+
+    @property
+    def rtp(self) -> RTP | None:
+        return self.demand_response.rtp
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of dispatch.csv, after `time`."""
+        columns = SITE_COLUMNS + [column for asset in self.assets.values() for column in asset.columns]
+        columns += ["dumped_kw"] if self.having(Role.BOUGHT_FUEL) else []
+        return columns + [column for part in (self.adlc, self.rtp) if part for column in part.columns]
+
+    def initial_state(self) -> State:
+        return State({name: asset.initial_state() for name, asset in self.assets.items()})
+
+    def with_units(self, units: Mapping[str, int]) -> "Site":
+        """The same site with these unit counts installed."""
+        assets = {
+            name: asset.model_copy(update={"units": units.get(name, asset.units)})
+            for name, asset in self.assets.items()
+        }
+        fields = {key: getattr(self, key) for key in Site.model_fields} | {"assets": assets}
+        site = Site.model_construct(**fields)  # not model_copy, which would keep the cached properties
+        site._file = self._file
+        return site
+
+    def fault(self, key: str, message: str) -> InputError:
+        return InputError(f"{self.file}: {key}: {message}")
+
+    def require_installed(self) -> None:
+        for name, asset in self.assets.items():
+            if isinstance(asset.units, UnitRange):
+                raise self.fault(
+                    f"assets.{name}.units",
+                    "is a range, but operating needs the installed number; "
+                    "write it here, or use the site.yaml that `skerry size` writes",
+                )

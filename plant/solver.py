@@ -1,0 +1,171 @@
+"""From a Pyomo model to HiGHS and back. No answer is used before it is checked against the model."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from pyomo.core import Constraint, Var
+from pyomo.repn import generate_standard_repn
+
+from plant.errors import NoAnswerError
+from plant.timeline import Floats
+from plant.window import Block, Term
+
+Indices = NDArray[np.int32]
+TOLERANCE = 1e-5
+# These searches cost more than they find on models with a few dozen integers.
+SMALL_MIP_OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+@dataclass
+class Matrix:
+    """Minimise cost·x + offset, with row_low ≤ A·x ≤ row_high and low ≤ x ≤ high. A is listed by row."""
+
+    cost: Floats
+    offset: float
+    low: Floats
+    high: Floats
+    integer: NDArray[np.bool_]
+    row_low: Floats
+    row_high: Floats
+    rows: Indices
+    columns: Indices
+    entries: Floats
+
+    def to_highs(self) -> highspy.Highs:
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        starts = np.searchsorted(self.rows, np.arange(len(self.row_low))).astype(np.int32)
+        status = highs.passModel(
+            len(self.cost),
+            len(self.row_low),
+            len(self.entries),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            self.offset,
+            self.cost,
+            self.low,
+            self.high,
+            self.row_low,
+            self.row_high,
+            starts,
+            self.columns,
+            self.entries,
+            self.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise NoAnswerError("HiGHS refused the model; look for a size or cost that is far out of scale")
+        return highs
+
+    def check(self, x: Floats) -> None:
+        """Raise unless `x` keeps every bound, constraint and integer."""
+        if x.shape != self.cost.shape or not np.isfinite(x).all():
+            raise NoAnswerError("the solver's answer is incomplete")
+        terms = self.entries * x[self.columns]
+        activity = np.bincount(self.rows, terms, len(self.row_low))
+        scale = 1 + np.bincount(self.rows, np.abs(terms), len(self.row_low))
+        excesses = {
+            "bound": np.maximum(self.low - x, x - self.high) / (1 + np.abs(x)),
+            "constraint": np.maximum(self.row_low - activity, activity - self.row_high) / scale,
+            "whole number": np.abs(x - np.round(x))[self.integer],
+        }
+        for kind, excess in excesses.items():
+            if (worst := excess.max(initial=0.0)) > TOLERANCE:
+                raise NoAnswerError(f"the solver's answer breaks a {kind} by {worst:.3g}")
+
+
+@dataclass(frozen=True)
+class Solution:
+    objective: float
+    optimal: bool  # false if a limit stopped the search with a feasible answer
+    row_duals: Floats
+
+
+class Problem:
+    """A linear Pyomo model, compiled once."""
+
+    def __init__(self, model: Block, objective: Term) -> None:
+        self.variables: list[Term] = list(model.component_data_objects(Var))
+        self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
+        self._rows: dict[int, int] = {}
+        columns: list[int] = []
+        entries: list[float] = []
+        lengths, row_low, row_high = [], [], []
+        for constraint in model.component_data_objects(Constraint, active=True):
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+            linear = generate_standard_repn(body, quadratic=False)
+            self._rows[id(constraint)] = len(lengths)
+            columns += map(self.column, linear.linear_vars)
+            entries += linear.linear_coefs
+            lengths.append(len(linear.linear_vars))
+            row_low.append(-np.inf if low is None else low - linear.constant)
+            row_high.append(np.inf if high is None else high - linear.constant)
+        cost, offset = self.priced(objective)
+        bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
+        self.matrix = Matrix(
+            cost=cost,
+            offset=offset,
+            low=np.nan_to_num(bounds[:, 0], nan=-np.inf),
+            high=np.nan_to_num(bounds[:, 1], nan=np.inf),
+            integer=np.array([variable.is_integer() for variable in self.variables], dtype=bool),
+            row_low=np.array(row_low, dtype=float),
+            row_high=np.array(row_high, dtype=float),
+            rows=np.repeat(np.arange(len(lengths), dtype=np.int32), lengths),
+            columns=np.array(columns, dtype=np.int32),
+            entries=np.array(entries, dtype=float),
+        )
+
+    def column(self, variable: Term) -> int:
+        return self._columns[id(variable)]
+
+    def priced(self, objective: Term) -> tuple[Floats, float]:
+        """An objective's coefficient for each column, and its constant."""
+        goal = generate_standard_repn(objective, quadratic=False)
+        columns = [self.column(variable) for variable in goal.linear_vars]
+        cost = np.zeros(len(self.variables))
+        cost[columns] = goal.linear_coefs
+        return cost, float(goal.constant)
+
+    def row(self, constraint: Term) -> int:
+        return self._rows[id(constraint)]
+
+    def load(self, x: Floats) -> None:
+        """Check an answer, then give each Pyomo variable its value."""
+        self.matrix.check(x)
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def solve(self, gap: float = 1e-4, most_nodes: int | None = None) -> Solution:
+        """Solve and load. The search is limited by nodes and not by time, so that results repeat."""
+        highs, optimal = self.matrix.to_highs(), True
+        if (integers := np.flatnonzero(self.matrix.integer).astype(np.int32)).size:
+            highs.setOptionValue("mip_rel_gap", gap)
+            for option, value in SMALL_MIP_OPTIONS.items():
+                highs.setOptionValue(option, value)
+            if most_nodes is not None:
+                highs.setOptionValue("mip_max_nodes", most_nodes)
+            whole = np.round(run(highs)[integers])
+            optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            # Solving again with the integers fixed gives marginal values, and exact zeros for what is off.
+            highs.changeColsIntegrality(len(integers), integers, np.zeros(len(integers), dtype=np.uint8))
+            highs.changeColsBounds(len(integers), integers, whole, whole)
+        self.load(run(highs))
+        return Solution(highs.getObjectiveValue(), optimal, np.array(highs.getSolution().row_dual))
+
+
+def run(highs: highspy.Highs) -> Floats:
+    """Run HiGHS and return a feasible answer."""
+    highs.run()
+    if highs.getInfo().primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+        status = highs.modelStatusToString(highs.getModelStatus())
+        raise NoAnswerError(f"HiGHS found no answer: {status}")
+    return np.array(highs.getSolution().col_value)

@@ -1,0 +1,83 @@
+"""What the plant carries from one moment to the next, and what it is told to do."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from plant.timeline import Calendar
+
+RUNNING_KW = 2e-3  # a machine below this is off
+
+
+@dataclass
+class AssetState:
+    stored: float = 0.0  # kWh in a battery, kg in a tank
+    power_kw: float = 0.0
+    switched_at: float | None = None  # a machine's last start or stop
+    today_kwh: float = 0.0
+    step_import_kwh: float = 0.0
+    month_peak_kw: float = 0.0
+    in_service: bool = True
+
+    @property
+    def running(self) -> bool:
+        return abs(self.power_kw) > RUNNING_KW
+
+
+@dataclass
+class State:
+    """Store levels, and the counters behind every daily, monthly and minimum-time limit."""
+
+    assets: dict[str, AssetState]
+    step_start: int = 0
+    day: int = 0
+    month: str = ""
+    adlc_today_hours: dict[str, float] = field(default_factory=dict)
+    adlc_total_hours: dict[str, float] = field(default_factory=dict)
+    prices: dict[int, float] = field(default_factory=dict)  # announced, by step start
+    rtp_today_shift_kwh: float = 0.0
+    rtp_today_used_kwh: float = 0.0
+    rtp_today_bill: float = 0.0
+
+    def roll_to(self, time: float, calendar: Calendar) -> None:
+        """Clear the counters of a step, day or month that has ended."""
+        step_start = calendar.floor(time)
+        if step_start == self.step_start:
+            return
+        day, month = calendar.day(time), calendar.month(time)
+        # A clock that steps back over midnight must not hand out a second day's allowance.
+        new_day = day not in (self.day, self.day - 1)
+        for asset in self.assets.values():
+            asset.step_import_kwh = 0.0
+            if new_day:
+                asset.today_kwh = 0.0
+            if new_day and month != self.month:
+                asset.month_peak_kw = 0.0
+        if new_day:
+            self.day, self.month = day, month
+            self.adlc_today_hours = {}
+            self.rtp_today_shift_kwh = self.rtp_today_used_kwh = self.rtp_today_bill = 0.0
+        self.step_start = step_start
+        self.prices = {at: price for at, price in self.prices.items() if at >= step_start - calendar.step_s}
+
+
+@dataclass
+class Setpoints:
+    """What to do for one interval. An asset that is not named does nothing."""
+
+    power_kw: dict[str, float] = field(default_factory=dict)  # for PV and wind, a ceiling
+    sale_kg_per_hour: dict[str, float] = field(default_factory=dict)
+    interrupted: dict[str, float] = field(default_factory=dict)  # each group's fraction of the interval
+    price: float | None = None
+    shed_kw: float = 0.0  # only a dispatch with perfect foresight sheds load on purpose
+
+
+@dataclass
+class Outcome:
+    """What happened in one interval: its row of dispatch.csv, and its costs by cause."""
+
+    start: float
+    hours: float
+    row: dict[str, float] = field(default_factory=dict)
+    costs: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    started: list[str] = field(default_factory=list)
+    curtailed_kw: float = 0.0

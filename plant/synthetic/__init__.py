@@ -1,0 +1,1 @@
+"""Generated years, for sites with no measurements."""
