@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from plant.assets.base import NEGLIGIBLE_KW, Asset, HydrogenLine, Limits, Role
 from plant.conditions import Moment
 from plant.site import Site
-from plant.state import State
+from plant.state import RUNNING_KW, State
 
 NO_HYDROGEN = HydrogenLine(0.0, 0.0, 0.0)
 
@@ -44,7 +44,7 @@ class Bus:
                 spare_kg += max(state.stored - tank.floor, 0.0)
                 room_kg += math.inf if tank.sale else max(tank.ceiling - state.stored, 0.0)
         compressible = min((each.max_kg_per_hour for each in self.site.compressors), default=math.inf)
-        hours = self.moment.hours
+        hours = self.moment.lasting_hours
         return HydrogenLine(
             spare_kg / hours + made - used, room_kg / hours + used - made, compressible - made
         )
@@ -71,7 +71,7 @@ class Bus:
         high_kw: float = math.inf,
         urgent: bool = False,
     ) -> None:
-        """Let each in turn take up the imbalance, moving no lower than `low_kw` and no higher than `high_kw`."""
+        """Let each in turn take up the imbalance, without moving beyond `low_kw` or `high_kw`."""
         for asset in assets:
             if not (short_kw := self.short_kw):
                 return
@@ -80,14 +80,18 @@ class Bus:
             wanted_kw = now_kw + short_kw / with_compression
             self.set(asset, min(max(wanted_kw, min(low_kw, now_kw)), max(high_kw, now_kw)), urgent)
 
+    def follow_load(self, machines: Iterable[Asset], urgent: bool = False) -> None:
+        """Let the machines that are running take up the imbalance, without stopping."""
+        self.balance([each for each in machines if self.power_kw[each.name]], 2 * RUNNING_KW, urgent=urgent)
+
     def shed_surplus(self) -> None:
-        """Curtail, then stop what cannot run so low. Only a generator's surplus can remain, to be dumped."""
+        """Turn generators down, curtail, and stop a fuel cell that cannot run so low. The rest is dumped."""
+        site = self.site
         if self.short_kw < 0:
-            self.balance(self.site.having(Role.RENEWABLE))
-        for machine in self.site.having(Role.STORED_FUEL, Role.BOUGHT_FUEL):
-            if self.short_kw < 0:
-                self.balance([machine], urgent=True)
-        for machine in self.site.having(Role.STORED_FUEL):
-            if self.short_kw < 0 and self.power_kw[machine.name]:
-                self.set(machine, 0.0, urgent=True)
-                self.balance(self.site.having(Role.RENEWABLE, Role.STORAGE, Role.GRID))
+            self.follow_load(site.having(Role.BOUGHT_FUEL))
+            self.balance(site.having(Role.RENEWABLE))
+            self.follow_load(site.having(Role.STORED_FUEL), urgent=True)
+        for cell in site.having(Role.STORED_FUEL):
+            if self.short_kw < 0 and self.power_kw[cell.name]:
+                self.set(cell, 0.0, urgent=True)
+                self.balance(site.having(Role.RENEWABLE, Role.STORAGE, Role.GRID))

@@ -19,6 +19,12 @@ class Moment:
     start: float
     hours: float
     values: Mapping[str, float]
+    warning_hours: float = 0.0  # live: how long before a store runs out it starts to give way
+
+    @property
+    def lasting_hours(self) -> float:
+        """How long a store or an allowance must be able to keep up a power."""
+        return max(self.hours, self.warning_hours)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -78,3 +79,33 @@ class Dispatch:
         writer.writeheader()
         writer.writerows(self.rows())
         return text.getvalue()
+
+
+class StepMeans:
+    """Joins the outcomes of short intervals into one for each step, and hands it on when the step ends."""
+
+    def __init__(self, site: Site, on_step: Callable[[Outcome], None]) -> None:
+        self._calendar, self._on_step = site.calendar, on_step
+        self._levels = {store.level_column for store in site.stores}
+        self._step: Outcome | None = None
+
+    def add(self, part: Outcome) -> None:
+        start = self._calendar.floor(part.start)
+        if self._step and self._step.start != start:
+            self._on_step(self._step)
+            self._step = None
+        step = self._step = self._step or Outcome(start, 0.0)
+        step.hours += part.hours
+        weight = part.hours / step.hours
+        for column, value in part.row.items():
+            before = step.row.get(column, 0.0)
+            if column in self._levels:
+                step.row[column] = value
+            elif column.endswith(("_kg", "_litres")):
+                step.row[column] = before + value
+            else:
+                step.row[column] = before + weight * (value - before)
+        step.curtailed_kw += weight * (part.curtailed_kw - step.curtailed_kw)
+        step.started += part.started
+        for cause, cost in part.costs.items():
+            step.costs[cause] += cost

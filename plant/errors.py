@@ -27,7 +27,8 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
     """Name the nearest choice, or all of them when none is near."""
     names = sorted(choices)
     longer = [name for name in names if name.startswith(f"{wrong}_")]
-    near = longer or difflib.get_close_matches(wrong.lower(), names, n=1)
+    folded = {name.casefold(): name for name in names}
+    near = longer or [folded[name] for name in difflib.get_close_matches(wrong.casefold(), folded, n=1)]
     return f"did you mean '{near[0]}'?" if near else f"choose from: {', '.join(names)}"
 
 

@@ -50,7 +50,7 @@ def follow_course(site: Site, course: PlantModel, state: State, progress: Progre
         return Dispatch(site, _run(site, course, state, len(conditions.timeline)))
     peaks_kw = {
         (grid.name, month): max(course.setpoints(t).power_kw[grid.name] for t in steps)
-        for grid in site.having(Role.GRID)
+        for grid in site.grids
         for month, steps in conditions.timeline.months.items()
     }
     days, outcomes = list(conditions.timeline.days.values()), []

@@ -54,6 +54,11 @@ class Point(Section):
         return self
 
     @property
+    def keys(self) -> list[str]:
+        """The way into a JSON payload. With no path, the payload is the number itself."""
+        return self.path.split(".") if self.path else []
+
+    @property
     def registers(self) -> range:
         return range(self.address or 0, (self.address or 0) + REGISTER_TYPES[self.type][0])
 
@@ -160,6 +165,9 @@ class Gateway(Section):
                             f"register {register} is already {owner}; give each point its own",
                         )
         return self
+
+    def topic(self, name: str) -> str:
+        return f"skerry/{self.id}/{name}"
 
     def check_against(self, assets: Mapping[str, Asset]) -> None:
         """Every device must belong to an asset and have the points that the asset needs."""

@@ -27,7 +27,7 @@ class Inputs:
         """Studies need a series for the load and for everything that the weather drives."""
         if LOAD not in self.actual:
             raise self.site.fault(
-                "load.series", "is missing; give {file, column}, or make a year with `skerry generate load`"
+                "load.series", "is missing; give {file, column}, or make a year with `skerry generate`"
             )
         for asset in self.site.renewables:
             if asset.name not in self.actual:

@@ -28,7 +28,7 @@ def pv_kw_per_kw(
         raise InputError(f"{weather['ghi'].origin}: peaks at {ghi.max():g}; irradiance must be in W/m²")
     middles = pd.to_datetime((edges[:-1] + edges[1:]) / 2, unit="s", utc=True)
     position = pvlib.solarposition.get_solarposition(middles, latitude, longitude)
-    zenith, day_of_year = position["apparent_zenith"].to_numpy(), middles.dayofyear.to_numpy()
+    zenith, day_of_year = position["apparent_zenith"].to_numpy(), middles.day_of_year.to_numpy()
     split = given if "dni" in given else pvlib.irradiance.erbs(ghi, zenith, day_of_year)
     on_panel = pvlib.irradiance.get_total_irradiance(
         tilt_degrees,

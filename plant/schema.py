@@ -18,6 +18,7 @@ from pydantic import (
 
 from plant.errors import suggest
 
+FORMAT = 1
 LARGEST_NUMBER = 1e12  # HiGHS refuses coefficients not far above this
 
 
@@ -107,6 +108,21 @@ def _shape(value: Any) -> str:
     if isinstance(value, dict | BaseModel):
         return "<mapping>"
     return "<list>" if isinstance(value, list) else "<scalar>"
+
+
+class Versioned(Section):
+    """A whole file."""
+
+    format: Whole
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        # First, because a later format's new keys would otherwise be reported as mistakes.
+        if isinstance(data, dict) and data.get("format") != FORMAT:
+            found = f"is {data['format']!r}" if "format" in data else "is missing"
+            raise KeyFault("format", f"{found}; this release of Skerry reads 'format: {FORMAT}'")
+        return data
 
 
 class Column(Section):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from plant.assets.base import Role
-from plant.assets.grid import Grid
 from plant.bus import Bus
 from plant.conditions import LOAD, Moment
 from plant.site import Site
@@ -46,9 +45,7 @@ def _settle(bus: Bus) -> None:
     """Whatever forms the grid takes up the imbalance by itself, whatever it was told."""
     site = bus.site
     bus.balance(site.having(Role.GRID, Role.STORAGE))
-    bus.balance(
-        [engine for engine in site.having(Role.BOUGHT_FUEL) if bus.power_kw[engine.name]], urgent=True
-    )
+    bus.follow_load(site.having(Role.BOUGHT_FUEL))
     if bus.short_kw > 0:
         bus.balance(site.having(Role.CONSUMER), urgent=True)
         bus.balance(site.having(Role.GRID, Role.STORAGE))
@@ -65,8 +62,8 @@ def account(bus: Bus, setpoints: Setpoints, demand: Demand) -> Outcome:
     made, used = bus.hydrogen_kg_per_hour()
     for asset in site.powered:
         asset.step(state.assets[asset.name], moment, bus.power_kw[asset.name], outcome)
-        if isinstance(asset, Grid):
-            asset.charge_peak(state.assets[asset.name], site.calendar.step_hours, outcome)
+    for grid in site.grids:
+        grid.charge_peak(state.assets[grid.name], site.calendar.step_hours, outcome)
     for compressor in site.compressors:
         compressor.step(state.assets[compressor.name], moment, -made * compressor.kwh_per_kg, outcome)
     _settle_tanks(site, state, (made - used) * moment.hours, setpoints, outcome)

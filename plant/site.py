@@ -4,27 +4,30 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from plant.assets import AnyAsset
 from plant.assets.base import Asset, Role
+from plant.assets.battery import Battery
 from plant.assets.compressor import Compressor
+from plant.assets.grid import Grid
 from plant.assets.hydrogen_tank import HydrogenTank
+from plant.assets.machine import Machine
 from plant.assets.renewable import Renewable
 from plant.assets.store import Store
 from plant.conditions import LOAD
+from plant.control import Control
 from plant.demand.adlc import ADLC
 from plant.demand.rtp import RTP
 from plant.errors import InputError, suggest
 from plant.gateway import Gateway
-from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Whole
+from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Versioned, Whole
 from plant.state import State
 from plant.timeline import Calendar
 
-FORMAT = 1
 SITE_COLUMNS = ["load_kw", "unserved_kw"]
 
 
@@ -66,14 +69,7 @@ class DemandResponse(Section):
     rtp: RTP | None = None
 
 
-class Control(Section):
-    step_minutes: Literal[15, 30, 60] = 60
-    horizon_hours: Annotated[Whole, Field(ge=1, le=168)] = 48
-    solve_seconds: Positive = 60
-
-
-class Site(Section):
-    format: Whole
+class Site(Versioned):
     name: str
     notes: str = ""
     location: Location
@@ -86,15 +82,6 @@ class Site(Section):
     gateway: Gateway | None = None
 
     _file: Path = PrivateAttr(Path("site.yaml"))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_format(cls, data: Any) -> Any:
-        # First, because a later format's new keys would otherwise be reported as mistakes.
-        if isinstance(data, dict) and data.get("format") != FORMAT:
-            found = f"is {data['format']!r}" if "format" in data else "is missing"
-            raise KeyFault("format", f"{found}; this release of Skerry reads 'format: {FORMAT}'")
-        return data
 
     @field_validator("assets", mode="after")
     @classmethod
@@ -113,8 +100,8 @@ class Site(Section):
                 raise KeyFault(f"assets.{name}", "this name clashes with a column of dispatch.csv; rename it")
         if twice := [column for column, count in clashes.items() if count > 1]:
             raise KeyFault("demand_response.adlc.groups", f"a name clashes with {twice[0]}; rename the group")
-        for asset in self.having(Role.STORED_FUEL) if not self.tanks else ():
-            raise KeyFault(f"assets.{asset.name}", "has nothing to draw on; add a hydrogen_tank")
+        if (cells := self.having(Role.STORED_FUEL)) and not self.tanks:
+            raise KeyFault(f"assets.{cells[0].name}", "has nothing to draw on; add a hydrogen_tank")
         if self.gateway:
             self.gateway.check_against(self.assets)
         return self
@@ -122,6 +109,12 @@ class Site(Section):
     @property
     def file(self) -> Path:
         return self._file
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The site file, and every file that its load and assets name."""
+        sections = [value for owner in (self.load, *self.assets.values()) for _, value in owner]
+        return [self.file, *(section.file for section in sections if hasattr(section, "file"))]
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -156,6 +149,18 @@ class Site(Section):
     def compressors(self) -> list[Compressor]:
         return [asset for asset in self.assets.values() if isinstance(asset, Compressor)]
 
+    @cached_property
+    def batteries(self) -> list[Battery]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Battery)]
+
+    @cached_property
+    def machines(self) -> list[Machine]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Machine)]
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        return [asset for asset in self.assets.values() if isinstance(asset, Grid)]
+
     @property
     def adlc(self) -> ADLC | None:
         return self.demand_response.adlc
@@ -180,7 +185,7 @@ class Site(Section):
             name: asset.model_copy(update={"units": units.get(name, asset.units)})
             for name, asset in self.assets.items()
         }
-        fields = {key: getattr(self, key) for key in Site.model_fields} | {"assets": assets}
+        fields: dict[str, Any] = {key: getattr(self, key) for key in Site.model_fields} | {"assets": assets}
         site = Site.model_construct(**fields)  # not model_copy, which would keep the cached properties
         site._file = self._file
         return site

@@ -1,25 +1,14 @@
-"""Reading and writing the site file."""
+"""Reading the site file, and writing it again with a fleet installed."""
 
 import copy
-import io
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.nodes import MappingNode, Node
-
-from plant.errors import InputError
 from plant.site import Site
-from plant.site_errors import explain
-from plant.text_file import read_text
-
-MOST_VALUES = 200_000  # with aliases written out; a real site has a few hundred
-MOST_DEPTH = 20
+from plant.yaml_file import dump_yaml, read_yaml
 
 
 @dataclass(frozen=True)
@@ -40,90 +29,7 @@ class SiteFile:
 
 
 def read_site(path: Path, changes: Iterable[str] = ()) -> SiteFile:
-    """Load and validate a site file, after applying each `dotted.key=value` in `changes`."""
-    data, lines = _parse(read_text(path), str(path))
-    if not isinstance(data, dict):
-        raise InputError(f"{path}: is not a site file; `skerry init DIR` writes one to start from")
-    for change in changes:
-        changed = _apply(data, change)
-        lines = {key: line for key, line in lines.items() if not f"{key}.".startswith(f"{changed}.")}
-        lines[changed] = 0
-    try:
-        site = Site.model_validate(data, context={"folder": path.parent, "file": path})
-    except ValidationError as error:
-        raise explain(error, data, path, lines) from None
-    return SiteFile(site, data)
-
-
-def dump_yaml(data: Mapping[str, Any]) -> str:
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.default_flow_style = False
-    yaml.representer.sort_base_mapping_type_on_output = False
-    yaml.width = 110
-    yaml.dump(dict(data), text)
-    return text.getvalue()
-
-
-def _parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
-    """The data, and the line of each dotted key. YAML 1.2 keeps `no` as text and reads `010` as ten."""
-    try:
-        lines: dict[str, int] = {}
-        _note_lines(YAML(typ="safe", pure=True).compose(text), [], lines, origin, [MOST_VALUES])
-        return _plain(YAML(typ="safe", pure=True).load(text)), lines
-    except MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        problem = " ".join(str(error.problem or error.context).split())[:200]
-        hint = "; indent with spaces, not tabs" if "\\t" in problem else ""
-        raise InputError(f"{origin}:{mark.line + 1}: is not valid YAML: {problem}{hint}") from None
-    except (YAMLError, ValueError, TypeError, KeyError, AssertionError, RecursionError) as error:
-        raise InputError(f"{origin}: is not valid YAML: {str(error).splitlines()[0]}") from None
-
-
-def _note_lines(
-    node: Node | None, keys: list[str], lines: dict[str, int], origin: str, left: list[int]
-) -> None:
-    left[0] -= 1
-    if left[0] < 0 or len(keys) > MOST_DEPTH:
-        raise InputError(
-            f"{origin}: is nested more than {MOST_DEPTH} deep, or its aliases make more than "
-            f"{MOST_VALUES:,} values; write it out plainly"
-        )
-    if isinstance(node, MappingNode):
-        for key, value in node.value:
-            path = [*keys, key.value if isinstance(key.value, str) else "?"]
-            lines[".".join(path)] = key.start_mark.line + 1
-            _note_lines(value, path, lines, origin, left)
-    elif node is not None and isinstance(node.value, list):
-        for index, item in enumerate(node.value):
-            _note_lines(item, [*keys, str(index)], lines, origin, left)
-
-
-def _plain(value: Any) -> Any:
-    """A copy with text keys, in which no two places share a value through an alias."""
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
-
-
-def _apply(data: dict[str, Any], change: str) -> str:
-    """Set one key, or remove it if the value is null. Return the key."""
-    key, equals, text = change.partition("=")
-    *parents, last = (key := key.strip()).split(".")
-    if not (equals and text.strip() and last and all(parents)):
-        raise InputError(f"--set {change}: write it as dotted.key=value, such as assets.pv.units=4")
-    value, _ = _parse(text, f"--set {key}")
-    for depth, parent in enumerate(parents):
-        if data.get(parent) is None:
-            data[parent] = {}
-        data = data[parent]
-        if not isinstance(data, dict):
-            whole = ".".join(parents[: depth + 1])
-            raise InputError(f"--set {key}: {whole} has no keys; set it whole, as in '{whole}={{{last}: …}}'")
-    if value is not None:
-        data[last] = value
-    elif data.pop(last, None) is None:
-        raise InputError(f"--set {key}: there is no such key to remove")
-    return key
+    return SiteFile(*read_yaml(path, Site, changes))
 
 
 def _repoint_files(value: Any, source: Path, target: Path) -> None:

@@ -99,7 +99,8 @@ class Problem:
         self._rows: dict[int, int] = {}
         columns: list[int] = []
         entries: list[float] = []
-        lengths, row_low, row_high = [], [], []
+        lengths: list[int] = []
+        row_low, row_high = [], []
         for constraint in model.component_data_objects(Constraint, active=True):
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             linear = generate_standard_repn(body, quadratic=False)

@@ -33,6 +33,7 @@ class State:
     month: str = ""
     adlc_today_hours: dict[str, float] = field(default_factory=dict)
     adlc_total_hours: dict[str, float] = field(default_factory=dict)
+    adlc_until: dict[str, float] = field(default_factory=dict)  # live interruptions that were signalled
     prices: dict[int, float] = field(default_factory=dict)  # announced, by step start
     rtp_today_shift_kwh: float = 0.0
     rtp_today_used_kwh: float = 0.0

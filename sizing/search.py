@@ -39,6 +39,10 @@ class Standing:
     def gap(self) -> float:
         return relative_gap(self.best.cost, self.bound)
 
+    def describe(self, currency: str) -> str:
+        gap = f"gap {self.gap:.2%}" if self.gap < 1 else "gap over 100%"
+        return f"Fleet {self.trials}: best so far {self.best.cost:,.0f} {currency}, {gap}"
+
 
 def relative_gap(cost: float, bound: float) -> float:
     return max(cost - bound, 0.0) / max(abs(cost), 1.0)

@@ -1,5 +1,6 @@
 """A sizing study, from the site to the chosen fleet and its year of operation."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -17,13 +18,23 @@ from sizing.economics import PresentCost, annuity_factor, present_cost, year_sca
 from sizing.operation import Operation, relaxed_model
 from sizing.search import Standing, relative_gap, search
 
-DEFAULT_GAP = 0.001
 GUESS_DAYS = 24
 
 
 @dataclass(frozen=True)
+class Choice:
+    """The fleet that the search found."""
+
+    site: Site  # with the fleet installed
+    units: dict[str, int]  # of the assets that were to be chosen
+    at_cap: list[str]
+    standing: Standing
+    operation: Operation
+
+
+@dataclass(frozen=True)
 class Study:
-    """The chosen fleet. `dispatch.site` has it installed."""
+    """The chosen fleet, and its year of operation within every limit."""
 
     dispatch: Dispatch
     economics: Economics
@@ -49,6 +60,19 @@ class Study:
         operation = annuity_factor(self.economics) * self.year_scale * self.dispatch.operating_cost
         return sum(cost.total for cost in self.asset_costs.values()) + operation
 
+    def notes(self) -> list[str]:
+        """What a planner should know before trusting the figures."""
+        notes = [self.dispatch.site.notes] if self.dispatch.site.notes else []
+        if self.year_scale != 1:
+            days = sum(outcome.hours for outcome in self.dispatch.outcomes) / 24
+            notes.append(
+                f"The series covers {days:.4g} days. Costs and energies are scaled to a year "
+                f"(× {self.year_scale:.4g}); what the stores hold is not."
+            )
+        return notes + [
+            f"{name} is at its max; a higher max may give a cheaper fleet." for name in self.at_cap
+        ]
+
     def totals(self) -> dict[str, Any]:
         """Costs and energies are a year's; the counts of starts and hours are the series' own."""
         totals, scale, cost = self.dispatch.totals(), self.year_scale, self.net_present_cost
@@ -62,6 +86,7 @@ class Study:
             "bound": tidy(min(self.bound, cost)),
             "gap": tidy(relative_gap(cost, self.bound)),
             "fleets_tried": self.trials,
+            "notes": self.notes(),
             "present_costs": {
                 name: {part: tidy(amount) for part, amount in asdict(parts).items()}
                 for name, parts in self.asset_costs.items()
@@ -87,12 +112,7 @@ def require_economics(site: Site) -> Economics:
     return site.economics
 
 
-def size(
-    inputs: Inputs,
-    gap: float = DEFAULT_GAP,
-    on_trial: Callable[[Standing], None] = lambda standing: None,
-    on_dispatch: Progress = no_progress,
-) -> Study:
+def choose_fleet(inputs: Inputs, gap: float, on_trial: Callable[[Standing], None]) -> Choice:
     site = inputs.site
     economics, chosen = require_economics(site), chosen_assets(site)
     conditions = inputs.conditions(inputs.load_timeline())
@@ -111,13 +131,17 @@ def size(
 
     standing = search(evaluate, ranges, unit_costs, guess, gap, on_trial)
     units = dict(zip(chosen, map(int, standing.best.units), strict=True))
-    course, installed = operation.course(standing.best.units), site.with_units(units)
-    state = installed.initial_state()
-    for store in installed.stores:
-        state.assets[store.name].stored = store.floor + course.usable(store.name, -1)
     at_cap = [name for name in chosen if units[name] == site.assets[name].unit_range[1]]
-    dispatch = follow_course(installed, course, state, on_dispatch)
-    return Study(dispatch, economics, standing.bound, standing.trials, at_cap)
+    return Choice(site.with_units(units), units, at_cap, standing, operation)
+
+
+def run_year(choice: Choice, progress: Progress = no_progress) -> Study:
+    site, standing = choice.site, choice.standing
+    course, state = choice.operation.course(standing.best.units), site.initial_state()
+    for store in site.stores:
+        state.assets[store.name].stored = store.floor + course.usable(store.name, -1)
+    dispatch = follow_course(site, course, state, progress)
+    return Study(dispatch, require_economics(site), standing.bound, standing.trials, choice.at_cap)
 
 
 def _operation_weight(economics: Economics, conditions: Conditions) -> float:
@@ -136,4 +160,4 @@ def _first_guess(
     model, units = relaxed_model(site, sample, chosen)
     capital = sum(cost * count for cost, count in zip(unit_costs.tolist(), units, strict=True))
     Problem(model.block, model.cost + capital / _operation_weight(economics, sample)).solve()
-    return np.ceil(np.array([count.value for count in units]) - 1e-6) + 0.0
+    return np.array([math.ceil(count.value - 1e-6) for count in units], dtype=float)

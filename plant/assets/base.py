@@ -1,9 +1,10 @@
 """What every asset type provides: its parameters, its Pyomo block and its simulation step."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pydantic.json_schema import SkipJsonSchema
 
@@ -81,6 +82,10 @@ class Asset(Section):
     def hydrogen_kg_per_kwh(self) -> float:
         """Hydrogen made (or, if negative, used) for each kWh of running."""
         return 0.0
+
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        """What it costs to put one more kWh into the bus, or to take one less. Arrays work too."""
+        return abs(self.hydrogen_kg_per_kwh) * hydrogen_per_kg
 
     @property
     def columns(self) -> list[str]:

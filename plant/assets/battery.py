@@ -8,7 +8,7 @@ from plant.assets.base import HydrogenLine, Limits, Role
 from plant.assets.grid import steps_paid_to_import
 from plant.assets.store import Store
 from plant.conditions import Conditions, Moment
-from plant.schema import Efficiency, Fraction, NonNegative, Positive
+from plant.schema import Efficiency, Fraction, KeyFault, NonNegative, Positive
 from plant.state import AssetState, Outcome
 from plant.window import Block, Flows, Term, Window, add_constraints
 
@@ -27,6 +27,7 @@ class Battery(Store):
     soc_min: Fraction = 0.2
     soc_max: Fraction = 1.0
     soc_initial: Fraction = 0.5
+    soc_target: Fraction | None = None  # where each plan should end
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     wear_cost_per_kwh: NonNegative = 0.0
@@ -34,6 +35,10 @@ class Battery(Store):
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
         self.require_below("soc_min", "soc_max")
+        if self.soc_target is not None and not self.soc_min <= self.soc_target <= self.soc_max:
+            raise KeyFault(
+                "soc_target", f"must lie from soc_min to soc_max, {self.soc_min:g} to {self.soc_max:g}"
+            )
         return self
 
     @property
@@ -77,8 +82,8 @@ class Battery(Store):
 
     def limits(self, state: AssetState, moment: Moment, hydrogen: HydrogenLine, urgent: bool) -> Limits:
         most_kw = self.count * self.unit_kw
-        room_kw = max(self.ceiling - state.stored, 0.0) / self.charge_efficiency / moment.hours
-        spare_kw = max(state.stored - self.floor, 0.0) * self.discharge_efficiency / moment.hours
+        room_kw = max(self.ceiling - state.stored, 0.0) / self.charge_efficiency / moment.lasting_hours
+        spare_kw = max(state.stored - self.floor, 0.0) * self.discharge_efficiency / moment.lasting_hours
         return Limits(-min(most_kw, room_kw), min(most_kw, spare_kw))
 
     def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:

@@ -1,7 +1,8 @@
 """An electrolyser: plain water, or seawater when it has by-products."""
 
 import math
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -61,6 +62,9 @@ class Electrolyser(Machine):
         capped = (p for p in self.products.values() if p.max_kg_per_day is not None)
         return min(((p.max_kg_per_day or 0) / p.kg_per_kwh for p in capped), default=math.inf)
 
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        return self.income_per_kwh + self.h2_kg_per_kwh * hydrogen_per_kg
+
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         run, cost = self.build_run(block, window, units)
         if math.isfinite(cap_kwh := self.max_kwh_per_day):
@@ -80,7 +84,9 @@ class Electrolyser(Machine):
         kg_per_hour = hydrogen.compressible_kg_per_hour
         if not self.products:  # only a by-product makes it worth venting hydrogen
             kg_per_hour = min(kg_per_hour, hydrogen.room_kg_per_hour)
-        return min(kg_per_hour / self.h2_kg_per_kwh, (self.max_kwh_per_day - state.today_kwh) / moment.hours)
+        return min(
+            kg_per_hour / self.h2_kg_per_kwh, (self.max_kwh_per_day - state.today_kwh) / moment.lasting_hours
+        )
 
     def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
         super().step(state, moment, power_kw, outcome)

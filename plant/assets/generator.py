@@ -1,7 +1,8 @@
 """Engine generators, on diesel or another bought fuel."""
 
 import math
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -56,6 +57,9 @@ class Generator(Machine):
         sets = self.sets_for(power_kw)
         loaded_kw = max(power_kw, sets * self.min_load * self.unit_kw)
         return loaded_kw if loaded_kw <= limits.high_kw + NEGLIGIBLE_KW else (sets - 1) * self.unit_kw
+
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        return (self.litres_per_kwh + self.idle_litres_per_hour_per_kw) * self.fuel_price_per_litre
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         run, cost = self.build_run(block, window, units)

@@ -1,6 +1,7 @@
 """A connection to a larger grid."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 
@@ -44,6 +45,9 @@ class Grid(Asset):
     def prices(self) -> dict[str, Price]:
         return {self.name + IMPORT_PRICE: self.import_price, self.name + EXPORT_PRICE: self.export_price}
 
+    def export_price_at(self, moment: Moment) -> float:
+        return moment.values[self.name + EXPORT_PRICE]
+
     def _steps_paying_both_ways(self, conditions: Conditions) -> list[int]:
         """Where buying and selling at once would pay, though one meter cannot do it."""
         margin = conditions.series[self.name + EXPORT_PRICE] - conditions.series[self.name + IMPORT_PRICE]
@@ -51,6 +55,9 @@ class Grid(Asset):
 
     def needs_integers(self, conditions: Conditions) -> bool:
         return bool(self._steps_paying_both_ways(conditions))
+
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        return values[self.name + IMPORT_PRICE]
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         hours, steps = window.timeline.hours, window.steps
@@ -88,7 +95,7 @@ class Grid(Asset):
         super().step(state, moment, power_kw, outcome)
         energy_kwh = power_kw * moment.hours
         if energy_kwh < 0:
-            outcome.costs["grid_export"] += energy_kwh * moment.values[self.name + EXPORT_PRICE]
+            outcome.costs["grid_export"] += energy_kwh * self.export_price_at(moment)
         else:
             outcome.costs["grid_import"] += energy_kwh * moment.values[self.name + IMPORT_PRICE]
             state.step_import_kwh += energy_kwh

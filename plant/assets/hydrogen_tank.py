@@ -92,7 +92,7 @@ class HydrogenTank(Store):
         add_constraints(block, "sale_floor", relations)
 
     def settle(self, state: AssetState, inflow_kg: float, sale_kg: float, outcome: Outcome) -> None:
-        """Take in or give out hydrogen, and sell some. What does not fit is sold if it can be, else vented."""
+        """Take in or give out hydrogen, and sell some. What does not fit is sold, or else vented."""
         level_kg = state.stored + inflow_kg
         overflow_kg = max(level_kg - max(self.ceiling, state.stored), 0.0)
         sold_kg = 0.0

@@ -59,6 +59,10 @@ class Machine(Asset):
     def needs_integers(self, conditions: Conditions) -> bool:
         return self.switched
 
+    @property
+    def max_kwh_per_day(self) -> float:
+        return math.inf
+
     def is_held(self, state: AssetState, time: float) -> bool:
         """Whether a minimum up or down time still keeps it as it is."""
         hours = self.min_up_hours if state.running else self.min_down_hours

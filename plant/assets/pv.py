@@ -8,39 +8,15 @@ from pydantic import Field, model_validator
 from plant import sun
 from plant.assets.renewable import Renewable
 from plant.errors import require_extra
-from plant.schema import Column, Efficiency, KeyFault, Number, Section, SitePath
+from plant.schema import Efficiency, KeyFault, Number
 from plant.series import Series, Tables
 from plant.timeline import Floats, Timeline
+from plant.weather import Weather
 
 if TYPE_CHECKING:
     from plant.site import Location
 
 DEFAULT_CLEARNESS = 0.45  # a dull day almost anywhere
-# Each weather column's believable range, and the advice for a value outside it.
-RANGES = {
-    "ghi": (-10, 1600, "irradiance must be in W/m²"),
-    "dni": (-10, 1600, "irradiance must be in W/m²"),
-    "dhi": (-10, 1600, "irradiance must be in W/m²"),
-    "temp_air": (-90, 70, "air temperature must be in °C"),
-    "wind_speed": (0, 115, "wind speed must be in m/s"),
-}
-
-
-class Weather(Section):
-    """A weather file, and the names of its columns."""
-
-    file: SitePath
-    ghi: str = "ghi"
-    dni: str | None = None
-    dhi: str | None = None
-    temp_air: str | None = None
-    wind_speed: str | None = None
-
-    @model_validator(mode="after")
-    def _both_components(self) -> Self:
-        if (self.dni is None) != (self.dhi is None):
-            raise KeyFault("dni", "give both dni and dhi, or neither to have them estimated from ghi")
-        return self
 
 
 class PV(Renewable):
@@ -66,13 +42,7 @@ class PV(Renewable):
         require_extra("pvlib", "plan", "PV from weather")
         from plant.pv_weather import pv_kw_per_kw  # pvlib is too heavy for the gateway
 
-        columns = {
-            field: tables.read(
-                Column(file=self.weather.file, column=name), f"assets.{self.name}.weather.{field}", *limits
-            )
-            for field, limits in RANGES.items()
-            if (name := getattr(self.weather, field))
-        }
+        columns = self.weather.read(tables, f"assets.{self.name}.weather")
         equator_degrees = 180 if location.latitude >= 0 else 0
         per_kw = pv_kw_per_kw(
             columns,

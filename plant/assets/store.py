@@ -25,6 +25,10 @@ class Store(Asset):
         """The floor, the ceiling and the initial level, as fractions of the capacity."""
 
     @property
+    def level_column(self) -> str:
+        return f"{self.name}_{self.unit_size[1].lower()}"
+
+    @property
     def capacity(self) -> float:
         return self.count * self.unit_size[0]
 

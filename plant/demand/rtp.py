@@ -43,7 +43,7 @@ class RTP(Section):
     elasticity: Annotated[Number, Field(ge=-0.5, lt=0)] = -0.15
     price_scale: Positive | None = None
     max_bill_increase: Annotated[Fraction, Field(gt=0)] = 0.05
-    notice_hours: Annotated[Number, Field(ge=0, le=24)] = 1
+    notice_hours: Annotated[Number, Field(gt=0, le=24)] = 1
 
     @model_validator(mode="after")
     def _sensible_curve(self) -> Self:
@@ -124,7 +124,7 @@ class RTP(Section):
         overcharge: list[Term] = []
         least_change, ties = [], 0.0
         for t, start in enumerate(timeline.starts):
-            if (price := announced.get(int(start))) is not None:
+            if (price := announced.get(timeline.calendar.floor(start))) is not None:
                 change.append(self.change_at(price))
                 overcharge.append(self._overcharge(change[t], allowance))
                 least_change.append(change[t])
@@ -145,7 +145,12 @@ class RTP(Section):
         timeline, k = window.timeline, self.flexible_share
         step_s = timeline.calendar.step_s
         announced = window.state.prices if window.state else {}
-        before = [self.change_at(announced.get(int(timeline.starts[0]) - step_s, self.flat_price)), *change]
+        before = [
+            self.change_at(
+                announced.get(timeline.calendar.floor(timeline.starts[0]) - step_s, self.flat_price)
+            ),
+            *change,
+        ]
         ratio = math.exp(min(self.max_change_per_step, self.max_price - self.min_price) / self.scale)
         relations = []
         for t in window.steps:

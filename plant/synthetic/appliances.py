@@ -1,0 +1,55 @@
+"""A year of hourly demand from a list of who owns what, and when they use it."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from plant.schema import Count, Fraction, Number, Positive, Section
+from plant.synthetic.sunshine import wander
+from plant.timeline import Floats, Timeline
+
+DAILY_VARIATION = 0.08  # what all customers share from day to day: weather, visitors, festivals
+DAILY_PERSISTENCE = 0.6
+Hour = Annotated[Number, Field(ge=0, le=24)]
+Monthly = Annotated[list[Fraction], Field(min_length=12, max_length=12)]
+
+
+class Appliance(Section):
+    watts: Positive
+    count: Count = 1  # for each customer
+    hours: list[tuple[Hour, Hour]] = [(0, 24)]  # from and to; a span may cross midnight
+    use: Fraction = 1.0  # the chance that one is on during those hours
+    monthly: Monthly = [1.0] * 12
+
+    def chance_by_hour(self) -> Floats:
+        minutes = (np.arange(24 * 60) + 0.5) / 60
+        within = np.zeros(len(minutes), dtype=bool)
+        for start, end in self.hours:
+            after, before = minutes >= start, minutes < end
+            within |= after & before if start <= end else after | before
+        return np.asarray(self.use * within.reshape(24, 60).mean(axis=1))
+
+
+class Customers(Section):
+    count: Count
+    monthly: Monthly = [1.0] * 12  # how busy they are
+    appliances: dict[str, Appliance]
+
+    @property
+    def connected_kw(self) -> float:
+        return self.count * sum(each.count * each.watts for each in self.appliances.values()) / 1000
+
+
+def load_kw(customers: list[Customers], timeline: Timeline, random: np.random.Generator) -> Floats:
+    """Each appliance is on or off by itself in each hour of one calendar year."""
+    days, months = timeline.days.values(), timeline.months.values()
+    mood = np.repeat(wander(random, len(days), DAILY_PERSISTENCE), [len(day) for day in days])
+    month = np.repeat(np.arange(12), [len(steps) for steps in months])
+    hour, total_kw = timeline.hours_of_day.astype(int), np.zeros(len(timeline))
+    for group in customers:
+        for appliance in group.appliances.values():
+            chance = appliance.chance_by_hour()[hour] * np.multiply(group.monthly, appliance.monthly)[month]
+            chance = np.where(chance < 1, np.clip(chance * (1 + DAILY_VARIATION * mood), 0, 1), 1)
+            total_kw += random.binomial(group.count * appliance.count, chance) * appliance.watts / 1000
+    return total_kw
