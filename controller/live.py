@@ -1,0 +1,146 @@
+"""The controller at the pace of a gateway's polls. Like the rest, it does no I/O and is told the time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from controller import estimator
+from controller.autopilot import Autopilot, Source
+from controller.censoring import Weather
+from controller.estimator import Readings, reading
+from controller.interruptions import Interruptions
+from controller.outputs import Writes, holding_writes, point_values
+from controller.switchboard import Switchboard
+from controller.watch import Watch
+from plant.bus import Bus
+from plant.conditions import LOAD, Moment
+from plant.simulator import Demand, account
+from plant.state import RUNNING_KW, Outcome, Setpoints
+from plant.timeline import HOUR_S
+from plant.wiring import safe_values
+
+Authority = Source | Literal["safe"]
+WARNING_S = 60  # so that a fuel cell or generator has time to start before the battery is empty
+
+
+@dataclass(frozen=True)
+class Poll:
+    """One cycle's frozen inputs."""
+
+    time: float
+    elapsed_s: float  # since the last poll, by a clock that cannot be set
+    readings: Readings
+    prices: Mapping[str, float]  # the grid's
+    overrides_kw: Mapping[str, float]
+    automatic: bool = True  # false leaves everything but the overrides in its safe state
+    signalling: bool = True  # whether customers can be reached
+
+
+@dataclass(frozen=True)
+class Decision:
+    authority: Authority
+    writes: Writes
+    outcome: Outcome | None  # of the interval that has just ended
+    ended_step: tuple[int, dict[str, float]] | None  # its start, and the means to learn from
+
+
+class LiveController:
+    def __init__(self, autopilot: Autopilot, poll_s: float) -> None:
+        self.autopilot, self.site, self.state = autopilot, autopilot.site, autopilot.state
+        self.interruptions = Interruptions(self.site, self.state)
+        self.watch = Watch(autopilot)
+        self._poll_s = poll_s
+        self._weather = [Weather(self.site, asset) for asset in self.site.renewables]
+        self._setpoints: Setpoints | None = None
+
+    def cycle(self, poll: Poll) -> Decision:
+        site, hours = self.site, poll.elapsed_s / HOUR_S
+        served_kw = estimator.served_kw(site, poll.readings)
+        connected = 1 - self.interruptions.share_off(poll.time - poll.elapsed_s / 2)
+        # With everyone cut off, the meter says nothing of demand.
+        demand_kw = served_kw / connected if served_kw is not None and connected > 0.01 else None
+        if demand_kw is None and served_kw is not None:
+            demand_kw = self.watch.smoothed.get(LOAD)
+        counted_on, offered = dict(poll.prices), dict(poll.prices)
+        for weather in self._weather:
+            counted_on[weather.asset.name] = 0.0
+            if both := weather.per_kw(poll.readings, poll.time, hours):
+                counted_on[weather.asset.name], offered[weather.asset.name] = both
+        if demand_kw is not None:
+            price = self._setpoints.price if self._setpoints else None
+            change = site.rtp.change_at(price) if site.rtp and price is not None else 0.0
+            counted_on[LOAD] = offered[LOAD] = demand_kw / (1 + change)
+
+        outcome = self._account(poll, counted_on, demand_kw or 0.0, served_kw or 0.0)
+        estimator.update_levels(site, self.state, poll.readings)
+        price = self.autopilot.begin(poll.time)
+        ended_step = self.watch.observe(offered, poll.elapsed_s)
+        moment = Moment(
+            poll.time, self._poll_s / HOUR_S, counted_on, max(WARNING_S, 2 * self._poll_s) / HOUR_S
+        )
+        authority, writes = self._decide(poll, moment, demand_kw)
+        assert self._setpoints
+        self._setpoints.price = price
+        return Decision(authority, writes, outcome, ended_step)
+
+    def _decide(self, poll: Poll, moment: Moment, demand_kw: float | None) -> tuple[Authority, Writes]:
+        site, state = self.site, self.state
+        batteries = [battery for battery in site.batteries if battery.count]
+        blind = demand_kw is None or (
+            batteries and not any(state.assets[b.name].in_service for b in batteries)
+        )
+        board = Switchboard(site, state, moment, demand_kw or 0.0, whole_groups=True)
+        for name, power_kw in poll.overrides_kw.items():
+            board.pin(site.assets[name], power_kw)
+        if blind or not poll.automatic:
+            writes, self._setpoints = holding_writes(board, keep_supplying=poll.automatic)
+            return "safe", writes
+        self.interruptions.apply(board, self.autopilot.intent(poll.time), poll.signalling)
+        self._setpoints = self.autopilot.decide(board)
+        self.interruptions.commit(board)
+        return self.autopilot.source(poll.time), point_values(board, self._setpoints)
+
+    def _account(
+        self, poll: Poll, values: dict[str, float], demand_kw: float, served_kw: float
+    ) -> Outcome | None:
+        """Count the interval that has just ended. A machine is on or off as it was told, though it lags."""
+        site, state, told = self.site, self.state, self._setpoints
+        if told is None:
+            self._adopt_running_machines(poll)
+        if told is None or poll.elapsed_s <= 0:
+            return None
+        start = poll.time - poll.elapsed_s
+        bus = Bus(site, state, Moment(start, poll.elapsed_s / HOUR_S, values), served_kw)
+        for asset in site.powered:
+            bus.power_kw[asset.name] = reading(poll.readings, asset.name, "power_kw") or 0.0
+        for machine in site.machines:
+            told_kw = told.power_kw.get(machine.name, 0.0)
+            if abs(told_kw) <= RUNNING_KW or machine.sign * bus.power_kw[machine.name] <= RUNNING_KW:
+                bus.power_kw[machine.name] = told_kw
+        base_kw = values.get(LOAD, 0.0)
+        happened = replace(told, interrupted=self.interruptions.fractions(start, poll.time))
+        outcome = account(bus, happened, Demand(base_kw, demand_kw - base_kw, served_kw, 0.0))
+        for machine in site.machines:
+            state.assets[machine.name].power_kw = told.power_kw.get(machine.name, 0.0)
+        return outcome
+
+    def _adopt_running_machines(self, poll: Poll) -> None:
+        """After a restart, believe the meters over the memory."""
+        for machine in self.site.machines:
+            state = self.state.assets[machine.name]
+            if (power_kw := reading(poll.readings, machine.name, "power_kw")) is not None:
+                was_running = state.running
+                state.power_kw = power_kw if machine.sign * power_kw > machine.least_kw / 2 else 0.0
+                if state.running != was_running:
+                    state.switched_at = poll.time
+
+    def stand_down(self, time: float) -> Writes:
+        """The safe state, noted so that minimum down times outlast a restart."""
+        writes = safe_values(self.site)
+        for machine in self.site.machines:
+            state = self.state.assets[machine.name]
+            was_running, state.power_kw = state.running, writes.get(machine.name, {}).get("setpoint_kw", 0.0)
+            if state.running != was_running:
+                state.switched_at = time
+        self.interruptions.release(time)
+        return writes

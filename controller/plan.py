@@ -1,0 +1,50 @@
+"""A plan: what the planner hands to the follower."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.forecast import Forecast
+from plant.errors import NoAnswerError
+from plant.site import Site
+from plant.state import Setpoints
+
+SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Intent:
+    """One step of a plan. Steps far ahead are longer than the site's own."""
+
+    start: float
+    end: float
+    setpoints: Setpoints
+    load_kw: float  # what the plan counted on
+    available_kw: float
+    energy_value: float  # of one more kWh on the bus
+    stored_values: dict[str, float]  # of one more kWh or kg in each store
+    free_import_kw: dict[str, float]  # what each grid may give without adding to the peak charge
+
+
+@dataclass(frozen=True)
+class Plan:
+    made_at: float
+    quality: Literal["optimal", "feasible"]
+    intents: list[Intent]
+    forecast: Forecast
+
+    def at(self, time: float) -> Intent | None:
+        return next((intent for intent in self.intents if intent.start <= time < intent.end), None)
+
+    def check(self, site: Site) -> None:
+        """Raise unless every setpoint is within its nameplate, whatever the model and the solver said."""
+        for intent in self.intents:
+            wanted = intent.setpoints
+            ranges = [(name, kw, *site.assets[name].power_range_kw) for name, kw in wanted.power_kw.items()]
+            ranges += [(name, off, 0, 1) for name, off in wanted.interrupted.items()]
+            ranges += [(name, kg, 0, math.inf) for name, kg in wanted.sale_kg_per_hour.items()]
+            if site.rtp and wanted.price is not None:
+                ranges.append(("the price", wanted.price, site.rtp.min_price, site.rtp.max_price))
+            for name, value, low, high in ranges:
+                if not low - SLACK <= value <= high + SLACK:
+                    raise NoAnswerError(f"the plan sets {name} to {value:g}, outside {low:g} to {high:g}")

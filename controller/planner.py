@@ -1,0 +1,135 @@
+"""The model-predictive MILP: one copy of the plant for each scenario, all sharing the first step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyomo.core import Block, ConcreteModel
+
+from controller.forecast import Outlook, forecast
+from controller.history import History
+from controller.leftover import leftover_values
+from controller.past import foreseen_peaks_kw, similar_days
+from controller.plan import Intent, Plan
+from plant.conditions import LOAD
+from plant.model import PlantModel
+from plant.site import Site
+from plant.solver import Problem, Solution
+from plant.state import State
+from plant.timeline import HOUR_S, Timeline
+from plant.window import Term, Window, add_constraints
+
+INTEGER_STEPS = 1
+FINE_STEPS = 4
+STEP_HOURS_BY_LEAD = ((6, 1), (24, 2), (48, 4), (168, 6))  # up to so many hours ahead, steps this long
+SHORTEST_STEP_S = 60
+GAP = 1e-4
+MOST_NODES = 200
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a plan depends on. The same request always gives the same plan."""
+
+    time: float
+    state: State
+    history: History
+    outlook: Outlook
+
+
+def make_plan(site: Site, request: Request) -> Plan:
+    state, fine = request.state, request.outlook.timeline
+    outcomes = forecast(site, request.history, request.outlook)
+    past = similar_days(site, state, request.history, outcomes)
+    peaks_kw = foreseen_peaks_kw(site, past, fine)
+    final_import_kw = _free_import_kw(site, state, peaks_kw, fine.edges[-1])
+    leftovers = leftover_values(site, state, past, site.control.horizon_hours, final_import_kw)
+
+    root, timeline, models = ConcreteModel(), _coarsen(site, fine, request.time), []
+    for index, (_, conditions) in enumerate(outcomes.scenarios):
+        root.add_component(f"scenario_{index}", block := Block(concrete=True))
+        window = Window(
+            conditions.resampled(timeline), state, INTEGER_STEPS, site.load.unserved_cost_per_kwh, peaks_kw
+        )
+        models.append(model := PlantModel(block, site, window))
+        for store, tiers in leftovers.items():
+            model.value_leftover(store, tiers)
+    shared = [_decided_now(site, model) for model in models]
+    same = (a - b == 0 for other in shared[1:] for a, b in zip(shared[0], other, strict=True))
+    add_constraints(root, "one_decision", same)
+    chances = [chance for chance, _ in outcomes.scenarios]
+    problem = Problem(
+        root, sum(chance * model.objective for chance, model in zip(chances, models, strict=True))
+    )
+    solution = problem.solve(GAP, MOST_NODES)
+
+    intents = [_intent(models, problem, solution, step) for step in range(len(timeline))]
+    plan = Plan(request.time, "optimal" if solution.optimal else "feasible", intents, outcomes)
+    plan.check(site)
+    return plan
+
+
+def announced_steps(site: Site) -> int:
+    """How many steps, from the present one on, have a price that stands once a plan is adopted."""
+    return 1 + int(np.ceil(site.rtp.notice_hours / site.calendar.step_hours)) if site.rtp else 0
+
+
+def _coarsen(site: Site, fine: Timeline, time: float) -> Timeline:
+    """Longer steps further ahead, on the local clock so that none straddles midnight."""
+    fine_steps, edges = max(FINE_STEPS, announced_steps(site)), []
+    for index, (start, hour) in enumerate(zip(fine.starts, fine.hours_of_day.tolist(), strict=True)):
+        lead_hours = (start - fine.starts[0]) / HOUR_S
+        step_hours = next(hours for until, hours in STEP_HOURS_BY_LEAD if lead_hours < until)
+        new_day = index and hour < fine.hours_of_day[index - 1]  # where summer time skips midnight
+        if index <= fine_steps or hour % step_hours == 0 or new_day:
+            edges.append(start)
+    edges[0] = max(min(time, fine.edges[1] - SHORTEST_STEP_S), edges[0])  # only what is left of this step
+    return Timeline(fine.calendar, np.array([*edges, fine.edges[-1]]))
+
+
+def _decided_now(site: Site, model: PlantModel) -> list[Term]:
+    """What cannot wait to see which scenario comes true: the first step, and the prices to be announced."""
+    terms = [model.flows[asset.name].power_kw[0] for asset in site.powered]
+    terms += [sales[0] for tank in site.tanks if (sales := model.flows[tank.name].sale_kg_per_hour)]
+    terms += [cut[0] for cut in model.cut_kw.values()]
+    return terms + [
+        term for term in model.change[: announced_steps(site)] if not isinstance(term, int | float)
+    ]
+
+
+def _free_import_kw(
+    site: Site, state: State, peaks_kw: dict[tuple[str, str], float], time: float
+) -> dict[str, float]:
+    month, free_kw = site.calendar.month(time), {}
+    for grid in site.grids:
+        paid_kw = state.assets[grid.name].month_peak_kw if month == state.month else 0.0
+        foreseen_kw = peaks_kw.get((grid.name, month), 0.0)
+        free_kw[grid.name] = max(paid_kw, foreseen_kw) if grid.peak_charge_per_kw else grid.power_range_kw[1]
+    return free_kw
+
+
+def _intent(models: list[PlantModel], problem: Problem, solution: Solution, step: int) -> Intent:
+    """The likeliest scenario's setpoints. Duals are already weighted by chance, so their sum is the mean."""
+    site, window = models[0].site, models[0].window
+    start, end = window.timeline.edges[step : step + 2].tolist()
+    hours = window.timeline.hours[step]
+
+    def dual(constraints: list[list[Term]]) -> float:
+        return float(sum(solution.row_duals[problem.row(by_step[step])] for by_step in constraints))
+
+    values = {b.name: dual([model.flows[b.name].balances for model in models]) for b in site.batteries}
+    values |= {tank.name: dual([model.hydrogen_balances for model in models]) / hours for tank in site.tanks}
+    assert window.state
+    return Intent(
+        start,
+        end,
+        models[0].setpoints(step),
+        load_kw=float(window.conditions.series[LOAD][step]),
+        available_kw=sum(
+            asset.rated_kw * float(window.conditions.series[asset.name][step])
+            for asset in site.renewables
+            if window.state.assets[asset.name].in_service
+        ),
+        energy_value=dual([model.power_balances for model in models]) / hours,
+        stored_values=values,
+        free_import_kw=_free_import_kw(site, window.state, window.foreseen_peaks_kw, start),
+    )

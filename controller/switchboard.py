@@ -1,0 +1,91 @@
+"""The bus as the controller sees it: with interruptions to call on, and machines that must not chatter."""
+
+import math
+from dataclasses import replace
+
+from plant.assets.base import Asset, Limits, Role
+from plant.assets.machine import Machine
+from plant.bus import Bus
+from plant.conditions import Moment
+from plant.site import Site
+from plant.state import Setpoints, State
+
+
+class Switchboard(Bus):
+    """`demand_kw` is what customers want at the present price, before any interruption.
+
+    In a replay a group can be off for part of a step. Live, `whole_groups` makes it either off or on.
+    """
+
+    def __init__(
+        self, site: Site, state: State, moment: Moment, demand_kw: float, whole_groups: bool = False
+    ):
+        super().__init__(site, state, moment, demand_kw)
+        self.wanted_kw, self.whole_groups = demand_kw, whole_groups
+        self.interrupted: dict[str, float] = {}
+        self.may_interrupt = set(site.adlc.groups if site.adlc else ())
+        self.pinned_kw: dict[str, float] = {}
+        self.use_all_renewables()
+
+    def use_all_renewables(self) -> None:
+        for renewable in self.site.renewables:
+            self.set(renewable, math.inf)
+
+    def pin(self, asset: Asset, power_kw: float) -> None:
+        """Hold an asset where an operator wants it, as far as its limits allow."""
+        self.set(asset, power_kw, urgent=not isinstance(asset, Machine) or not asset.ramp_kw_per_minute)
+        self.pinned_kw[asset.name] = self.power_kw[asset.name]
+
+    def limits(self, asset: Asset, urgent: bool = False) -> Limits:
+        """A machine that has just started or stopped stays so for a while, unless the need is urgent."""
+        limits, state = super().limits(asset, urgent), self.state.assets[asset.name]
+        if (pinned_kw := self.pinned_kw.get(asset.name)) is not None:
+            pinned_kw = asset.allowed_kw(pinned_kw, super().limits(asset, urgent=True))
+            return Limits(pinned_kw, pinned_kw)
+        if urgent or not isinstance(asset, Machine) or not asset.switched or state.switched_at is None:
+            return limits
+        if not 0 <= self.moment.start - state.switched_at < self.site.control.min_switch_minutes * 60:
+            return limits
+        if not state.running or limits == Limits():
+            return Limits()
+        if asset.sign > 0:
+            return replace(limits, low_kw=max(limits.low_kw, asset.least_kw))
+        return replace(limits, high_kw=min(limits.high_kw, -asset.least_kw))
+
+    def interrupt(self, group: str, fraction: float) -> None:
+        """Cut a group off for this part of the interval, or for as much of it as its contract allows."""
+        adlc = self.site.adlc
+        assert adlc
+        fraction = min(fraction, 1.0, adlc.hours_left(self.state, group) / self.moment.hours)
+        if fraction > 1e-9:
+            self.interrupted[group] = 1.0 if self.whole_groups else fraction
+            self.demand_kw = self.wanted_kw * (1 - adlc.share_off(self.interrupted))
+
+    def keep_lights_on(self) -> None:
+        """The last resorts before load is shed, and then the last resorts for a surplus."""
+        site = self.site
+        if self.short_kw > 0:
+            self.balance(
+                site.having(Role.CONSUMER, Role.STORED_FUEL, Role.GRID, Role.BOUGHT_FUEL), urgent=True
+            )
+        self._interrupt_in_turn()
+        # A minimum load can overshoot. What costs money gives way first.
+        self.balance(site.having(Role.GRID), low_kw=0)
+        self.balance(site.having(Role.STORAGE))
+        self.shed_surplus()
+
+    def _interrupt_in_turn(self) -> None:
+        if (adlc := self.site.adlc) is None:
+            return
+        for group in adlc.in_turn(self.state):
+            group_kw = adlc.groups[group].share * self.wanted_kw
+            if self.short_kw > 0 and group_kw and group in self.may_interrupt:
+                self.interrupt(group, self.interrupted.get(group, 0.0) + self.short_kw / group_kw)
+
+    def export_surplus(self) -> None:
+        paying = [grid for grid in self.site.grids if grid.export_price_at(self.moment) >= 0]
+        if self.short_kw < 0:
+            self.balance(paying)
+
+    def setpoints(self, sale_kg_per_hour: dict[str, float]) -> Setpoints:
+        return Setpoints(dict(self.power_kw), sale_kg_per_hour, self.interrupted)
