@@ -1,0 +1,1 @@
+"""The gateway service. It only moves values: read, freeze, decide, write, record."""

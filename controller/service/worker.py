@@ -1,0 +1,42 @@
+"""The planner's own process. It reads a site and then requests from stdin, and answers on stdout."""
+
+import os
+import pickle
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from controller.plan import Plan
+from controller.planner import Request, make_plan
+from controller.projection import plan_rows
+from plant.errors import NoAnswerError
+from plant.site import Site
+
+
+@dataclass(frozen=True)
+class Answer:
+    plan: Plan
+    rows: list[dict[str, Any]]
+
+
+def answer(site: Site, request: Request) -> Answer | str:
+    """The plan, or the reason why there is none."""
+    try:
+        plan = make_plan(site, request)
+    except NoAnswerError as error:
+        return str(error)
+    return Answer(plan, plan_rows(site, request.state, plan))
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not spoil the answers
+    if hasattr(os, "nice"):
+        os.nice(5)  # the control cycle comes first
+    try:
+        site = pickle.load(sys.stdin.buffer)
+        while True:
+            pickle.dump(answer(site, pickle.load(sys.stdin.buffer)), answers)
+            answers.flush()
+    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        os._exit(0)  # the service has gone

@@ -1,0 +1,26 @@
+"""The site's time: the wall clock, or a faster one for the demo and the emulator."""
+
+import time
+
+
+class Clock:
+    """With no arguments it is the wall clock. Otherwise it runs from `start` at `speed` times real time."""
+
+    def __init__(self, start: float | None = None, speed: float = 1.0, held: bool = False) -> None:
+        self.speed = speed
+        self._start = start
+        self._began = None if held else time.monotonic()
+
+    def release(self) -> None:
+        """Let a clock that was held start to run."""
+        self._began = time.monotonic()
+
+    def elapsed_s(self) -> float:
+        """The site's seconds since it began to run. Setting the wall clock does not move this."""
+        return 0.0 if self._began is None else (time.monotonic() - self._began) * self.speed
+
+    def now(self) -> float:
+        return time.time() if self._start is None else self._start + self.elapsed_s()
+
+    def wall_time_of(self, site_time: float) -> float:
+        return time.time() + (site_time - self.now()) / self.speed
