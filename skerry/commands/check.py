@@ -1,0 +1,41 @@
+from skerry import terminal
+from skerry.options import Changes, SiteArgument
+
+
+def check(site: SiteArgument, changes: Changes = None) -> None:
+    """Validate a site file and its series."""
+    from plant.inputs import read_inputs
+    from plant.site_file import read_site
+    from plant.wiring import check_wiring
+    from sizing.study import chosen_assets, require_economics
+
+    checked = read_site(site, changes or ()).site
+    inputs = read_inputs(checked)
+    if to_choose := chosen_assets(checked):
+        require_economics(checked)
+    if to_choose or checked.load.series:
+        inputs.conditions(inputs.load_timeline())
+    if checked.gateway and not to_choose:
+        check_wiring(checked)
+    named = inputs.actual | {f"{key} forecast": series for key, series in inputs.forecasts.items()}
+    rows = [
+        (
+            key,
+            *(f"{checked.calendar.local(time):%Y-%m-%d %H:%M}" for time in series.edges[[0, -1]]),
+            f"{(series.edges[1] - series.edges[0]) / 60:g}",
+            *(f"{value:.4g}" for value in (series.values.mean(), series.values.max())),
+        )
+        for key, series in named.items()
+    ]
+    ready = ["size"] if to_choose else ["plan", "replay"] * bool(checked.load.series)
+    ready += ["emulate", "run"] * bool(checked.gateway and not to_choose)
+    next_steps = ", ".join(ready) or "nothing yet; add load.series or a gateway section"
+    terminal.show(
+        *(
+            [terminal.table(("Series", "From", "To", "Minutes", "Mean", "Most"), rows, left=3)]
+            if rows
+            else []
+        ),
+        *([checked.notes] if checked.notes else []),
+        f"{site} is valid. Ready for: {next_steps}.",
+    )

@@ -1,0 +1,42 @@
+from typing import Annotated
+
+import typer
+
+from plant.text_file import check_output_folder
+from skerry import terminal
+from skerry.api import operating
+from skerry.figures import amount
+from skerry.options import AsJson, Changes, Out, SiteArgument
+
+SHOWN_STEPS = 24
+
+
+def plan(
+    site: SiteArgument,
+    at: Annotated[str, typer.Option(metavar="TIME", help="When the plan is made.", show_default=False)],
+    out: Out,
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make one plan, as the gateway would at that time.
+
+    Example: skerry plan sized/site.yaml --at 2025-07-01T06:00 --out plan
+    """
+    check_output_folder(out)
+    result = operating.plan(site, at, changes=changes or ())
+    result.write(out)
+    if as_json:
+        terminal.show_json(result.summary)
+        return
+    rows = result.rows[:SHOWN_STEPS]
+    columns = [
+        name for name in rows[0] if name.endswith("_kw") and any(abs(row[name]) >= 0.05 for row in rows)
+    ]
+    terminal.show(
+        f"{result.summary['site']}, from {result.summary['from']}, in kW",
+        terminal.table(
+            ("time", *(name.removesuffix("_kw").replace("_", " ") for name in columns)),
+            ((row["time"][11:16], *(amount(row[name], 1) for name in columns)) for row in rows),
+        ),
+        f"Wrote all {len(result.rows)} steps to {out / 'dispatch.csv'}",
+    )

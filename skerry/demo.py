@@ -1,0 +1,120 @@
+"""The demo: size the example, then run the real service against the emulator, over real sockets."""
+
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from controller.service.service import Service
+from drivers.background import free_port
+from drivers.clock import Clock
+from drivers.embedded_broker import embedded_broker
+from drivers.emulator import Emulator
+from plant.dispatch import Dispatch, StepMeans
+from plant.inputs import Inputs, read_inputs
+from plant.site import Site
+from plant.site_file import read_site
+from plant.state import Outcome
+from plant.text_file import write_files
+from plant.timeline import DAY_S
+from sizing.study import choose_fleet
+from skerry import examples, terminal
+from skerry.demo_view import DayView
+from skerry.figures import amount, fleet_rows, operation_rows
+from skerry.reports.replay import replay_report
+from skerry.result import Result
+from skerry.stopping import stop_event
+
+START = "2025-03-10T05:00"
+SPEED = 3600  # an hour a second
+POLL_S = 0.05
+SIZING_GAP = 0.005
+WARM_UP_S = 30
+
+
+def run_demo(scratch: Path, days: float | None, out: Path | None) -> None:
+    files = examples.texts(examples.DEFAULT)
+    if out:
+        examples.refuse_changed(files, out)
+    write_files(scratch, files)
+    sized = _size(scratch)
+    site = _on_free_ports(scratch / "demo-fleet" / "site.yaml")
+    dispatch, facts = _operate(read_inputs(site), days)
+    if not dispatch.outcomes:
+        return
+    totals = facts | dispatch.totals()
+    print()
+    terminal.show(
+        terminal.table((f"After {len(dispatch.outcomes)} hours", ""), operation_rows(totals, site.currency)),
+        f"The service made {facts['plans']} plans, and polled the plant {facts['cycles']:,} times.",
+    )
+    if out:
+        write_files(out, files)
+        write_files(out / "demo-fleet", {"site.yaml": sized})
+        Result._of(dispatch, totals, lambda _: {"report.html": replay_report(dispatch, totals)}).write(out)
+        print(f"Wrote the site, summary.json, dispatch.csv and report.html to {out}")
+    print("Next: `skerry init my-island` writes this site for you to edit.")
+
+
+def _size(scratch: Path) -> str:
+    source = read_site(scratch / "site.yaml")
+    site = source.site
+    terminal.show(f"Sizing {site.name} over a year of hours.\n{site.notes}")
+    with terminal.progress_display() as progress:
+        progress("Building the year's model", None)
+        choice = choose_fleet(
+            read_inputs(site), SIZING_GAP, lambda now: progress(now.describe(site.currency), None)
+        )
+    print()
+    terminal.show(
+        terminal.table(("Asset", "Units", "Installed"), fleet_rows(choice.site)),
+        f"Net present cost about {amount(round(choice.standing.best.cost, -3), 0)} {site.currency}.",
+    )
+    text = source.installed(choice.units, scratch / "demo-fleet")
+    write_files(scratch / "demo-fleet", {"site.yaml": text})
+    return text
+
+
+def _on_free_ports(path: Path) -> Site:
+    gateway = read_site(path).site.gateway
+    assert gateway
+    modbus_port = free_port()
+    changes = [f"gateway.mqtt.port={free_port()}", f"gateway.poll_seconds={POLL_S}"]
+    changes += [
+        f"gateway.devices.{name}.modbus.port={modbus_port}" for name, d in gateway.devices.items() if d.modbus
+    ]
+    return read_site(path, changes).site
+
+
+def _operate(inputs: Inputs, days: float | None) -> tuple[Dispatch, dict[str, object]]:
+    site, stop = inputs.site, stop_event()
+    assert site.gateway and site.gateway.mqtt
+    start = site.calendar.parse(START, "the demo's start")
+    end = site.calendar.ceil(start + days * DAY_S) if days else float("inf")
+    clock, view, outcomes = Clock(start, SPEED, held=True), DayView(site), list[Outcome]()
+
+    def on_step(outcome: Outcome) -> None:
+        if outcome.start < end:
+            outcomes.append(outcome)
+            view.show(outcome, service.autopilot.source(outcome.start + outcome.hours * 3599))
+        if outcome.start + site.calendar.step_s >= end:
+            stop.set()
+
+    print("\nRunning it: a broker, an emulated plant and the gateway service, at an hour a second.")
+    print("Power is in kW, positive into the bus." + ("" if days else " Stop with Ctrl-C."), flush=True)
+    with (
+        embedded_broker(site.gateway.mqtt.port),
+        closing(Emulator(inputs, clock, StepMeans(site, on_step).add)),
+        Service(site, clock, inputs.actual) as service,
+    ):
+        _warm_up(service, stop)
+        clock.release()
+        service.run(stop)
+    return Dispatch(site, outcomes), {"policy": "mpc", "plans": service.plans_made, "cycles": service.cycles}
+
+
+def _warm_up(service: Service, stop: threading.Event) -> None:
+    """Hold the clock until the first plan: at this speed, connecting would take hours."""
+    for _ in range(round(WARM_UP_S / POLL_S)):
+        service.cycle()
+        if service.plans_made or stop.wait(POLL_S):
+            return

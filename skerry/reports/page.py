@@ -1,0 +1,21 @@
+"""Filling a report's template."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from skerry.figures import amount, words
+
+
+def render(template: str, **values: Any) -> str:
+    pages = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters.update(amount=amount, words=words)
+    return pages.get_template(template).render(version=version("skerry"), **values)

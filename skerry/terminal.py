@@ -1,0 +1,70 @@
+"""Tables for stdout and progress for stderr."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from skerry import api
+
+LOG_EVERY_S = 5
+
+
+def console(stderr: bool = False) -> Console:
+    """Users' names are text, never markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
+    """The first `left` columns hold words and the rest hold figures."""
+    grid = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False, pad_edge=False)
+    for index, header in enumerate(headers):
+        grid.add_column(header, justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def show(*parts: str | Table) -> None:
+    for index, part in enumerate(parts):
+        if index:
+            print()
+        console().print(part, soft_wrap=isinstance(part, str))
+
+
+def show_json(data: Any) -> None:
+    print(json.dumps(data, indent=2))
+
+
+@contextmanager
+def progress_display() -> Iterator[api.Progress]:
+    """A live line on a terminal, and plain lines in a log."""
+    if not sys.stderr.isatty():
+        last_doing, last_time = "", 0.0
+
+        def log(doing: str, fraction: float | None) -> None:
+            nonlocal last_doing, last_time
+            if doing != last_doing or time.monotonic() - last_time >= LOG_EVERY_S:
+                print(doing if fraction is None else f"{doing}: {fraction:.0%}", file=sys.stderr, flush=True)
+                last_doing, last_time = doing, time.monotonic()
+
+        yield log
+        return
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Reading the site", total=None)
+        yield lambda doing, fraction: bar.update(
+            task, description=doing, completed=fraction or 0, total=None if fraction is None else 1.001
+        )
