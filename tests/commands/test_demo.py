@@ -1,0 +1,32 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import zipfile
+
+from tests.support import ROOT
+
+
+def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(installed := tmp_path / "installed")
+    (empty := tmp_path / "empty").mkdir()
+    done = subprocess.run(
+        [sys.executable, "-m", "skerry", "demo", "--days", "1", "--out", "out"],
+        cwd=empty,
+        env=os.environ | {"PYTHONPATH": str(installed)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    assert "synthetic" in done.stdout
+    assert len(re.findall(r"^\d\d:00 ", done.stdout, re.MULTILINE)) == 24
+    summary = json.loads((empty / "out" / "summary.json").read_text())
+    assert summary["plans"] >= 12
+    assert summary["costs"]["product_sales"] < 0
+    assert summary["unserved_kwh"] < 0.02 * summary["load_kwh"]
+    assert [path.name for path in empty.iterdir()] == ["out"]

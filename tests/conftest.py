@@ -1,0 +1,34 @@
+from contextlib import ExitStack
+
+import pytest
+
+pytest.register_assert_rewrite("tests.support", "tests.servers")
+
+from tests.servers import Influxd, Mosquitto, Observer  # noqa: E402
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    server = Mosquitto(tmp_path)
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def influxd(tmp_path):
+    server = Influxd(tmp_path)
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def scada(mosquitto):
+    observer = Observer(mosquitto.port)
+    yield observer
+    observer.close()

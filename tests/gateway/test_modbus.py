@@ -1,0 +1,53 @@
+from contextlib import closing
+
+import pytest
+
+from drivers.background import free_port
+from drivers.modbus import DeviceError, ModbusConnection
+from drivers.modbus_server import ModbusServers
+from drivers.registers import decode, encode, group_reads
+from plant.gateway import Device, Point
+from tests.servers import mbpoll
+
+
+@pytest.mark.parametrize(
+    ("point", "value", "registers"),
+    [
+        ({"type": "int16", "scale": 0.1}, -12.5, [65411]),
+        ({"type": "uint16", "scale": -0.1}, -12.5, [125]),
+        ({"type": "uint32"}, 65538, [1, 2]),
+        ({"type": "uint32", "word_order": "little"}, 65538, [2, 1]),
+        ({"type": "int32"}, -2, [65535, 65534]),
+        ({"type": "float32"}, 1.5, [0x3FC0, 0]),
+    ],
+)
+def test_registers(point, value, registers):
+    assert encode(Point(address=0, **point), value) == registers
+    assert decode(Point(address=0, **point), registers) == value
+
+
+def test_a_value_too_large_for_its_register_never_wraps():
+    assert encode(Point(address=0, type="int16"), 40_000) == [32_767]
+
+
+def test_neighbours_share_a_request_and_gaps_are_not_read():
+    points = {"a": Point(address=0, type="int32"), "b": Point(address=2), "c": Point(address=4)}
+    assert group_reads(points) == [("holding", range(3), ["a", "b"]), ("holding", range(4, 5), ["c"])]
+
+
+def test_over_a_socket():
+    link = {"host": "127.0.0.1", "port": free_port(), "unit": 7}
+    points = {
+        "power_kw": {"address": 3, "table": "input", "type": "float32", "word_order": "little"},
+        "setpoint_kw": {"address": 3, "type": "int16", "scale": 0.1},
+    }
+    device, values = Device(modbus=link, points=points), {"cell": {"power_kw": 2.5, "setpoint_kw": 0}}
+    with closing(ModbusConnection(device.modbus)) as connection:
+        with closing(ModbusServers({"cell": device}, values)):
+            connection.write(device, {"setpoint_kw": -3.2})
+            assert connection.read(device) == values["cell"] == {"power_kw": 2.5, "setpoint_kw": -3.2}
+            assert mbpoll(link["port"], 7, 3) == -32
+            with pytest.raises(DeviceError, match="refused reading soc, with exception 2"):
+                connection.read(Device(modbus=link, points={"soc": {"address": 99}}))
+        with pytest.raises(DeviceError, match="no answer from unit 7"):
+            connection.read(device)
