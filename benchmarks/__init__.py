@@ -1,0 +1,1 @@
+"""Long runs and measurements. Run each as `python -m benchmarks.NAME`."""
