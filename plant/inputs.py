@@ -22,6 +22,7 @@ class Inputs:
     forecasts: dict[str, Series] = field(default_factory=dict)  # known in advance
     known_ahead_hours: dict[str, float] = field(default_factory=dict)  # for the prices in `actual`
     tariffs: dict[str, Floats] = field(default_factory=dict)  # fixed prices, by local hour
+    notes: list[str] = field(default_factory=list)  # each repair and warning, for reports
 
     def require_all(self) -> None:
         """Studies need a series for the load and for everything that the weather drives."""
