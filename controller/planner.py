@@ -3,27 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core import Block, ConcreteModel
 
 from controller.forecast import Outlook, forecast
 from controller.history import History
 from controller.leftover import leftover_values
 from controller.past import foreseen_peaks_kw, similar_days
 from controller.plan import Intent, Plan
+from controller.scenarios import Scenarios, Solved
 from plant.conditions import LOAD
 from plant.model import PlantModel
 from plant.site import Site
-from plant.solver import Problem, Solution
 from plant.state import State
 from plant.timeline import HOUR_S, Timeline
-from plant.window import Term, Window, add_constraints
+from plant.window import Term
 
 INTEGER_STEPS = 1
 FINE_STEPS = 4
 STEP_HOURS_BY_LEAD = ((6, 1), (24, 2), (48, 4), (168, 6))  # up to so many hours ahead, steps this long
 SHORTEST_STEP_S = 60
-GAP = 1e-4
-MOST_NODES = 200
 
 
 @dataclass(frozen=True)
@@ -44,26 +41,15 @@ def make_plan(site: Site, request: Request) -> Plan:
     final_import_kw = _free_import_kw(site, state, peaks_kw, fine.edges[-1])
     leftovers = leftover_values(site, state, past, site.control.horizon_hours, final_import_kw)
 
-    root, timeline, models = ConcreteModel(), _coarsen(site, fine, request.time), []
-    for index, (_, conditions) in enumerate(outcomes.scenarios):
-        root.add_component(f"scenario_{index}", block := Block(concrete=True))
-        window = Window(
-            conditions.resampled(timeline), state, INTEGER_STEPS, site.load.unserved_cost_per_kwh, peaks_kw
-        )
-        models.append(model := PlantModel(block, site, window))
-        for store, tiers in leftovers.items():
-            model.value_leftover(store, tiers)
-    shared = [_decided_now(site, model) for model in models]
-    same = (a - b == 0 for other in shared[1:] for a, b in zip(shared[0], other, strict=True))
-    add_constraints(root, "one_decision", same)
-    chances = [chance for chance, _ in outcomes.scenarios]
-    problem = Problem(
-        root, sum(chance * model.objective for chance, model in zip(chances, models, strict=True))
-    )
-    solution = problem.solve(GAP, MOST_NODES)
+    timeline = _coarsen(site, fine, request.time)
+    scenarios = Scenarios([(chance, each.resampled(timeline)) for chance, each in outcomes.scenarios])
+    model = PlantModel(scenarios.root, site, scenarios.window(state, INTEGER_STEPS, site, peaks_kw))
+    for store, tiers in leftovers.items():
+        model.value_leftover(store, tiers)
+    solved = scenarios.solve(model.objective, _decided_now(site, model))
 
-    intents = [_intent(models, problem, solution, step) for step in range(len(timeline))]
-    plan = Plan(request.time, "optimal" if solution.optimal else "feasible", intents, outcomes)
+    intents = [_intent(model, solved, step) for step in range(len(timeline))]
+    plan = Plan(request.time, "optimal" if solved.optimal else "feasible", intents, outcomes)
     plan.check(site)
     return plan
 
@@ -107,29 +93,25 @@ def _free_import_kw(
     return free_kw
 
 
-def _intent(models: list[PlantModel], problem: Problem, solution: Solution, step: int) -> Intent:
-    """The likeliest scenario's setpoints. Duals are already weighted by chance, so their sum is the mean."""
-    site, window = models[0].site, models[0].window
+def _intent(model: PlantModel, solved: Solved, step: int) -> Intent:
+    """The likeliest scenario's setpoints, with marginal values that are means over all the scenarios."""
+    site, window = model.site, model.window
     start, end = window.timeline.edges[step : step + 2].tolist()
     hours = window.timeline.hours[step]
-
-    def dual(constraints: list[list[Term]]) -> float:
-        return float(sum(solution.row_duals[problem.row(by_step[step])] for by_step in constraints))
-
-    values = {b.name: dual([model.flows[b.name].balances for model in models]) for b in site.batteries}
-    values |= {tank.name: dual([model.hydrogen_balances for model in models]) / hours for tank in site.tanks}
+    values = {b.name: solved.dual(model.flows[b.name].balances[step]) for b in site.batteries}
+    values |= {tank.name: solved.dual(model.hydrogen_balances[step]) / hours for tank in site.tanks}
     assert window.state
     return Intent(
         start,
         end,
-        models[0].setpoints(step),
-        load_kw=float(window.conditions.series[LOAD][step]),
+        model.setpoints(step),
+        load_kw=float(solved.likeliest.series[LOAD][step]),
         available_kw=sum(
-            asset.rated_kw * float(window.conditions.series[asset.name][step])
+            asset.rated_kw * float(solved.likeliest.series[asset.name][step])
             for asset in site.renewables
             if window.state.assets[asset.name].in_service
         ),
-        energy_value=dual([model.power_balances for model in models]) / hours,
+        energy_value=solved.dual(model.power_balances[step]) / hours,
         stored_values=values,
         free_import_kw=_free_import_kw(site, window.state, window.foreseen_peaks_kw, start),
     )

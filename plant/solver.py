@@ -1,5 +1,6 @@
 """From a Pyomo model to HiGHS and back. No answer is used before it is checked against the model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -93,48 +94,54 @@ class Solution:
 class Problem:
     """A linear Pyomo model, compiled once."""
 
+    _compute_values = True  # false leaves mutable parameters in the terms that `_numbers` is given
+
     def __init__(self, model: Block, objective: Term) -> None:
         self.variables: list[Term] = list(model.component_data_objects(Var))
         self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
         self._rows: dict[int, int] = {}
         columns: list[int] = []
-        entries: list[float] = []
+        entries: list[Term] = []
         lengths: list[int] = []
-        row_low, row_high = [], []
+        row_low, row_high, constants = [], [], []
         for constraint in model.component_data_objects(Constraint, active=True):
-            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            linear = generate_standard_repn(body, quadratic=False)
+            low, body, high = constraint.to_bounded_expression(evaluate_bounds=self._compute_values)
+            linear = generate_standard_repn(body, compute_values=self._compute_values, quadratic=False)
             self._rows[id(constraint)] = len(lengths)
             columns += map(self.column, linear.linear_vars)
             entries += linear.linear_coefs
             lengths.append(len(linear.linear_vars))
-            row_low.append(-np.inf if low is None else low - linear.constant)
-            row_high.append(np.inf if high is None else high - linear.constant)
+            row_low.append(-np.inf if low is None else low)
+            row_high.append(np.inf if high is None else high)
+            constants.append(linear.constant)
         cost, offset = self.priced(objective)
-        bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
+        shifts = self._numbers(constants)
         self.matrix = Matrix(
             cost=cost,
             offset=offset,
-            low=np.nan_to_num(bounds[:, 0], nan=-np.inf),
-            high=np.nan_to_num(bounds[:, 1], nan=np.inf),
+            low=self._numbers([-np.inf if (low := each.lower) is None else low for each in self.variables]),
+            high=self._numbers([np.inf if (high := each.upper) is None else high for each in self.variables]),
             integer=np.array([variable.is_integer() for variable in self.variables], dtype=bool),
-            row_low=np.array(row_low, dtype=float),
-            row_high=np.array(row_high, dtype=float),
+            row_low=self._numbers(row_low) - shifts,
+            row_high=self._numbers(row_high) - shifts,
             rows=np.repeat(np.arange(len(lengths), dtype=np.int32), lengths),
             columns=np.array(columns, dtype=np.int32),
-            entries=np.array(entries, dtype=float),
+            entries=self._numbers(entries),
         )
+
+    def _numbers(self, terms: Sequence[Term]) -> Floats:
+        return np.array(terms, dtype=float)
 
     def column(self, variable: Term) -> int:
         return self._columns[id(variable)]
 
     def priced(self, objective: Term) -> tuple[Floats, float]:
         """An objective's coefficient for each column, and its constant."""
-        goal = generate_standard_repn(objective, quadratic=False)
-        columns = [self.column(variable) for variable in goal.linear_vars]
-        cost = np.zeros(len(self.variables))
-        cost[columns] = goal.linear_coefs
-        return cost, float(goal.constant)
+        goal = generate_standard_repn(objective, compute_values=self._compute_values, quadratic=False)
+        coefficients = self._numbers(goal.linear_coefs)
+        cost = np.zeros((*coefficients.shape[:-1], len(self.variables)))
+        cost[..., [self.column(variable) for variable in goal.linear_vars]] = coefficients
+        return cost, float(self._numbers([goal.constant]).mean())
 
     def row(self, constraint: Term) -> int:
         return self._rows[id(constraint)]
@@ -142,7 +149,7 @@ class Problem:
     def load(self, x: Floats) -> None:
         """Check an answer, then give each Pyomo variable its value."""
         self.matrix.check(x)
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
+        for variable, value in zip(self.variables, x[: len(self.variables)].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
     def solve(self, gap: float = 1e-4, most_nodes: int | None = None) -> Solution:

@@ -49,18 +49,18 @@ class ADLC(Section):
     def share_off(self, interrupted: dict[str, float]) -> float:
         return sum(self.groups[name].share * off for name, off in interrupted.items())
 
-    def build(self, block: Block, window: Window, least_demand_kw: list[float]) -> Interruptions:
+    def build(self, block: Block, window: Window, least_demand_kw: list[Term]) -> Interruptions:
         """Count hours against the least demand that a price could leave, so the limit holds at any price."""
-        hours, state = window.timeline.hours, window.state
+        state = window.state
         cut_kw, cost, ties = {}, 0.0, 0.0
         for place, name in enumerate(self.in_turn(state) if state else self.groups):
             whole_kw = [self.groups[name].share * kw for kw in least_demand_kw]
-            cut = cut_kw[name] = add_variables(block, f"cut_{place}", whole_kw)
+            off = add_variables(block, f"off_{place}", [1] * len(whole_kw))
+            cut = cut_kw[name] = [kw * fraction for kw, fraction in zip(whole_kw, off, strict=True)]
             daily = (
-                sum(hours[t] / whole_kw[t] * cut[t] for t in loaded)
+                window.energy(off, steps=steps)
                 <= (self.hours_left(state, name) if state and day == state.day else self.max_hours_per_day)
                 for day, steps in window.timeline.days.items()
-                if (loaded := [t for t in steps if whole_kw[t] > 1e-6])
             )
             add_constraints(block, f"daily_{place}", daily)
             cost += window.energy(cut, self.compensation_per_kwh)
