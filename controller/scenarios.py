@@ -44,7 +44,7 @@ class _Copies(Problem):
         low, high = np.zeros((2, place.max() + 1))
         low[place], high[place] = one.low, one.high
         self.matrix = Matrix(
-            cost=np.bincount(place.ravel(), (chances[:, None] * one.cost).ravel()),
+            cost=np.bincount(place.ravel(), (chances[:, None] * one.cost).ravel()).astype(float),
             offset=0.0,
             low=low,
             high=high,

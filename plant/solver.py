@@ -115,12 +115,13 @@ class Problem:
             row_high.append(np.inf if high is None else high)
             constants.append(linear.constant)
         cost, offset = self.priced(objective)
+        bounds = [v.bounds if self._compute_values else (v.lower, v.upper) for v in self.variables]
         shifts = self._numbers(constants)
         self.matrix = Matrix(
             cost=cost,
             offset=offset,
-            low=self._numbers([-np.inf if (low := each.lower) is None else low for each in self.variables]),
-            high=self._numbers([np.inf if (high := each.upper) is None else high for each in self.variables]),
+            low=self._numbers([-np.inf if low is None else low for low, _ in bounds]),
+            high=self._numbers([np.inf if high is None else high for _, high in bounds]),
             integer=np.array([variable.is_integer() for variable in self.variables], dtype=bool),
             row_low=self._numbers(row_low) - shifts,
             row_high=self._numbers(row_high) - shifts,
