@@ -1,16 +1,23 @@
 """All the series that a site file names."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from plant.assets.base import Asset
+from plant.assets.grid import Grid
+from plant.assets.pv import PV
 from plant.conditions import LOAD, Conditions
-from plant.schema import PriceColumn
+from plant.schema import PriceColumn, UnitRange
 from plant.series import Series, Tables
 from plant.site import Site
 from plant.timeline import Floats, Timeline
 
 LOAD_RANGE = (0, 1e9, "demand is in kW, and never negative")
+ALLOWED_LAG_HOURS = 2.0  # panels that face east or west move the centre of their output by less
+LEAST_PEAK_KW_PER_KW = 0.002
+THOUSAND = "; a factor of 1,000 is likely, so check the column's `unit`"
 
 
 @dataclass
@@ -23,6 +30,7 @@ class Inputs:
     known_ahead_hours: dict[str, float] = field(default_factory=dict)  # for the prices in `actual`
     tariffs: dict[str, Floats] = field(default_factory=dict)  # fixed prices, by local hour
     notes: list[str] = field(default_factory=list)  # each repair and warning, for reports
+    formats: dict[Path, str] = field(default_factory=dict)  # of the files that were read
 
     def require_all(self) -> None:
         """Studies need a series for the load and for everything that the weather drives."""
@@ -56,7 +64,10 @@ class Inputs:
 
 def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
     """Read what the site file names. With `measured` false, only forecasts and prices are read."""
-    inputs, tables = Inputs(site), Tables(site.calendar, site.file)
+    inputs, tables = (
+        Inputs(site),
+        Tables(site.calendar, site.file, (site.location.latitude, site.location.longitude)),
+    )
     if site.load.series and measured:
         inputs.actual[LOAD] = tables.read(site.load.series, "load.series", *LOAD_RANGE)
     if site.load.forecast:
@@ -73,4 +84,41 @@ def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
                 inputs.known_ahead_hours[key] = price.known_ahead_hours
             else:
                 inputs.tariffs[key] = np.broadcast_to(np.array(price, dtype=float), 24)
+    _check_plausible(inputs, tables)
+    inputs.notes, inputs.formats = tables.notes, tables.files
     return inputs
+
+
+def _check_plausible(inputs: Inputs, tables: Tables) -> None:
+    """Warn of what no single file can show: a wrong clock, or a factor of 1,000."""
+    for asset in inputs.site.renewables:
+        for key, named in (("series", inputs.actual), ("forecast", inputs.forecasts)):
+            if getattr(asset, key) and (series := named.get(asset.name)):
+                if isinstance(asset, PV):
+                    tables.check_daylight(series, f"assets.{asset.name}.{key}", ALLOWED_LAG_HOURS)
+                if 0 < (peak := series.values.max()) < LEAST_PEAK_KW_PER_KW and len(series.values) >= 24:
+                    tables.note(
+                        f"assets.{asset.name}.{key}", f"peaks at {peak:.2g} kW per installed kW{THOUSAND}"
+                    )
+    if not (load := inputs.actual.get(LOAD)):
+        return
+    supply_kw, peak_kw = sum(map(_most_supply_kw, inputs.site.assets.values())), load.values.max()
+    if supply_kw and peak_kw and not supply_kw / 500 < peak_kw < supply_kw * 20:
+        tables.note(
+            "load.series", f"peaks at {peak_kw:,.4g} kW beside {supply_kw:,.0f} kW of plant{THOUSAND}"
+        )
+    if (
+        (forecast := inputs.forecasts.get(LOAD))
+        and peak_kw
+        and not 0.01 < forecast.values.max() / peak_kw < 100
+    ):
+        tables.note(
+            "load.forecast", f"peaks at {forecast.values.max():,.4g} kW, the load at {peak_kw:,.4g}{THOUSAND}"
+        )
+
+
+def _most_supply_kw(asset: Asset) -> float:
+    if isinstance(asset, Grid):
+        return asset.import_max_kw
+    units = asset.units.max if isinstance(asset.units, UnitRange) else asset.units
+    return float(units * getattr(asset, "unit_kw", 0))

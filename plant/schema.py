@@ -1,8 +1,11 @@
 """The building blocks of the site file's sections."""
 
 import re
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -119,6 +122,7 @@ class Versioned(Section):
     """A whole file."""
 
     format: Whole
+    """The version of this file's layout, which is 1."""
 
     @model_validator(mode="before")
     @classmethod
@@ -130,18 +134,89 @@ class Versioned(Section):
         return data
 
 
-class Column(Section):
+def _moment(value: Any) -> Any:
+    """YAML reads an unquoted date as a date."""
+    text = value.isoformat() if isinstance(value, date) else str(value)
+    with suppress(ValueError):
+        if 1900 <= datetime.fromisoformat(text).year < 2200:
+            return text
+    raise ValueError(f"'{text}' is not a date or time; write 2025-07-01 or 2025-07-01T06:00")
+
+
+def _clock(name: str) -> str:
+    if not re.fullmatch(r"UTC|(UTC)?[-+](0?\d|1[0-3]|14(?!:[1-5]))(:[0-5]\d)?", name):
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{name}' is not a time zone; write UTC, UTC+06:00 or Asia/Dhaka") from None
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"\0\0\0\0".decode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"'{name}' is not an encoding; write one like cp1251 or shift_jis") from None
+    return name
+
+
+Moment = Annotated[str, BeforeValidator(_moment)]
+
+
+class Source(Section):
+    """A data file. Every key but `file` settles something that most files show by themselves."""
+
     file: SitePath
-    column: str
+    """The data file, from the site file's folder. Its format is told from its content."""
+    sheet: str | None = None
+    """The sheet of a workbook that has data on several."""
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    """The code page of a file that is not Unicode, such as cp1251."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where 1,234 could be read in two ways."""
+    time_column: str | None = None
+    """The column of dates, where there are several."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where 01/02/2025 could be read in two ways."""
+    timezone: Annotated[str, AfterValidator(_clock)] | None = None
+    """The clock of stamps without an offset: UTC, UTC+06:00 or an IANA zone, if not the site's."""
+    stamps: Literal["start", "end"] | None = None
+    """Whether a stamp marks the start or the end of its step."""
+    start: Moment | None = None
+    """When the first row begins, in a file without dates."""
+    step_minutes: Annotated[Number, Field(ge=1 / 60, le=1440)] | None = None
+    """The minutes from row to row, in a file without dates or with uneven ones."""
+    period: tuple[Moment, Moment] | None = None
+    """Read only from the first date up to, but not including, the second."""
+    gaps: Literal["previous_day", "linear", "zero", "refuse"] | None = None
+    """How to fill gaps of over three hours, which are otherwise refused; `refuse` allows no gap at all."""
+
+
+class Column(Source):
+    column: str | None = None
+    """The column's name. Not needed if the file has only one, or its format says which."""
+    unit: str | None = None
+    """The column's unit, such as W, MW, kWh (in each step) or km/h. Default: the header's."""
+    cumulative: bool | None = None
+    """Whether the column is a meter's running total of energy."""
+    rated_kw: Positive | None = None
+    """The size in kW of the PV or wind plant whose output this is. The values are divided by it."""
+    scale: Number = 1
+    """A factor for every value."""
+    valid: tuple[Number, Number] | None = None
+    """The lowest and highest values to believe, in the file's unit. Others are taken as missing."""
 
 
 class PriceColumn(Column):
     known_ahead_hours: NonNegative = 0
+    """How many hours ahead the price is published, and so may be read by a plan."""
 
 
 class UnitRange(Section):
     min: Count = 0
+    """The fewest units that `size` may choose."""
     max: Count
+    """The most units that `size` may choose."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -154,9 +229,13 @@ class Cost(Section):
     """What one unit costs."""
 
     capital: NonNegative
+    """The price of one unit, installed."""
     life_years: Annotated[Number, Field(ge=0.1)]
+    """The years until a unit is replaced."""
     om_per_year: NonNegative = 0
+    """The upkeep of one unit for a year."""
     replacement: NonNegative | None = None
+    """The price of replacing one unit. Default: `capital`."""
 
 
 ByHour = Annotated[list[Number], Field(min_length=24, max_length=24)]

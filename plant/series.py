@@ -1,19 +1,24 @@
-"""Time series in CSV files: a `time` column in ISO 8601, in even steps, and columns of numbers."""
+"""Series of means over even steps, and reading them from the files that a site names."""
 
-import csv
-import io
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from plant.errors import InputError, suggest
-from plant.schema import Column
-from plant.text_file import read_text
+from plant.errors import InputError
+from plant.readers import convert, daylight, repair, units
+from plant.readers.files import open_table
+from plant.readers.line_up import line_up
+from plant.readers.numbers import read_numbers
+from plant.readers.steps import Steps, place_rows
+from plant.readers.table import Field, Place, Table, count
+from plant.schema import Column, Source
 from plant.timeline import DAY_S, Calendar, Floats, Timeline, resample
 
+LOAD_KEY = "load.series"
+FAR_KM = 300
+EARTH_RADIUS_KM = 6371
 MEAN_YEAR_DAYS = 365.2425
 
 
@@ -62,117 +67,150 @@ class Series:
         return np.where(np.isnan(known), typical, known)
 
 
-@dataclass(frozen=True)
-class _Table:
-    header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
-    edges: Floats
-
-
 class Tables:
-    """Reads columns, and each file only once."""
+    """Reads columns, and each file only once. Series that are read after the load are lined up with it."""
 
-    def __init__(self, calendar: Calendar, site_file: Path) -> None:
+    def __init__(self, calendar: Calendar, site_file: Path, place: Place | None = None) -> None:
+        self.place = place
+        self.notes: list[str] = []
+        self.files: dict[Path, str] = {}  # the format of each
         self._calendar = calendar
         self._site_file = site_file
-        self._tables: dict[Path, _Table] = {}
+        self._opened: dict[tuple[object, ...], tuple[Table, Steps]] = {}
+        self._span: tuple[float, float] | None = None
+
+    def note(self, key: str, text: str) -> None:
+        """Record a repair or a warning for the reports."""
+        if (line := f"{key}: {text}") not in self.notes:
+            self.notes.append(line)
+
+    def fault(self, key: str, message: object) -> InputError:
+        return InputError(f"{self._site_file}: {key}: {message}")
+
+    def open(self, source: Source, key: str) -> tuple[Table, Steps]:
+        same = tuple(getattr(source, name) for name in Source.model_fields if name not in ("period", "gaps"))
+        if same not in self._opened:
+            try:
+                table = open_table(source)
+                steps = place_rows(table, source, self._calendar.zone, self.place)
+            except InputError as error:
+                raise self.fault(key, error) from None
+            self._opened[same], self.files[source.file] = (table, steps), table.format
+            if table.place and self.place and (km := _distance_km(table.place, self.place)) > FAR_KM:
+                table.notes.append(f"is for a place {km:,.0f} km from the site")
+            for text in table.notes + steps.notes:
+                self.note(key, f"{source.file.name}: {text}")
+        return self._opened[same]
 
     def read(
         self, source: Column, key: str, low: float = -1e12, high: float = 1e12, advice: str = ""
     ) -> Series:
-        """One column, whose values must lie from `low` to `high`. `key` is its place in the site file."""
+        """One column in Skerry's unit, in which it must lie from `low` to `high`.
+
+        `key` is its place in the site file, which also says what quantity it is.
+        """
+        table, steps = self.open(source, key)
+        notes: list[str] = []
         try:
-            if source.file not in self._tables:
-                self._tables[source.file] = _read_table(source.file, self._calendar)
-            table = self._tables[source.file]
-            values = _read_numbers(table, source, low, high, advice)
+            field = convert.choose_field(table, source, _quantity(key), notes)
+            values = _clean_rows(table, field, steps, source, key, (low, high), advice, notes)
+            series = self._fill(table, field, steps, values, source, key, notes)
         except InputError as error:
-            raise InputError(f"{self._site_file}: {key}: {error}") from None
-        return Series(f"{self._site_file}: {key}: {source.file}", table.edges, values)
+            raise self.fault(key, error) from None
+        if key == LOAD_KEY:
+            self._span = series.edges[0], series.edges[-1]
+        elif self._span and (steps.typical or not key.endswith("forecast")):  # a forecast is for its own date
+            offset = self._calendar.local(self._span[0]).utcoffset()
+            offset_s = offset.total_seconds() if offset else 0
+            if lined := line_up(series.edges, series.values, self._span, offset_s, steps.typical):
+                series = Series(series.origin, lined[0], lined[1])
+                notes.append(lined[2])
+        for text in notes:
+            self.note(key.rpartition(".")[0] if ".weather." in key and "by calendar" in text else key, text)
+        return series
 
+    def check_daylight(self, series: Series, key: str, allowed_hours: float, most_dark: float = 1) -> None:
+        """Warn of sunshine at the wrong time of day, and refuse more than `most_dark` of it at night."""
+        if self.place and (found := daylight.misfit(series.edges, series.values, self.place, allowed_hours)):
+            if found[1] > most_dark:
+                raise InputError(f"{series.origin}: {found[0]}")
+            self.note(key, found[0])
 
-def _find_column(header: list[str], wanted: str, path: Path) -> int:
-    places = [i for i, name in enumerate(header) if name == wanted]
-    places = places or [i for i, name in enumerate(header) if name.casefold() == wanted.casefold()]
-    if len(places) > 1:
-        raise InputError(f"{path}: has {len(places)} columns named '{wanted}'; rename all but one")
-    if not places:
-        raise InputError(f"{path}: has no column '{wanted}' in its first row; {suggest(wanted, header)}")
-    return places[0]
-
-
-def _read_table(path: Path, calendar: Calendar) -> _Table:
-    text = read_text(path)
-    first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=first_line.count))
-    try:
-        numbered = [(reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
-    except csv.Error as error:
-        raise InputError(f"{path}:{reader.line_num}: is not a CSV table: {error}") from None
-    if len(numbered) < 3:
-        raise InputError(f"{path}: needs a header row and at least two rows of data")
-    header = [name.strip() for name in numbered[0][1]]
-    place = _find_column(header, "time", path)
-    lines, rows = [line for line, _ in numbered[1:]], [row for _, row in numbered[1:]]
-    for line, row in numbered[1:]:
-        if any(cell.strip() for cell in row[len(header) :]):
-            raise InputError(
-                f"{path}:{line}: has {len(row)} cells but the header has {len(header)}; "
-                "write decimals with a point"
+    def _fill(
+        self,
+        table: Table,
+        field: Field,
+        steps: Steps,
+        rows: Floats,
+        source: Column,
+        key: str,
+        notes: list[str],
+    ) -> Series:
+        origin, step_s = f"{self._site_file}: {key}: {source.file}", steps.step_s
+        values = repair.by_step(table, field, steps, rows)
+        start = steps.start - step_s * (field.ending and not source.stamps)
+        first, stop = 0, len(values) - bool(source.cumulative)  # the last reading only closes a step
+        if source.period:
+            opens, closes = (self._calendar.parse(moment, "period") - start for moment in source.period)
+            first, stop = max(math.ceil(opens / step_s), 0), max(min(math.floor(closes / step_s), stop), 0)
+        known = first + np.flatnonzero(~np.isnan(values[first:stop]))
+        if not known.size:
+            iso = self._calendar.iso
+            span = f"from {iso(start)} to {iso(start + len(values) * step_s)}"
+            raise table.fault(
+                f"{field.name} has no values{' within `period`' * bool(source.period)}; it runs {span}"
             )
-        row += [""] * (len(header) - len(row))
-    times = _read_times([row[place].strip() for row in rows], lines, path, calendar)
-    return _Table(header, rows, lines, _even_edges(times, lines, path, calendar))
-
-
-def _read_times(stamps: list[str], lines: list[int], path: Path, calendar: Calendar) -> list[float]:
-    times: list[float] = []
-    for line, stamp in zip(lines, stamps, strict=True):
+        if key != LOAD_KEY and not source.gaps:  # the load's span is the study's, so it is never cut unasked
+            longest, whole = repair.SHORT_GAP_S / step_s, stop - first
+            first = known[0] if known[0] - first > longest else first
+            stop = known[-1] + 1 if stop - 1 - known[-1] > longest else stop
+            if cut := int(whole - (stop - first)):
+                notes.append(f"{count(cut, 'missing value')} at its start or end left out")
+                origin += f" (without the {count(cut, 'missing value')} at its start or end)"
+        values, start = values[first:stop], start + first * step_s
         try:
-            moment = datetime.fromisoformat(stamp)
-            moment.replace(tzinfo=moment.tzinfo or calendar.zone).astimezone(UTC)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"{path}:{line}: '{stamp}' is not an ISO 8601 time; write it like 2025-07-01T06:00+06:00"
-            ) from None
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=calendar.zone)
-            if times and moment.timestamp() <= times[-1]:  # the hour that repeats when summer time ends
-                moment = moment.replace(fold=1)
-        times.append(moment.timestamp())
-    return times
+            repair.fill_gaps(values, start, step_s, source.gaps, self._calendar.iso, notes)
+        except InputError as error:
+            raise table.fault(f"{field.name} {error}") from None
+        return Series(origin, start + np.arange(len(values) + 1) * step_s, values)
 
 
-def _even_edges(times: list[float], lines: list[int], path: Path, calendar: Calendar) -> Floats:
-    gaps_s = np.diff(times)
-    lengths, counts = np.unique(gaps_s, return_counts=True)
-    step_s = lengths[counts.argmax()]
-    if (uneven := np.flatnonzero((gaps_s != step_s) | (gaps_s <= 0))).size:
-        at = int(uneven[0])
-        raise InputError(
-            f"{path}:{lines[at + 1]}: {calendar.iso(times[at + 1])} follows {calendar.iso(times[at])}; "
-            "rows must rise in even steps, with none missing or repeated"
+def _quantity(key: str) -> str:
+    last = key.rpartition(".")[2]
+    if key.startswith("load."):
+        return units.LOAD
+    return last if last in units.KNOWN else units.OUTPUT if last in ("series", "forecast") else units.PRICE
+
+
+def _clean_rows(
+    table: Table,
+    field: Field,
+    steps: Steps,
+    source: Column,
+    key: str,
+    limits: tuple[float, float],
+    advice: str,
+    notes: list[str],
+) -> Floats:
+    """Each row's value in Skerry's unit, and NaN for one that is missing or cannot be believed."""
+    quantity, values = _quantity(key), read_numbers(table, field, source.decimal)
+    if source.valid and (outside := (values < min(source.valid)) | (values > max(source.valid))).any():
+        notes.append(f"{count(int(outside.sum()), 'value')} outside `valid` taken as missing")
+        values[outside] = np.nan
+    if np.isnan(values).all():
+        raise table.fault(
+            f"{field.name} has no values: every row is empty, marked missing or outside `valid`"
         )
-    return np.append(times, times[-1] + step_s)
+    if quantity in (units.LOAD, "wind_speed", "temp_air") and not (source.valid or source.cumulative):
+        advised = "" if ".weather." in key else "; `valid` leaves such values out"
+        notes += [found + advised] if (found := repair.describe_spikes(table, values)) else []
+    values = convert.to_own_unit(table, field, source, quantity, steps, values, notes)
+    if not np.isnan(values).all():
+        repair.drop_impossible(table, field, values, limits, advice, notes)
+    return values
 
 
-def _read_numbers(table: _Table, source: Column, low: float, high: float, advice: str) -> Floats:
-    place = _find_column(table.header, source.column, source.file)
-    values = []
-    for line, row in zip(table.lines, table.rows, strict=True):
-        try:
-            value = float(row[place])
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise InputError(
-                f"{source.file}:{line}: {source.column} is '{row[place].strip()}'; "
-                "every row needs a number, with a decimal point and no unit"
-            )
-        if not low <= value <= high:
-            raise InputError(
-                f"{source.file}:{line}: {source.column} is {value:g}, outside {low:g} to {high:g}; {advice}"
-            )
-        values.append(value)
-    return np.array(values)
+def _distance_km(one: Place, other: Place) -> float:
+    north, other_north, east = np.radians([one[0], other[0], one[1] - other[1]])
+    cosine = np.sin(north) * np.sin(other_north) + np.cos(north) * np.cos(other_north) * np.cos(east)
+    return float(EARTH_RADIUS_KM * np.arccos(np.clip(cosine, -1, 1)))

@@ -2,11 +2,15 @@
 
 import codecs
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from plant.errors import InputError, SkerryError
 
+MOST_DATA_BYTES = 500_000_000
+MOST_SETTINGS_BYTES = 1_000_000
+COMMENTED = re.compile(r"""(?:[^'"#]|'[^']*'|"[^"]*")*(?<!\S)#""")
 MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,21 +19,56 @@ MARKED_ENCODINGS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends. It is UTF-8 unless a byte-order mark says otherwise."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    encoding = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}:{line}: is not UTF-8 text; save it as plain text in UTF-8") from None
+        with path.open("rb") as file:
+            # A pipe or a device has no size, so the read is bounded too.
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > most_bytes else file.read(size or most_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if max(size, len(data)) > most_bytes:
+        raise InputError(f"{path}: is larger than {most_bytes / 1e6:g} MB, the limit for such a file")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None, errors: str = "strict") -> str:
+    """Text with plain line ends. A byte-order mark decides the encoding, then `encoding`, then the bytes."""
+    marked = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), None)
+    if encoding and errors != "strict" and data.startswith(codecs.BOM_UTF8):
+        data = data[len(codecs.BOM_UTF8) :]
+    elif data.startswith(codecs.BOM_UTF8):
+        marked = "utf-8"
+    text = data.decode(marked or encoding or _unmarked_encoding(data[:400]), errors)
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")  # from joined files, a power cut and DOS
     if "\0" in text:
-        raise InputError(f"{path}: is not UTF-8 text; save it as plain text in UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path}:{line}: holds zero bytes, so it is damaged or not text; save it as UTF-8 text"
+        )
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_encoding(start: bytes) -> str:
+    """In UTF-16, every other byte of Latin text is zero."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    """A settings file's text. Comments may be in any code page; elsewhere, a guess could change a name."""
+    data = read_bytes(path, MOST_SETTINGS_BYTES)
+    try:
+        return decode(data, path)
+    except UnicodeDecodeError:
+        text = decode(data, path, errors="replace")
+    for number, line in enumerate(text.split("\n"), 1):
+        before, damaged, _ = line.partition("\ufffd")
+        if damaged and not COMMENTED.match(before):
+            raise InputError(f"{path}:{number}: is not UTF-8 text; save it as plain text in UTF-8")
+    return text
 
 
 def check_output_folder(folder: Path) -> None:

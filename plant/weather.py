@@ -1,10 +1,14 @@
 """A weather file, as the site file names it."""
 
+from dataclasses import replace
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
-from plant.schema import Column, KeyFault, Section, SitePath
+from plant import sun
+from plant.readers.table import Table
+from plant.schema import Column, KeyFault, Source
 from plant.series import Series, Tables
 
 # Each weather column's believable range, and the advice for a value outside it.
@@ -15,17 +19,23 @@ RANGES = {
     "temp_air": (-90, 70, "air temperature must be in °C"),
     "wind_speed": (0, 115, "wind speed must be in m/s"),
 }
+ALLOWED_LAG_HOURS = 0.65  # afternoon cloud moves the centre of a year's sunshine by less
+MOST_DARK = 0.15  # the model of the panels would lose this share of the sunshine, or more
 
 
-class Weather(Section):
-    """A weather file, and the names of its columns."""
+class Weather(Source):
+    """A weather file. Its columns need naming only in a plain table with names of its own."""
 
-    file: SitePath
-    ghi: str = "ghi"
+    ghi: str | None = None
+    """The column of global horizontal irradiance."""
     dni: str | None = None
+    """The column of direct normal irradiance. Without it and `dhi`, both are estimated from `ghi`."""
     dhi: str | None = None
+    """The column of diffuse horizontal irradiance."""
     temp_air: str | None = None
+    """The column of air temperature."""
     wind_speed: str | None = None
+    """The column of wind speed, which cools the panels."""
 
     @model_validator(mode="after")
     def _both_components(self) -> Self:
@@ -34,9 +44,55 @@ class Weather(Section):
         return self
 
     def read(self, tables: Tables, key: str) -> dict[str, Series]:
-        """By pvlib's names. `key` is this section's place in the site file."""
-        return {
-            field: tables.read(Column(file=self.file, column=name), f"{key}.{field}", *limits)
-            for field, limits in RANGES.items()
-            if (name := getattr(self, field))
-        }
+        """By pvlib's names, and all on the same steps. `key` is this section's place in the site file."""
+        table, _ = tables.open(self, key)
+        names = self._column_names(table)
+        place = table.place or tables.place
+        if "ghi" not in names and not ("dni" in names and place):
+            advice = "name the column of global horizontal irradiance with `ghi`"
+            if table.holding("output"):
+                advice = "it has a plant's output, so give it as `series` and not as `weather`"
+            elif table.format == "pvgis-hourly":
+                advice = "download it with a slope of 0, or with PV power to use as `series`"
+            columns = ", ".join(field.name for field in table.fields[:40])
+            raise tables.fault(
+                key, f"{self.file}: has no irradiance on a level surface, only {columns}; {advice}"
+            )
+        shared = {name: getattr(self, name) for name in Source.model_fields}
+        found = {}
+        for field, name in names.items():
+            source = Column.model_construct(**shared, column=name)
+            found[field] = tables.read(source, f"{key}.{field}", *RANGES[field])
+        found = _on_shared_steps(found, tables, key)
+        if "ghi" not in found and place:
+            beam = found["dni"].values * sun.mean_height(found["dni"].edges, *place)
+            found["ghi"] = replace(found["dhi"], values=found["dhi"].values + beam)
+            tables.note(key, "global irradiance was made up from the direct and the diffuse")
+        tables.check_daylight(found["ghi"], key, ALLOWED_LAG_HOURS, MOST_DARK)
+        return found
+
+    def _column_names(self, table: Table) -> dict[str, str]:
+        """Those that the site file gives. If it gives no `ghi`, also those that the format does."""
+        names = {field: name for field in RANGES if (name := getattr(self, field))}
+        for field in RANGES if self.ghi is None else ():
+            if field not in names and (held := table.holding(field)):
+                names[field] = min(held, key=lambda one: one.height_m or 0).name
+        if not {"dni", "dhi"} <= set(names):
+            names = {field: name for field, name in names.items() if field not in ("dni", "dhi")}
+        return names
+
+
+def _on_shared_steps(found: dict[str, Series], tables: Tables, key: str) -> dict[str, Series]:
+    """Cut to the span that all the columns have. The shortest then speaks for them in messages."""
+    start = max(series.edges[0] for series in found.values())
+    end = min(series.edges[-1] for series in found.values())
+    if end <= start:
+        raise tables.fault(key, "its columns have no time in common; name only those that are complete")
+    origin, cut = min(found.values(), key=lambda series: len(series.values)).origin, {}
+    for field, series in found.items():
+        first, stop = np.searchsorted(series.edges, [start, end])
+        whole = stop - first == len(series.values)
+        cut[field] = (
+            series if whole else Series(origin, series.edges[first : stop + 1], series.values[first:stop])
+        )
+    return cut

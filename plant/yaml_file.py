@@ -36,6 +36,16 @@ def read_yaml(path: Path, kind: type[Kind], changes: Iterable[str] = ()) -> tupl
         raise explain(error, data, path, lines) from None
 
 
+def from_changes(kind: type[Kind], data: dict[str, Any], changes: Iterable[str]) -> Kind:
+    """A section that has no file, from `data` and each `key=value` in `changes`."""
+    for change in changes:
+        _apply(data, change)
+    try:
+        return kind.model_validate(data)
+    except ValidationError as error:
+        raise explain(error, data, Path("--set"), {}) from None
+
+
 def dump_yaml(data: Mapping[str, Any]) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.default_flow_style = False
@@ -92,7 +102,7 @@ def _apply(data: dict[str, Any], change: str) -> str:
     *parents, last = (key := key.strip()).split(".")
     if not (equals and text.strip() and last and all(parents)):
         raise InputError(f"--set {change}: write it as dotted.key=value, such as assets.pv.units=4")
-    value, _ = _parse(text, f"--set {key}")
+    value = "," if text.strip() == "," else _parse(text, f"--set {key}")[0]  # a decimal mark needs no quotes
     for depth, parent in enumerate(parents):
         if data.get(parent) is None:
             data[parent] = {}

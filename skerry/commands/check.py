@@ -23,7 +23,7 @@ def check(site: SiteArgument, changes: Changes = None) -> None:
             key,
             *(f"{checked.calendar.local(time):%Y-%m-%d %H:%M}" for time in series.edges[[0, -1]]),
             f"{(series.edges[1] - series.edges[0]) / 60:g}",
-            *(f"{value:.4g}" for value in (series.values.mean(), series.values.max())),
+            *(f"{value:.4g}" for value in (series.values.mean(), series.values.min(), series.values.max())),
         )
         for key, series in named.items()
     ]
@@ -32,10 +32,16 @@ def check(site: SiteArgument, changes: Changes = None) -> None:
     next_steps = ", ".join(ready) or "nothing yet; add load.series or a gateway section"
     terminal.show(
         *(
-            [terminal.table(("Series", "From", "To", "Minutes", "Mean", "Most"), rows, left=3)]
+            [terminal.table(("Series", "From", "To", "Minutes", "Mean", "Least", "Most"), rows, left=3)]
             if rows
             else []
         ),
+        *(
+            ["\n".join(f"{path} was read as {kind}." for path, kind in inputs.formats.items())]
+            if rows
+            else []
+        ),
+        *(["\n".join(f"note: {note}" for note in inputs.notes)] if inputs.notes else []),
         *([checked.notes] if checked.notes else []),
         f"{site} is valid. Ready for: {next_steps}.",
     )

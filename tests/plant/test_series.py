@@ -37,13 +37,12 @@ def test_blank_rows_and_semicolons(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (table("00:00,1", "01:00,1", "02:00,1", "04:00,1"), r"series.csv:5: .*T04:00.* follows .*T02:00"),
-        (table("00:00,1", "00:00,1", "00:00,1"), "none missing or repeated"),
-        (table("00:00,1", "01:00,"), "series.csv:3: load is ''"),
-        (table("00:00,1", "01:00,nan"), "load is 'nan'"),
-        (table("00:00,1", "01:00,-999"), "load is -999"),
+        (table("00:00,1", "01:00,1", "02:00,1", "07:00,1"), r"gap of 4 hours .* from .*T03:00.*set `gaps`"),
+        (table("00:00,1", "00:00,1", "00:00,1"), "series.csv:3: has the same time in every row"),
+        (table("00:00,1", "01:00,2", "02:00,2 kW"), "series.csv:4: load is '2 kW'"),
+        (table("00:00,1", "01:00,-5"), "series.csv:3: load is -5"),
         (table("00:00,1,5", "01:00,2,5"), "write decimals with a point"),
-        ("time,load\n01/02/2025,1\n02/02/2025,1", "'01/02/2025' is not an ISO 8601 time"),
+        ("time,load\n01/02/2025,1\n02/02/2025,1", "'01/02/2025' may be day first or month first; set `date_order`"),
         ("time,load_kw\n2025-03-01,1\n2025-03-02,1", "did you mean 'load_kw'"),
         ("time,load\n", "at least two rows"),
     ],

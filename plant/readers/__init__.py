@@ -1,0 +1,1 @@
+"""From the files that people have to numbers in even steps. docs/series.md states every rule."""

@@ -1,0 +1,70 @@
+"""How a data file is understood, for `skerry inspect`."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from plant.errors import InputError
+from plant.readers.files import open_table
+from plant.readers.numbers import NUMBER, read_numbers
+from plant.readers.repair import runs, spikes
+from plant.readers.steps import Steps, place_rows
+from plant.readers.table import Field, Table
+from plant.schema import Source
+
+
+def describe(source: Source) -> dict[str, Any]:
+    """Figures are in the file's own units, over its rows as they stand, before any repair."""
+    table = open_table(source)
+    steps = place_rows(table, source, None, None)
+    notes, columns = table.notes + steps.notes, dict[str, Any]()
+    faults = []
+    for field in table.fields:
+        try:
+            name = field.name if field.name not in columns else f"{field.name} ({len(columns) + 1})"
+            columns[name] = _figures(table, field, source)
+        except InputError as error:
+            if sum(bool(NUMBER.fullmatch(cell)) for cell in field.cells[:100]) * 2 >= len(field.cells[:100]):
+                raise  # a column of numbers with a fault, not a column of words
+            faults.append(error)
+    if not columns:
+        raise faults[0]
+    empty = np.bincount(steps.slots[steps.slots >= 0]) == 0
+    firsts, stops = runs(empty)
+    minutes = steps.step_s / 60
+    return {
+        "format": table.format,
+        "step_minutes": int(minutes) if minutes.is_integer() else minutes,
+        "rows": len(table.lines),
+        "from": _shown(steps.start, steps),
+        "to": _shown(steps.start + len(steps) * steps.step_s, steps),
+        "clock": steps.clock,
+        "typical_year": steps.typical,
+        "rated_kw": table.rated_kw,
+        "repeated_rows": int(steps.repeated.sum()),
+        "rows_between_steps": steps.between,
+        "missing_steps": int(empty.sum()),
+        "longest_gap_hours": float((stops - firsts).max(initial=0) * minutes / 60),
+        "columns": columns,
+        "notes": notes,
+    }
+
+
+def _shown(time: float, steps: Steps) -> str:
+    """On the file's own clock, with an offset only where that is known without a site."""
+    moment = datetime.fromtimestamp(time, steps.zone or UTC)
+    return (moment if steps.zone else moment.replace(tzinfo=None)).isoformat(timespec="minutes")
+
+
+def _figures(table: Table, field: Field, source: Source) -> dict[str, Any]:
+    values = read_numbers(table, field, source.decimal)
+    known = values[~np.isnan(values)]
+    figures = [known.mean(), known.min(), known.max(), np.median(known)] if known.size else [None] * 4
+    return {
+        **dict(zip(("mean", "min", "max", "median"), figures, strict=True)),
+        "missing": len(values) - len(known),
+        "outliers": len(spikes(values)),
+        "unit": field.unit or None,
+        "holds": field.quantity or None,
+    }

@@ -1,0 +1,57 @@
+"""Lays a series from other years over the load's, date by date."""
+
+import numpy as np
+
+from plant.readers.stamps import days_of, parts_of
+from plant.readers.table import MOST_ROWS
+from plant.timeline import DAY_S, Floats
+
+YEAR_S = 365 * DAY_S
+
+
+def line_up(
+    edges: Floats, values: Floats, span: tuple[float, float], offset_s: float, typical: bool
+) -> tuple[Floats, Floats, str] | None:
+    """New edges and values that cover `span`, and what was done; None if that cannot or need not be.
+
+    A step that the series lacks takes the same date and time from the nearest year that has it.
+    `offset_s` is the site's, which decides where a date begins.
+    """
+    step_s = edges[1] - edges[0]
+    overlaps = edges[0] < span[1] and span[0] < edges[-1]
+    if (edges[0] <= span[0] and span[1] <= edges[-1]) or (overlaps and edges[-1] - edges[0] < YEAR_S):
+        return None
+    first, stop = np.floor((span[0] - edges[0]) / step_s), np.ceil((span[1] - edges[0]) / step_s)
+    if stop - first > MOST_ROWS:
+        return None
+    new_edges = edges[0] + np.arange(first, stop + 1) * step_s
+    middles = new_edges[:-1] + step_s / 2
+    days = ((middles + offset_s) // DAY_S).astype(np.int64)
+    years, months, days_of_month = parts_of(days)
+    own = parts_of(((edges[[0, -1]] + offset_s) // DAY_S).astype(np.int64))[0]
+    shifts = range(own[0] - years[-1], own[1] - years[0] + 1)
+    new_values, borrowed, sources = np.full(len(middles), np.nan), 0, set()
+    for shift in sorted(shifts, key=lambda shift: (abs(shift), shift)):
+        month_ends = days_of(years + shift, months + 1, np.zeros_like(days))
+        moved = np.minimum(days_of(years + shift, months, days_of_month), month_ends)  # 29 February
+        places = np.floor((middles + (moved - days) * DAY_S - edges[0]) / step_s).astype(np.int64)
+        taken = np.isnan(new_values) & (places >= 0) & (places < len(values))
+        new_values[taken] = values[places[taken]]
+        if shift and taken.any():
+            borrowed += int(taken.sum())
+            sources |= set((years[taken] + shift).tolist())
+        if not np.isnan(new_values).any():
+            break
+    else:
+        return None
+    source = "its typical year" if typical else " and ".join(map(str, sorted(sources)))
+    part = (
+        "lined up with the load"
+        if typical or not overlaps
+        else f"lacks {borrowed:,} of the load's steps, filled"
+    )
+    leap = ((months == 2) & (days_of_month == 29)).any()
+    rule = "; 29 February repeats the 28th where that year has none" if leap else ""
+    if not leap and len(values) * step_s == YEAR_S + DAY_S:
+        rule = "; its 29 February is not used"
+    return new_edges, new_values, f"{part} by calendar date from {source}{rule}"

@@ -1,0 +1,148 @@
+"""Impossible values, spikes and gaps. Every change is added to `notes`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from plant.errors import InputError
+from plant.readers import stamps as stamp
+from plant.readers.steps import Steps
+from plant.readers.table import Field, Flags, Ints, Table, count
+from plant.timeline import DAY_S, HOUR_S, Floats
+
+HELD_S = HOUR_S
+SHORT_GAP_S = 3 * HOUR_S
+MOST_IMPOSSIBLE = 0.01  # more than this share is a wrong unit or column, and no fault of a sensor
+MOST_CONFLICTS = 0.1
+NOISE = 0.02  # of the peak: an idle inverter or meter reads about this far below zero
+LEAST_FOR_SPIKES = 200
+FILLED_BY = {
+    "hold": "the value before",
+    "previous_day": "the same time of the day before",
+    "linear": "a straight line, which looks ahead to the gap's end",
+    "zero": "zero",
+}
+
+
+def runs(flags: Flags) -> tuple[Ints, Ints]:
+    """Where each run of true values starts and stops."""
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return changes[::2], changes[1::2]
+
+
+def by_step(table: Table, field: Field, steps: Steps, values: Floats) -> Floats:
+    """The mean of each step's rows, and NaN where it has none."""
+    known = (steps.slots >= 0) & ~np.isnan(values)
+    rows = np.bincount(steps.slots[known], minlength=len(steps))
+    sums = np.bincount(steps.slots[known], values[known], minlength=len(steps))
+    means: Floats = np.divide(sums, rows, out=np.full(len(steps), np.nan), where=rows > 0)
+    again = np.flatnonzero(steps.repeated & known)
+    conflicts = again[~np.isclose(values[again], means[steps.slots[again]])]
+    if len(conflicts) > max(MOST_CONFLICTS * len(values), 1):
+        raise table.fault(
+            f"repeats an earlier time with another {field.name}, as do {len(conflicts) - 1:,} more rows; "
+            "keep one meter to a column, and write the time of day in full",
+            int(conflicts[0]),
+        )
+    return means
+
+
+def drop_impossible(
+    table: Table, field: Field, values: Floats, limits: tuple[float, float], advice: str, notes: list[str]
+) -> None:
+    low, high = limits
+    if low == 0 and (noise := (values < 0) & (values >= -NOISE * min(np.nanmax(values), high))).any():
+        notes.append(f"{count(int(noise.sum()), 'value')} just below zero set to 0")
+        values[noise] = 0
+    outside = np.flatnonzero((values < low) | (values > high))
+    if not outside.size:
+        return
+    row = int(outside[0])
+    if len(outside) > MOST_IMPOSSIBLE * len(values):
+        peak = np.nanmax(values)
+        hint = (
+            "; a factor of 1,000 would explain it, so set `unit`" if 50 * high < peak <= 1000 * high else ""
+        )
+        more = f", as are {len(outside) - 1:,} more" if len(outside) > 1 else ""
+        raise table.fault(
+            f"{field.name} is {values[row]:g}, outside {low:g} to {high:g}{more}; {advice}{hint}", row
+        )
+    notes.append(
+        f"{count(len(outside), 'impossible value')} taken as missing, "
+        f"the first {values[row]:g} on line {table.lines[row]}"
+    )
+    values[outside] = np.nan
+
+
+def spikes(values: Floats) -> Ints:
+    """Rows far outside the usual range and far from the row before. They may be real, so they stay."""
+    rows = np.flatnonzero(~np.isnan(values))
+    known = values[rows]
+    if len(known) < LEAST_FOR_SPIKES:
+        return rows[:0]
+    low, high = np.quantile(known, [0.01, 0.99])
+    jump = np.abs(np.diff(known, prepend=known[0]))
+    above = (known > 2 * high - low) & (jump > high - low)
+    below = (known < low / 4) & (low > high / 4)  # only where the series never otherwise nears zero
+    return np.asarray(rows[(above | below) & (high > 0)])
+
+
+def describe_spikes(table: Table, values: Floats) -> str | None:
+    if not (rows := spikes(values)).size:
+        return None
+    least, most = values[rows].min(), values[rows].max()
+    worst = rows[np.abs(values[rows] - np.nanmedian(values)).argmax()]
+    span = f"{most:g}" if least == most else f"from {least:g} to {most:g}"
+    return f"{count(len(rows), 'outlier')} kept ({span}), the furthest on line {table.lines[worst]}"
+
+
+def fill_gaps(
+    values: Floats,
+    start: float,
+    step_s: float,
+    method: str | None,
+    when: Callable[[float], str],
+    notes: list[str],
+) -> None:
+    """Fill in place, from earlier values only, unless a gap opens the series or `method` is linear."""
+    firsts, stops = runs(np.isnan(values))
+    a_day = round(DAY_S / step_s)
+    filled: dict[str, list[tuple[int, int]]] = {}
+    for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
+        length_s, time = (stop - first) * step_s, start + first * step_s
+        short = length_s <= SHORT_GAP_S or (length_s == DAY_S and _is_leap_day(time))
+        if method == "refuse" or (method is None and not short):
+            raise InputError(
+                f"has a gap of {length_s / HOUR_S:g} hours ({count(stop - first, 'missing value')}) from "
+                f"{when(time)}; to fill it, set `gaps` to previous_day, linear or zero; "
+                "or leave it out with `period`"
+            )
+        # The first hour is held whatever follows, so that a fill never depends on when the gap will end.
+        how = "previous_day" if short or method is None else method
+        _fill(values, first, stop, how, a_day, held=max(int(HELD_S // step_s), 1))
+        held = how == "previous_day" and (length_s <= HELD_S or first < a_day)
+        filled.setdefault("hold" if held else how, []).append((first, stop))
+    for how, gaps in filled.items():
+        notes.append(
+            f"{count(sum(stop - first for first, stop in gaps), 'missing value')} in {count(len(gaps), 'gap')} "
+            f"filled with {FILLED_BY[how]}; the first is at {when(start + gaps[0][0] * step_s)}"
+        )
+
+
+def _is_leap_day(time: float) -> bool:
+    """Many downloads leave it out. Its start is within 14 hours of UTC's."""
+    _, months, days = stamp.parts_of(np.array([round(time / DAY_S)]))
+    return (months[0], days[0]) == (2, 29)
+
+
+def _fill(values: Floats, first: int, stop: int, how: str, a_day: int, held: int) -> None:
+    before = values[first - 1] if first else values[stop]
+    if how == "zero":
+        values[first:stop] = 0
+    elif how == "linear":
+        after = values[stop] if stop < len(values) else before
+        values[first:stop] = np.linspace(before, after, stop - first + 2)[1:-1]
+    else:
+        values[first:stop] = before
+        for step in range(max(first + held, a_day), stop):
+            values[step] = values[step - a_day]

@@ -1,0 +1,104 @@
+"""A data file as it was understood: its columns and its stamps, with nothing yet converted or repaired."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant.errors import InputError, suggest
+from plant.timeline import Floats
+
+Texts = NDArray[Any]  # of numpy's StringDType, which keeps a short cell in 16 bytes
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Place = tuple[float, float]  # latitude and longitude
+
+MOST_ROWS = 12_000_000  # over twenty years of minutes
+MOST_COLUMNS = 2_000
+MOST_CELLS = 60_000_000
+
+# Clocks that are known only once the site is.
+STANDARD = "the site's standard time"
+SOLAR = "local solar time"
+Clock = tzinfo | str
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, accents, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def without_brackets(name: str) -> str:
+    return re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+@dataclass
+class Field:
+    """One column."""
+
+    name: str
+    cells: Texts | Floats
+    unit: str = ""
+    quantity: str = ""  # what a publisher's column holds: ghi, dni, dhi, temp_air, wind_speed, load or output
+    height_m: float | None = None
+    ending: bool = False  # its stamps end their steps, though the table's do not
+
+
+@dataclass
+class Stamps:
+    """What the clock showed in each row."""
+
+    days: Ints  # since 1970
+    seconds: Floats  # into the day, and 86,400 for 24:00
+    offsets_s: Floats | None = None  # from UTC; NaN in a row that gives none
+    typical: bool = False  # the year is nominal
+
+    def __getitem__(self, rows: Flags) -> "Stamps":
+        offsets_s = None if self.offsets_s is None else self.offsets_s[rows]
+        return Stamps(self.days[rows], self.seconds[rows], offsets_s, self.typical)
+
+
+@dataclass
+class Table:
+    path: Path
+    format: str
+    fields: list[Field]
+    lines: Ints
+    stamps: Stamps | None
+    clocks: tuple[Clock, ...] = ()  # those that the format may be on; none means the site's own
+    ending: bool = False  # a stamp ends its step
+    mid_step: bool = False  # a stamp lies somewhere within its step
+    delimiter: str = ","
+    rated_kw: float | None = None  # of the plant whose output it holds
+    place: Place | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def fault(self, message: str, row: int | None = None) -> InputError:
+        return InputError(f"{self.path}{'' if row is None else f':{self.lines[row]}'}: {message}")
+
+    def find(self, wanted: str) -> Field:
+        """The column of this name, spelt as nearly as possible."""
+        for found in (
+            [one for one in self.fields if one.name == wanted],
+            [one for one in self.fields if fold(one.name) == fold(wanted)],
+            [one for one in self.fields if fold(without_brackets(one.name)) == fold(wanted)],
+            [one for one in self.fields if fold(one.name + one.unit) == fold(wanted)],
+            self.holding(wanted),
+        ):
+            if len(found) > 1:
+                raise self.fault(f"has {len(found)} columns named '{wanted}'; rename all but one")
+            if found:
+                return found[0]
+        raise self.fault(f"has no column '{wanted}'; {suggest(wanted, [one.name for one in self.fields])}")
+
+    def holding(self, quantity: str) -> list[Field]:
+        return [one for one in self.fields if quantity and one.quantity == quantity]

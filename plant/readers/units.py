@@ -1,0 +1,94 @@
+"""The units that files come in, and the factors that turn them into Skerry's."""
+
+import re
+import unicodedata
+
+from plant.timeline import HOUR_S
+
+LOAD, OUTPUT, PRICE = "load", "output", "price"
+SUNSHINE = ("ghi", "dni", "dhi")
+
+POWER_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+ENERGY_KWH = {f"{unit}h": factor for unit, factor in POWER_KW.items()}
+PER_KW = {"kw/kw": 1.0, "w/w": 1.0, "mw/mw": 1.0, "w/kw": 1e-3, "pu": 1.0, "%": 0.01}
+SPEED_M_S = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
+# For each quantity: Skerry's unit, then the factors of rates, then those of amounts in a step, by the hour.
+KNOWN: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
+    LOAD: ("kW", POWER_KW, ENERGY_KWH),
+    OUTPUT: ("kW per installed kW", POWER_KW | PER_KW, ENERGY_KWH | {"kwh/kw": 1.0, "wh/kw": 1e-3}),
+    PRICE: ("currency per kWh", {"/kwh": 1.0, "/mwh": 1e-3, "c/kwh": 0.01}, {}),
+    "temp_air": ("°C", {"c": 1.0, "k": 1.0, "f": 5 / 9}, {}),
+    "wind_speed": ("m/s", SPEED_M_S, {}),
+    **dict.fromkeys(
+        SUNSHINE,
+        (
+            "W/m²",
+            {"w/m2": 1.0, "kw/m2": 1e3, "mj/h": 1e6 / HOUR_S},  # NASA POWER's MJ/hr is for a square metre
+            {"wh/m2": 1.0, "kwh/m2": 1e3, "j/m2": 1 / HOUR_S, "kj/m2": 1e3 / HOUR_S, "mj/m2": 1e6 / HOUR_S},
+        ),
+    ),
+}
+ZERO_C = {"k": 273.15, "f": 32.0}
+OTHER_UNITS = {"va", "kva", "mva", "kvah", "var", "kvar", "mvar", "kvarh", "a", "v", "kv", "hz", "pa", "hpa"}
+ALL_UNITS = OTHER_UNITS.union(*(rates | amounts for _, rates, amounts in KNOWN.values()))
+SPELLINGS = (
+    (r"â(?=[°2])|[\s^*·°º]|deg(rees?)?|(?<=w)-(?=h)|(?<=w)[pe]$|(?<=w)(ac|dc)$", ""),
+    (r"_?per_?", "/"),
+    (r"kilo", "k"),
+    (r"mega", "m"),
+    (r"watts?", "w"),
+    (r"(hours?|hr)$", "h"),
+    (r"^(celsius|fahrenheit|kelvin)$", lambda found: found[0][0]),
+    (r"^(kmh|kph)$", "km/h"),
+    (r"^(knots?|kts?)$", "kn"),
+    (r"^(ms-1|mps)$", "m/s"),
+    (r"^mp/h$", "mph"),
+    (r"(?<=[whj])m-2$", "/m2"),
+    (r"^(ct?|cents?|p|øre|öre|¢)/kwh$", "c/kwh"),
+    (r"^(?!c/|[kmg]?wh?/)[^/\d]{1,4}/([km]wh)$", r"/\1"),
+)
+
+
+def plain(unit: str) -> str:
+    """One spelling for each unit."""
+    unit = unicodedata.normalize("NFKC", unit).casefold().strip("[]() ")
+    for pattern, replacement in SPELLINGS:
+        unit = re.sub(pattern, replacement, unit)
+    return unit
+
+
+def is_unit(text: str) -> bool:
+    return len(text) < 30 and plain(text) in ALL_UNITS
+
+
+def unit_in(name: str) -> str:
+    """The unit that a header names, as in `Load (kW)`, `load_kwh` or `MW demand`."""
+    for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
+        if is_unit(bracketed):
+            return str(bracketed.strip())
+    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kM]Wh?$)", name.strip())
+    for start in range(max(len(words) - 3, 0), len(words)):
+        tail = words[start:]
+        for unit in ("".join(tail), "/".join(tail)):
+            if is_unit(unit) and (len(unit) > 1 or unit in "wW%"):  # a lone a, c or v is more often a label
+                return unit.replace("per", "/")
+    return next((word for word in words if len(word) > 1 and plain(word) in POWER_KW | ENERGY_KWH), "")
+
+
+def is_amount(unit: str, quantity: str) -> bool:
+    return plain(unit) in KNOWN[quantity][2]
+
+
+def is_absolute(unit: str) -> bool:
+    return plain(unit) in POWER_KW | ENERGY_KWH
+
+
+def conversion(unit: str, quantity: str, step_s: float) -> tuple[float, float] | None:
+    """The zero to subtract and then the factor, or None if this is no unit of that quantity."""
+    _, rates, amounts = KNOWN[quantity]
+    unit = plain(unit)
+    if unit.endswith("/day") and step_s == 24 * HOUR_S:
+        unit = unit.removesuffix("/day")
+    if unit in rates:
+        return ZERO_C.get(unit, 0.0), rates[unit]
+    return (0.0, amounts[unit] * HOUR_S / step_s) if unit in amounts else None
