@@ -123,8 +123,9 @@ def fill_gaps(
         held = how == "previous_day" and (length_s <= HELD_S or first < a_day)
         filled.setdefault("hold" if held else how, []).append((first, stop))
     for how, gaps in filled.items():
+        missing = sum(stop - first for first, stop in gaps)
         notes.append(
-            f"{count(sum(stop - first for first, stop in gaps), 'missing value')} in {count(len(gaps), 'gap')} "
+            f"{count(missing, 'missing value')} in {count(len(gaps), 'gap')} "
             f"filled with {FILLED_BY[how]}; the first is at {when(start + gaps[0][0] * step_s)}"
         )
 

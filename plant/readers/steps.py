@@ -87,7 +87,7 @@ def _count_rows(table: Table, source: Source, notes: list[str]) -> Stamps:
         )
     if not fitting and len(set(spacing := np.diff(table.lines).tolist())) > 1:
         raise table.fault(
-            "is followed by a blank line, and with no dates that may be a missing value; write NA or remove it",
+            "is followed by a blank line, which may be a missing value; write NA there, or remove it",
             int(np.argmax(spacing)),
         )
     step_s = step_s or fitting[0][1]

@@ -42,7 +42,10 @@ def test_blank_rows_and_semicolons(tmp_path):
         (table("00:00,1", "01:00,2", "02:00,2 kW"), "series.csv:4: load is '2 kW'"),
         (table("00:00,1", "01:00,-5"), "series.csv:3: load is -5"),
         (table("00:00,1,5", "01:00,2,5"), "write decimals with a point"),
-        ("time,load\n01/02/2025,1\n02/02/2025,1", "'01/02/2025' may be day first or month first; set `date_order`"),
+        (
+            "time,load\n01/02/2025,1\n02/02/2025,1",
+            "'01/02/2025' may be day first or month first; set `date_order`",
+        ),
         ("time,load_kw\n2025-03-01,1\n2025-03-02,1", "did you mean 'load_kw'"),
         ("time,load\n", "at least two rows"),
     ],
