@@ -22,8 +22,11 @@ def update_levels(site: Site, state: State, readings: Readings) -> None:
     for store in site.stores:
         if (fraction := reading(readings, store.name, store.level_point)) is not None:
             state.assets[store.name].stored = max(fraction, 0.0) * store.capacity
+
+
+def never_fill_blind(site: Site, state: State) -> None:
     if any(tank.count and not state.assets[tank.name].in_service for tank in site.tanks):
-        for maker in site.having(Role.CONSUMER):  # never fill a tank blind
+        for maker in site.having(Role.CONSUMER):
             state.assets[maker.name].in_service = False
 
 

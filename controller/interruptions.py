@@ -8,6 +8,8 @@ from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S
 
+MOST_DOUBT_S = 2 * HOUR_S
+
 
 class Interruptions:
     """Keeps `state.adlc_until`. An interruption is never signalled beyond the day's allowance or midnight."""
@@ -16,6 +18,7 @@ class Interruptions:
         self._site, self._state = site, state
         self._planned_s: dict[str, float] = {}  # how long the plan wants each group off, from now
         self._served: dict[str, tuple[float, float]] = {}  # the span of the intent that each last served
+        self.doubt_s = 0.0  # how far the clock may be wrong, and with it the change of day
 
     def fractions(self, start: float, end: float) -> dict[str, float]:
         """The part of an interval for which each group was off."""
@@ -31,6 +34,10 @@ class Interruptions:
         for name, until in self._state.adlc_until.items():
             for counter in (self._state.adlc_today_hours, self._state.adlc_total_hours):
                 counter[name] = counter.get(name, 0.0) + max(min(until, now) - since, 0.0) / HOUR_S
+
+    def shift(self, seconds: float) -> None:
+        """The clock has been set. Each interruption keeps the length that it has left."""
+        self._state.adlc_until = {name: (at + seconds) // 1 for name, at in self._state.adlc_until.items()}
 
     def release(self, now: float) -> None:
         self._state.adlc_until = {name: min(at, now) for name, at in self._state.adlc_until.items()}
@@ -67,5 +74,11 @@ class Interruptions:
     def _left_s(self, group: str, now: float) -> float:
         adlc, calendar = self._site.adlc, self._site.calendar
         assert adlc
-        midnight = datetime.combine(calendar.local(now).date() + timedelta(days=1), time(), calendar.zone)
-        return min(adlc.hours_left(self._state, group) * HOUR_S, midnight.timestamp() - now)
+        today = calendar.local(now).date()
+        began, ends = (
+            datetime.combine(today + timedelta(days), time(), calendar.zone).timestamp() for days in (0, 1)
+        )
+        doubt_s = min(self.doubt_s, MOST_DOUBT_S)
+        if now < began + doubt_s or calendar.day(now) != self._state.day:
+            return 0.0
+        return min(adlc.hours_left(self._state, group) * HOUR_S, ends - doubt_s - now)

@@ -1,6 +1,6 @@
 """The controller at the pace of a gateway's polls. Like the rest, it does no I/O and is told the time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,11 +9,15 @@ from controller.autopilot import Autopilot, Source
 from controller.censoring import Weather
 from controller.estimator import Readings, reading
 from controller.interruptions import Interruptions
-from controller.outputs import Writes, holding_writes, point_values
+from controller.obedience import Obedience
+from controller.outputs import Writes, finished, holding_writes, point_values
 from controller.switchboard import Switchboard
 from controller.watch import Watch
+from plant.assets.base import Role
+from plant.assets.machine import Machine
 from plant.bus import Bus
 from plant.conditions import LOAD, Moment
+from plant.gateway import Mode
 from plant.simulator import Demand, account
 from plant.state import RUNNING_KW, Outcome, Setpoints
 from plant.timeline import HOUR_S
@@ -21,6 +25,8 @@ from plant.wiring import safe_values
 
 Authority = Source | Literal["safe"]
 WARNING_S = 60  # so that a fuel cell or generator has time to start before the battery is empty
+DUSK = 0.05  # with less than this of its rating to be had, an inverter may be asleep
+IDLE_SHARE = 0.02  # of a machine's rating: what its meter may show while it is off
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Poll:
     readings: Readings
     prices: Mapping[str, float]  # the grid's
     overrides_kw: Mapping[str, float]
-    automatic: bool = True  # false leaves everything but the overrides in its safe state
+    mode: Mode = "auto"
     signalling: bool = True  # whether customers can be reached
 
 
@@ -44,14 +50,36 @@ class Decision:
     ended_step: tuple[int, dict[str, float]] | None  # its start, and the means to learn from
 
 
+@dataclass(frozen=True)
+class _LastSeen:
+    running: bool
+    switched_at: float | None
+    time: float
+
+
 class LiveController:
-    def __init__(self, autopilot: Autopilot, poll_s: float) -> None:
+    def __init__(self, autopilot: Autopilot, poll_s: float, last_time: float) -> None:
+        """`last_time` is when the autopilot's state was last true."""
         self.autopilot, self.site, self.state = autopilot, autopilot.site, autopilot.state
         self.interruptions = Interruptions(self.site, self.state)
         self.watch = Watch(autopilot)
+        self.obedience = Obedience(self.site, poll_s)
         self._poll_s = poll_s
         self._weather = [Weather(self.site, asset) for asset in self.site.renewables]
         self._setpoints: Setpoints | None = None
+        self._in_force: Writes = {}
+        self._unseen: dict[str, _LastSeen] = {}
+        self._lose_sight(self.site.machines, last_time)
+
+    def shift(self, seconds: float) -> None:
+        """The clock has been set. Minimum times and interruptions keep the length that they have left."""
+        self.interruptions.shift(seconds)
+        for state in self.state.assets.values():
+            if state.switched_at is not None:
+                state.switched_at += seconds
+        for name, seen in self._unseen.items():
+            switched_at = None if seen.switched_at is None else seen.switched_at + seconds
+            self._unseen[name] = _LastSeen(seen.running, switched_at, seen.time + seconds)
 
     def cycle(self, poll: Poll) -> Decision:
         site, hours = self.site, poll.elapsed_s / HOUR_S
@@ -74,14 +102,59 @@ class LiveController:
         outcome = self._account(poll, counted_on, demand_kw or 0.0, served_kw or 0.0)
         estimator.update_levels(site, self.state, poll.readings)
         price = self.autopilot.begin(poll.time)
+        self._check_equipment(poll)
         ended_step = self.watch.observe(offered, poll.elapsed_s)
+        for asset in site.renewables:
+            if asset.name in poll.overrides_kw:
+                counted_on[asset.name] = min(
+                    counted_on[asset.name], poll.overrides_kw[asset.name] / asset.rated_kw
+                )
         moment = Moment(
             poll.time, self._poll_s / HOUR_S, counted_on, max(WARNING_S, 2 * self._poll_s) / HOUR_S
         )
         authority, writes = self._decide(poll, moment, demand_kw)
         assert self._setpoints
-        self._setpoints.price = price
+        self._setpoints.price = price if poll.mode != "shadow" else None
+        self._in_force = finished(site, writes, poll.overrides_kw)
+        if poll.mode == "shadow":  # something else runs the plant
+            self._in_force = {}
         return Decision(authority, writes, outcome, ended_step)
+
+    def _check_equipment(self, poll: Poll) -> None:
+        assets = self.state.assets
+        for weather in self._weather:  # one that sleeps at night must still be in tomorrow's plan
+            state = assets[weather.asset.name]
+            state.in_service = state.in_service or weather.shape(poll.time, poll.time + 60) < DUSK
+        self.obedience.observe(poll.readings, self._in_force, poll.elapsed_s)
+        for name in self.obedience.unusable():
+            assets[name].in_service = False
+        estimator.never_fill_blind(self.site, self.state)
+        for machine in self.site.machines:
+            if (power_kw := reading(poll.readings, machine.name, "power_kw")) is None:
+                self._lose_sight([machine], poll.time)
+            elif seen := self._unseen.pop(machine.name, None):
+                self._adopt(machine, seen, power_kw, poll.time)
+
+    def _lose_sight(self, machines: Iterable[Machine], time: float) -> None:
+        for machine in machines:
+            state = self.state.assets[machine.name]
+            self._unseen.setdefault(machine.name, _LastSeen(state.running, state.switched_at, time))
+
+    def _adopt(self, machine: Machine, seen: _LastSeen, power_kw: float, time: float) -> None:
+        """After a restart or a silence, believe the meter over the memory."""
+        state, idle_kw = (
+            self.state.assets[machine.name],
+            max(machine.least_kw / 2, IDLE_SHARE * machine.rated_kw),
+        )
+        state.power_kw = power_kw if machine.sign * power_kw > idle_kw else 0.0
+        state.switched_at = seen.switched_at if state.running == seen.running else time
+        if seen.running and state.running:
+            hours = min(max(time - seen.time, 0.0) / HOUR_S, self.site.calendar.hour_of_day(time))
+            state.today_kwh += abs(power_kw) * hours
+
+    def take_charge(self, time: float) -> None:
+        """After shadow mode, in which the machines did not do what was decided."""
+        self._lose_sight(self.site.machines, time)
 
     def _decide(self, poll: Poll, moment: Moment, demand_kw: float | None) -> tuple[Authority, Writes]:
         site, state = self.site, self.state
@@ -89,11 +162,14 @@ class LiveController:
         blind = demand_kw is None or (
             batteries and not any(state.assets[b.name].in_service for b in batteries)
         )
-        board = Switchboard(site, state, moment, demand_kw or 0.0, whole_groups=True)
+        wanted_kw = max((demand_kw or 0.0) + self.obedience.missing_kw, 0.0)
+        board = Switchboard(site, state, moment, wanted_kw, whole_groups=True)
         for name, power_kw in poll.overrides_kw.items():
-            board.pin(site.assets[name], power_kw)
-        if blind or not poll.automatic:
-            writes, self._setpoints = holding_writes(board, keep_supplying=poll.automatic)
+            if site.assets[name].role is not Role.RENEWABLE:
+                board.pin(site.assets[name], power_kw)
+        automatic = poll.mode in ("auto", "shadow")
+        if blind or not automatic:
+            writes, self._setpoints = holding_writes(board, keep_supplying=automatic)
             return "safe", writes
         self.interruptions.apply(board, self.autopilot.intent(poll.time), poll.signalling)
         self._setpoints = self.autopilot.decide(board)
@@ -105,8 +181,6 @@ class LiveController:
     ) -> Outcome | None:
         """Count the interval that has just ended. A machine is on or off as it was told, though it lags."""
         site, state, told = self.site, self.state, self._setpoints
-        if told is None:
-            self._adopt_running_machines(poll)
         if told is None or poll.elapsed_s <= 0:
             return None
         start = poll.time - poll.elapsed_s
@@ -124,16 +198,6 @@ class LiveController:
             state.assets[machine.name].power_kw = told.power_kw.get(machine.name, 0.0)
         return outcome
 
-    def _adopt_running_machines(self, poll: Poll) -> None:
-        """After a restart, believe the meters over the memory."""
-        for machine in self.site.machines:
-            state = self.state.assets[machine.name]
-            if (power_kw := reading(poll.readings, machine.name, "power_kw")) is not None:
-                was_running = state.running
-                state.power_kw = power_kw if machine.sign * power_kw > machine.least_kw / 2 else 0.0
-                if state.running != was_running:
-                    state.switched_at = poll.time
-
     def stand_down(self, time: float) -> Writes:
         """The safe state, noted so that minimum down times outlast a restart."""
         writes = safe_values(self.site)
@@ -142,5 +206,4 @@ class LiveController:
             was_running, state.power_kw = state.running, writes.get(machine.name, {}).get("setpoint_kw", 0.0)
             if state.running != was_running:
                 state.switched_at = time
-        self.interruptions.release(time)
         return writes

@@ -1,23 +1,40 @@
 """From setpoints to the values of the devices' written points."""
 
+import math
+from collections.abc import Mapping
+
 from controller.switchboard import Switchboard
 from plant.assets.base import NEGLIGIBLE_KW, Role
-from plant.state import Setpoints
-from plant.wiring import safe_values, wired_devices, written_range
+from plant.points import RUN
+from plant.site import Site
+from plant.state import RUNNING_KW, Setpoints
+from plant.wiring import safe_values, written_range
 
 Writes = dict[str, dict[str, float]]
 
 
 def point_values(board: Switchboard, setpoints: Setpoints) -> Writes:
-    writes: Writes = {}
-    for name, device in wired_devices(board.site).items():
-        for point in device.written:
-            low, high = written_range(board.site.assets[name], point)
-            writes.setdefault(name, {})[point] = min(max(_value(board, setpoints, name, point), low), high)
+    writes = safe_values(board.site)
+    for name, points in writes.items():
+        for point, safe in points.items():
+            if point != RUN:
+                low, high = written_range(board.site.assets[name], point)
+                points[point] = min(max(_value(board, setpoints, name, point, safe), low), high)
     return writes
 
 
-def _value(board: Switchboard, setpoints: Setpoints, name: str, point: str) -> float:
+def finished(site: Site, writes: Writes, overrides_kw: Mapping[str, float]) -> Writes:
+    """An operator's limit on PV or wind is a ceiling, and each `run` follows its setpoint."""
+    for asset in site.renewables:
+        if "limit_kw" in (points := writes.get(asset.name, {})):
+            points["limit_kw"] = min(points["limit_kw"], overrides_kw.get(asset.name, math.inf))
+    for points in writes.values():
+        if RUN in points:
+            points[RUN] = float(abs(points["setpoint_kw"]) > RUNNING_KW)
+    return writes
+
+
+def _value(board: Switchboard, setpoints: Setpoints, name: str, point: str, safe: float) -> float:
     asset = board.site.assets[name]
     if point == "setpoint_kw":
         return setpoints.power_kw[name]
@@ -27,10 +44,10 @@ def _value(board: Switchboard, setpoints: Setpoints, name: str, point: str) -> f
         most = above_floor_kg / board.moment.lasting_hours * board.state.assets[name].in_service
         return min(setpoints.sale_kg_per_hour.get(name, 0.0), most)
     if not board.state.assets[name].in_service:
-        return safe_values(board.site)[name][point]
+        return safe
     limits = board.limits(asset)
     if point == "limit_kw":
-        curtailed = name in board.pinned_kw or setpoints.power_kw[name] < limits.high_kw - NEGLIGIBLE_KW
+        curtailed = setpoints.power_kw[name] < limits.high_kw - NEGLIGIBLE_KW
         return setpoints.power_kw[name] if curtailed else float("inf")
     if point == "charge_limit_kw":
         return -limits.low_kw
@@ -47,6 +64,6 @@ def holding_writes(board: Switchboard, keep_supplying: bool) -> tuple[Writes, Se
                 state.power_kw, board.limits(asset, urgent=True)
             )
     for name, power_kw in board.pinned_kw.items():
-        writes[name] |= {point: power_kw for point in ("setpoint_kw", "limit_kw") if point in writes[name]}
+        writes[name]["setpoint_kw"] = power_kw
     told_kw = {name: points["setpoint_kw"] for name, points in writes.items() if "setpoint_kw" in points}
     return writes, Setpoints(told_kw)

@@ -1,181 +1,183 @@
-"""All of a site's devices, read and written together. A value that cannot be trusted is None."""
+"""All of a site's devices, read and written together. Neither ever waits long for a slow one."""
 
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
 
 from drivers.faults import Fault
-from drivers.modbus import DeviceError, ModbusConnection
-from drivers.mqtt import MqttClient, as_number, parse_json
-from plant.gateway import Device
+from drivers.links import Linked, ModbusDevice, MqttDevice
+from drivers.modbus import ModbusConnection
+from drivers.mqtt import MqttClient
+from drivers.readings import Reading, Readings
 from plant.site import Site
-from plant.wiring import believable_range, wired_devices
+from plant.wiring import safe_values, wired_devices
 
-Readings = dict[str, dict[str, float | None]]
 Writes = Mapping[str, Mapping[str, float]]
-STALE_POLLS = 3
-LEAST_STALE_S = 3.0
-LONGEST_BACKOFF_S = 10.0
-STARTUP_S = 5.0  # a meter that reports now and then is not at fault before this
+STARTUP_S = 5.0  # to connect and be heard from, before silence is an alarm
+WRITE_PATIENCE_S = 0.1
+UNHEARD = ("stale", "unread")
 
 
-@dataclass
-class _Tracked:
-    """One device's latest values. Times are monotonic."""
+class _Bus:
+    """The devices on one connection, with a thread of their own so that no other bus waits."""
 
-    device: Device
-    stale_s: float
-    values: dict[str, tuple[float, float]] = field(default_factory=dict)  # each with the time it was read
-    problems: dict[str, str] = field(default_factory=dict)  # by alarm code
-    failures: int = 0
-    retry_at: float = 0.0
-
-
-class _Link:
-    """The devices behind one Modbus address, with a thread of their own so that no other link waits."""
-
-    def __init__(self, connection: ModbusConnection) -> None:
-        self.connection = connection
-        self.names: list[str] = []
+    def __init__(self, connection: ModbusConnection, monotonic: Callable[[], float]) -> None:
+        self.connection, self._monotonic = connection, monotonic
+        self.devices: dict[str, ModbusDevice] = {}
         self.thread = ThreadPoolExecutor(1, "modbus")
-        self.reading: Future[None] | None = None
-        self.writing: Future[None] | None = None
         self.to_write: Writes = {}
+        self._jobs: dict[Callable[[], None], Future[None]] = {}
+
+    def queue(self, job: Callable[[], None], behind_itself: bool = False) -> Future[None]:
+        """At most one of each job waits, so a slow bus cannot build a backlog."""
+        last = self._jobs.get(job)
+        if last is None or last.done() or (behind_itself and last.running()):
+            self._jobs[job] = self.thread.submit(job)
+        if last and last.done():
+            last.result()  # a fault in a driver must not pass unseen
+        return self._jobs[job]
+
+    def read(self) -> None:
+        for device in self.devices.values():
+            if not device.failures:
+                device.read()
+
+    def write(self) -> None:
+        writes = self.to_write
+        for name, device in self.devices.items():
+            if name in writes and not device.failures:
+                device.write(writes[name], beat=True)
+
+    def retry(self) -> None:
+        """One silent device a poll is tried, after the writes, so that its timeout delays nobody."""
+        due = [each for each in self.devices.values() if each.failures and each.retry_at <= self._monotonic()]
+        for device in sorted(due, key=lambda each: each.retry_at):
+            device.read()
+            if device.failures:
+                return
+
+    def hand_over(self, last: Writes) -> None:
+        for name, device in sorted(self.devices.items(), key=lambda item: item[1].failures):
+            if name in last:
+                device.write(last[name], beat=False)
+            for sent in device.sent.values():
+                sent.forget()
 
 
 class Devices:
-    def __init__(self, site: Site, mqtt: MqttClient | None) -> None:
+    def __init__(self, site: Site, mqtt: MqttClient | None, monotonic: Callable[[], float] = time.monotonic):
         assert site.gateway
-        self._site, self._poll_s, self._began = site, site.gateway.poll_seconds, time.monotonic()
-        self._tracked: dict[str, _Tracked] = {}
-        self._links: dict[tuple[str, int], _Link] = {}
+        self._poll_s, self._monotonic, self._began = site.gateway.poll_seconds, monotonic, monotonic()
+        self._asleep_at_night = {asset.name for asset in site.renewables}
+        self.linked: dict[str, Linked] = {}
+        self._buses: dict[str, _Bus] = {}
+        self._heard: set[str] = set()
+        self._read_at = 0.0
+        safe = safe_values(site)
         for name, device in wired_devices(site).items():
-            if device.mqtt and mqtt:
-                self._tracked[name] = _Tracked(device, device.mqtt.stale_seconds)
-                mqtt.subscribe(device.mqtt.topic, partial(self._on_message, name))
-            elif device.modbus:
-                self._tracked[name] = _Tracked(device, max(STALE_POLLS * self._poll_s, LEAST_STALE_S))
-                address = (device.modbus.host, device.modbus.port)
-                if address not in self._links:
-                    self._links[address] = _Link(ModbusConnection(device.modbus))
-                self._links[address].names.append(name)
+            if link := device.modbus:
+                if link.bus not in self._buses:
+                    self._buses[link.bus] = _Bus(ModbusConnection(link), monotonic)
+                bus = self._buses[link.bus]
+                self.linked[name] = bus.devices[name] = ModbusDevice(
+                    site, name, safe.get(name, {}), monotonic
+                )
+                bus.devices[name].attach(site, name, bus.connection)
+            else:
+                assert mqtt
+                self.linked[name] = over_mqtt = MqttDevice(site, name, safe.get(name, {}), monotonic)
+                over_mqtt.attach(mqtt)
 
-    def read(self) -> Readings:
-        """Poll every link, waiting for at most half a period. A slow device's values arrive for the next."""
-        for link in self._links.values():
-            if link.reading is None or link.reading.done():
-                link.reading = link.thread.submit(self._read_link, link)
-        wait([link.reading for link in self._links.values() if link.reading], timeout=self._poll_s / 2)
-        now, readings = time.monotonic(), Readings()
-        for name, tracked in self._tracked.items():
-            fresh = {
-                label: value for label, (value, at) in tracked.values.items() if now - at <= tracked.stale_s
-            }
-            readings[name] = {label: fresh.get(label) for label in tracked.device.points}
+    def read(self, patience_s: float | None = None) -> Readings:
+        """Poll every bus, waiting for at most half a period. A slow device's values arrive for the next."""
+        wait([bus.queue(bus.read) for bus in self._buses.values()], patience_s or self._poll_s / 2)
+        self._read_at = time.monotonic()
+        readings = {name: linked.latest.readings() for name, linked in self.linked.items()}
+        self._heard = {
+            name
+            for name, points in readings.items()
+            if any(reading.quality not in UNHEARD for reading in points.values())
+        }
         return readings
 
-    def write(self, writes: Writes) -> None:
-        """Returns at once. A write that is still waiting its turn is replaced by the newer one."""
-        for link in self._links.values():
-            link.to_write = writes
-            if link.writing is None or link.writing.done() or link.writing.running():
-                link.writing = link.thread.submit(self._write_link, link)
+    def write(self, writes: Writes | None) -> float | None:
+        """Send these, and a heartbeat; with None, nothing. Return the time since the readings, if all went.
+
+        A device that the readings left out is skipped: what was decided for it took it to be off.
+        """
+        wanted = {} if writes is None else {name: writes.get(name, {}) for name in self.linked}
+        pending = []
+        for bus in self._buses.values():
+            bus.to_write = {name: wanted[name] for name in bus.devices if name in self._heard and wanted}
+            pending.append(bus.queue(bus.write, behind_itself=True))
+            bus.queue(bus.retry)
+        for name, values in wanted.items():
+            linked = self.linked[name]
+            # One that is unheard for longer may still be listening.
+            settled = name in self._heard or self._monotonic() - self._began > linked.latest.stale_s
+            if isinstance(linked, MqttDevice) and settled:
+                linked.write(values, beat=name in self._heard)
+        late = wait(pending, min(WRITE_PATIENCE_S, self._poll_s / 4)).not_done
+        return None if late else time.monotonic() - self._read_at
+
+    def hand_over(self, last: Writes) -> None:
+        """Send these even to devices that were silent, and stop answering for what they hold."""
+        for bus in self._buses.values():
+            bus.to_write = {}
+            bus.thread.submit(bus.hand_over, last)
+        for name, linked in self.linked.items():
+            if isinstance(linked, MqttDevice):
+                linked.write(last.get(name, {}), beat=False)
+                for sent in linked.sent.values():
+                    sent.forget()
 
     def close(self, last: Writes) -> list[str]:
-        """Send the last values, even to devices that were silent. Return the reasons for any that failed."""
-        for link in self._links.values():
-            link.to_write = last
-            link.thread.submit(self._write_link, link, insist=True)
-            link.thread.submit(link.connection.close)
-        for link in self._links.values():
-            link.thread.shutdown()
-        return [
-            f"{name}: {reason}"
-            for name in last
-            if (reason := self._tracked[name].problems.get("write_failed"))
-        ]
+        """Hand over, and return the reasons for any write that failed."""
+        self.hand_over(last)
+        for bus in self._buses.values():
+            bus.thread.submit(bus.connection.close)
+        for bus in self._buses.values():
+            bus.thread.shutdown()
+        return [f"{name}: {reason}" for name in last if (reason := self.linked[name].write_problem)]
 
-    def faults(self, readings: Mapping[str, Mapping[str, float | None]]) -> list[Fault]:
+    def faults(self, readings: Mapping[str, Mapping[str, Reading]]) -> list[Fault]:
         faults = []
-        for name, tracked in self._tracked.items():
-            problems = dict(tracked.problems)
-            silence = problems.pop("device_silent", None)
-            if None in readings[name].values() and "bad_reading" not in problems:
-                if tracked.device.mqtt and time.monotonic() - self._began > STARTUP_S:
-                    silence = f"no fresh reading on {tracked.device.mqtt.topic}"
-                problems = {"device_silent": silence} if silence else problems
-            faults += [Fault(code, name, message) for code, message in problems.items()]
+        for name, linked in self.linked.items():
+            problems = self._problems(name, linked, readings[name])
+            faults += [Fault(code, name, "; ".join(texts)) for code, texts in problems.items() if texts]
         return faults
 
-    def _read_link(self, link: _Link) -> None:
-        for name in link.names:
-            if time.monotonic() >= (tracked := self._tracked[name]).retry_at:
-                read = partial(link.connection.read, tracked.device)
-                if (values := self._attempt(tracked, "device_silent", read)) is not None:
-                    tracked.failures = 0
-                    self._accept(name, values)
-                else:
-                    tracked.failures += 1
-                    backoff_s = self._poll_s * (2 ** min(tracked.failures - 1, 10) - 1)
-                    tracked.retry_at = time.monotonic() + min(backoff_s, LONGEST_BACKOFF_S)
-
-    def _write_link(self, link: _Link, insist: bool = False) -> None:
-        writes = link.to_write
-        for name in link.names:
-            if name in writes and (insist or not self._tracked[name].failures):
-                tracked = self._tracked[name]
-                self._attempt(
-                    tracked, "write_failed", partial(link.connection.write, tracked.device, writes[name])
-                )
-
-    @staticmethod
-    def _attempt(tracked: _Tracked, code: str, request: Callable[[], Any]) -> Any:
-        try:
-            result = request()
-        except DeviceError as error:
-            tracked.problems[code] = str(error)
-            return None
-        tracked.problems.pop(code, None)
-        return result
-
-    def _on_message(self, name: str, payload: bytes, retained: bool) -> None:
-        if retained:  # of unknown age
-            return
-        tracked = self._tracked[name]
-        try:
-            message = parse_json(payload)
-        except ValueError as error:
-            tracked.problems["bad_reading"] = str(error)
-            return
-        values = {}
-        for label, point in tracked.device.points.items():
-            found = message
-            for key in point.keys:
-                found = found.get(key) if isinstance(found, dict) else None
-            if found is not None:  # several devices may share a topic
-                values[label] = None if (number := as_number(found)) is None else number * point.scale
-        self._accept(name, values)
-
-    def _accept(self, name: str, values: Mapping[str, float | None]) -> None:
-        tracked, now, wrong = self._tracked[name], time.monotonic(), []
-        accepted = dict(tracked.values)  # replaced whole, since the cycle reads it from another thread
-        for label, value in values.items():
-            low, high = believable_range(self._site, name, label)
-            if (
-                as_number(value) is not None
-                and value is not None
-                and (low <= value <= high or label in tracked.device.written)
-            ):
-                accepted[label] = (value, now)
-                continue
-            accepted.pop(label, None)
-            shown = "not a number" if value is None else f"{value:g}, outside {low:g} to {high:g}"
-            wrong.append(f"{label} is {shown}")
-        tracked.values = accepted
-        if wrong:
-            tracked.problems["bad_reading"] = f"{'; '.join(wrong)}: check its scale, type and word order"
-        elif values:
-            tracked.problems.pop("bad_reading", None)
+    def _problems(self, name: str, linked: Linked, points: Mapping[str, Reading]) -> dict[str, list[str]]:
+        now, measured = (
+            self._monotonic(),
+            {key: each for key, each in points.items() if key not in linked.sent},
+        )
+        if any(reading.quality in UNHEARD for reading in measured.values()):
+            failed = isinstance(linked, ModbusDevice) and linked.failures
+            slow = "its readings come too late; lengthen poll_seconds or split the bus"
+            return {
+                "device_silent": [linked.silence or slow] if failed or now - self._began > STARTUP_S else []
+            }
+        return {
+            "bad_reading": [
+                f"{label}: {linked.latest.problem(label)}"
+                for label, reading in points.items()
+                if reading.quality == "bad"
+            ],
+            "reading_missing": [
+                f"it has no value for {label}"
+                for label, reading in measured.items()
+                if reading.quality == "missing" and name not in self._asleep_at_night
+            ],
+            "write_failed": [linked.write_problem] if linked.write_problem else [],
+            "write_rationed": [
+                f"{label} is persistent and changes too often"
+                for label, sent in linked.sent.items()
+                if sent.rationed
+            ],
+            "write_ignored": [
+                f"{label} {complaint}"
+                for label, sent in linked.sent.items()
+                if (complaint := sent.complaint(now)) and not linked.write_problem
+            ],
+        }

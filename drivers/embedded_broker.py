@@ -1,12 +1,21 @@
 """An MQTT broker on loopback, so that the demo needs no system package. It is not fit for a real site."""
 
 import logging
+from asyncio import StreamReader, StreamWriter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 from amqtt.broker import Broker
 
 from drivers.background import BackgroundLoop
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    async def stream_connected(self, reader: StreamReader, writer: StreamWriter, listener_name: str) -> None:
+        """amqtt fails on an MQTT 5 greeting. Hanging up lets the client try 3.1.1 at once."""
+        with suppress(Exception):
+            await super().stream_connected(reader, writer, listener_name)
+        writer.close()
 
 
 @contextmanager
@@ -15,7 +24,7 @@ def embedded_broker(port: int) -> Iterator[None]:
         logging.getLogger(name).setLevel(logging.CRITICAL)
 
     async def start() -> Broker:
-        broker = Broker(
+        broker = _Broker(
             {
                 "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
                 "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

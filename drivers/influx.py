@@ -1,9 +1,7 @@
 """Feeds InfluxDB from the local store, in order, through influxdb-client."""
 
-import logging
-import os
-import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -11,16 +9,19 @@ from influxdb_client import InfluxDBClient, Point, WritePrecision
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
+from drivers.credentials import read_secret, tls_context
+from drivers.database import Record
 from drivers.faults import Fault
-from drivers.store import Record, Store
-from plant.errors import InputError
+from drivers.store import SENT, Store
 from plant.gateway import InfluxDB
 
-log = logging.getLogger(__name__)
-RECORDS_A_BATCH = 300
+BATCHES_A_READ = 50
+LINES_A_REQUEST = 3000
 TIMEOUT_MS = 5_000
-IDLE_S = 0.5
-LONGEST_RETRY_S = 30.0
+LAST_TRY_S = 3.0
+FIRST_RETRY_S = 0.5
+LONGEST_RETRY_AFTER_S = 600.0
+LONGEST_RETRY_S = 15.0
 
 
 def to_lines(site_id: str, record: Record) -> Iterator[str]:
@@ -40,6 +41,11 @@ def to_lines(site_id: str, record: Record) -> Iterator[str]:
     body = record.body
     if record.kind == "telemetry":
         lines = [line({"device": name}, points, record.time_ms) for name, points in body.items()]
+    elif record.kind == "decision":
+        lines = [
+            line({"device": name}, points | {key: body[key] for key in ("mode", "authority")}, record.time_ms)
+            for name, points in body["writes"].items()
+        ]
     elif record.kind == "plan":  # a later plan overwrites an earlier one, step by step
         lines = [
             line({}, row | {"time": None, "source": body["source"]}, _milliseconds(row["time"]))
@@ -58,24 +64,23 @@ def _milliseconds(stamp: str) -> int:
 class InfluxFeed:
     """The client's own write API is of no use here: it fails on 1.6, and hides an outage when it batches."""
 
-    def __init__(self, config: InfluxDB, site_id: str, store: Store) -> None:
-        token = os.environ.get(config.token_env) if config.token_env else None
-        if config.token_env and not token:
-            raise InputError(
-                f"gateway.influxdb.token_env: the environment variable {config.token_env} is not set"
-            )
-        self._config, self._site_id, self._store = config, site_id, store
+    def __init__(self, config: InfluxDB, site_id: str) -> None:
+        self._config, self._site_id = config, site_id
+        self._token = token = read_secret("gateway.influxdb.token", config.token_env, config.token_file)
         self._client = InfluxDBClient(
             config.url,
             token=token,
             timeout=TIMEOUT_MS,
             auth_basic=bool(token) and config.api == "v1",
             retries=False,
+            ssl_context=tls_context("gateway.influxdb.tls", config.tls) if config.tls else None,
         )
-        self._sent_id: int = store.recall("sent") or 0
         self._problem = ""
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, name="influx", daemon=True)
+
+    def start(self, store: Store) -> None:
+        self._store = store
         self._thread.start()
 
     def faults(self) -> list[Fault]:
@@ -84,36 +89,56 @@ class InfluxFeed:
     def close(self) -> None:
         """Have one more try. Whatever is left goes after the next start."""
         self._stop.set()
-        self._thread.join(TIMEOUT_MS / 1000)
+        if self._thread.is_alive():
+            self._store.flushed.set()
+            self._thread.join(LAST_TRY_S)
+
+    def check(self) -> str:
+        """Why a write would fail, if it would. Nothing is stored."""
+        try:
+            self._post("")
+        except (ApiException, HTTPError) as error:
+            return "" if getattr(error, "status", None) == 400 else self._describe(error)
+        return ""
 
     def _keep_sending(self) -> None:
-        retry_s = IDLE_S
-        while True:
+        retry_s, last = FIRST_RETRY_S, False
+        while not last:
+            self._store.flushed.clear()
             last = self._stop.is_set()
             try:
-                while self._send_batch():
-                    self._problem, retry_s = "", IDLE_S
-            except (ApiException, HTTPError, sqlite3.Error) as error:
-                self._problem, retry_s = self._describe(error), min(2 * retry_s, LONGEST_RETRY_S)
-            if last:
-                return
-            self._stop.wait(retry_s)
+                while self._send_some():
+                    self._problem, retry_s = "", FIRST_RETRY_S
+            except Exception as error:  # whatever it is, the data is kept and the thread must live
+                self._problem, retry_s = self._describe(error), min(1.5 * retry_s, LONGEST_RETRY_S)
+                self._stop.wait(max(retry_s, _retry_after_s(error)))
+            else:
+                if not self._stop.is_set():
+                    self._store.flushed.wait()
 
     def _describe(self, error: Exception) -> str:
-        status = getattr(error, "status", None)
+        url, status = self._config.url, getattr(error, "status", None)
         if not status:
-            return f"{self._config.url} cannot be reached; the data is kept and will follow"
-        advice = {401: "check the token", 403: "check the token", 404: "create the database or bucket"}
-        return (
-            f"{self._config.url} answers {status}; {advice.get(status, 'the data is kept and will follow')}"
-        )
+            untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            return f"the certificate of {url} is not trusted" if untrusted else f"{url} cannot be reached"
+        advice = {401: "; check the token", 403: "; check the token", 404: "; create the database or bucket"}
+        return f"{url} answers {status}{advice.get(status, '')}"
 
-    def _send_batch(self) -> bool:
-        if records := self._store.records_after(self._sent_id, RECORDS_A_BATCH):
-            self._send([line for record in records for line in to_lines(self._site_id, record)])
-            self._sent_id = records[-1].id
-            self._store.remember("sent", self._sent_id)
-        return bool(records)
+    def _send_some(self) -> bool:
+        lines, last_id = list[str](), 0
+        for last_id, batch in self._store.unsent(BATCHES_A_READ):
+            try:
+                for record in batch.records():
+                    lines += to_lines(self._site_id, record)
+                    time.sleep(0)  # a long backlog must not keep the control cycle from the interpreter
+            except ValueError:
+                self._store.latch("data_dropped", f"batch {last_id} in the store is damaged and was skipped")
+            if len(lines) >= LINES_A_REQUEST:
+                break
+        if last_id:
+            self._send(lines)
+            self._store.remember(SENT, last_id)
+        return bool(last_id)
 
     def _send(self, lines: list[str]) -> None:
         """Sending a line twice does no harm, so a refused batch is halved until the bad line stands alone."""
@@ -123,11 +148,25 @@ class InfluxFeed:
         except ApiException as error:
             if error.status not in (400, 413, 422):
                 raise
-            if len(lines) == 1:
-                log.warning("InfluxDB rejected a line, which stays only in the local store: %.200s", lines[0])
-                return
-            self._send(lines[: len(lines) // 2])
-            self._send(lines[len(lines) // 2 :])
+            if len(lines) > 1:
+                self._send(lines[: len(lines) // 2])
+                self._send(lines[len(lines) // 2 :])
+            elif error.status == 400 and self._refuses_everything(error):
+                raise
+            else:
+                self._store.add_rejected(lines[0], self._reason(error))
+
+    @staticmethod
+    def _refuses_everything(error: ApiException) -> bool:
+        """InfluxDB explains itself in JSON. A proxy, or plain HTTP to a TLS port, gives 400 without it."""
+        return (
+            "json" not in (error.headers or {}).get("Content-Type", "") and "HTTP" in str(error.body).upper()
+        )
+
+    def _reason(self, error: ApiException) -> str:
+        body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else str(error.body or "")
+        body = body.replace(self._token, "…") if self._token else body
+        return f"{error.status} {' '.join(body.split())[:200]}"
 
     def _post(self, body: str) -> None:
         config = self._config
@@ -138,5 +177,10 @@ class InfluxFeed:
             "POST",
             query_params=[*target, ("precision", "ms")],
             header_params={"Content-Type": "text/plain; charset=utf-8"},
-            body=body.encode(),
+            body=body.encode(errors="replace"),
         )
+
+
+def _retry_after_s(error: Exception) -> float:
+    asked = str((getattr(error, "headers", None) or {}).get("Retry-After", ""))
+    return min(float(asked), LONGEST_RETRY_AFTER_S) if asked.isdecimal() else 0.0

@@ -4,7 +4,9 @@ import math
 
 from plant.assets.base import Asset
 from plant.conditions import LOAD
-from plant.gateway import Device, Gateway
+from plant.devices import Device
+from plant.gateway import Gateway
+from plant.points import FAULT, RECORDED_POINTS, RUN, WRITTEN_POINTS
 from plant.site import Site
 
 READING_MARGIN = 1.5  # a meter may show an overload, but not by more than this
@@ -23,6 +25,8 @@ def wired_devices(site: Site) -> dict[str, Device]:
 def written_range(asset: Asset, point: str) -> tuple[float, float]:
     if point == "setpoint_kw":
         return asset.power_range_kw
+    if point == RUN:
+        return 0.0, 1.0
     if point == "sale_kg_per_hour":
         return 0.0, asset.count * asset.unit_size[0]
     return 0.0, getattr(asset, "rated_kw", asset.power_range_kw[1])
@@ -30,13 +34,21 @@ def written_range(asset: Asset, point: str) -> tuple[float, float]:
 
 def believable_range(site: Site, device: str, point: str) -> tuple[float, float]:
     """Outside this, a reading is a fault and not a measurement."""
+    assert site.gateway
+    given, (low, high) = site.gateway.devices[device].points[point], _usual_range(site, device, point)
+    return low if given.min is None else given.min, high if given.max is None else given.max
+
+
+def _usual_range(site: Site, device: str, point: str) -> tuple[float, float]:
+    if point in (*WRITTEN_POINTS, *RECORDED_POINTS, FAULT):
+        return -math.inf, math.inf
     if point in ("soc", "fill"):
         return -0.02, 1.05
     if device == LOAD:
         most_kw = sum(asset.power_range_kw[1] for asset in site.assets.values())
         return -0.02 * most_kw, READING_MARGIN * most_kw or math.inf
     asset = site.assets[device]
-    low, high = asset.power_range_kw if point in ("power_kw", "available_kw") else written_range(asset, point)
+    low, high = asset.power_range_kw
     standby = 0.1 * (high - low)  # an idle machine draws a little, whichever way it normally works
     if device in (grid.name for grid in site.grids):  # a grid carries what it must, whatever the contract
         standby = sum(each.power_range_kw[1] - each.power_range_kw[0] for each in site.assets.values())
@@ -51,6 +63,8 @@ def safe_values(site: Site) -> dict[str, dict[str, float]]:
             default = written_range(site.assets[name], label)[1] if label.endswith("limit_kw") else 0.0
             configured = device.points[label].safe
             values.setdefault(name, {})[label] = default if configured is None else configured
+        if RUN in device.written and device.points[RUN].safe is None:
+            values[name][RUN] = float(values[name]["setpoint_kw"] != 0)
     return values
 
 
@@ -75,7 +89,7 @@ def check_wiring(site: Site) -> Gateway:
 def _check_written(site: Site, name: str, device: Device, label: str) -> None:
     key, point = f"gateway.devices.{name}.points.{label}", device.points[label]
     low, high = written_range(site.assets[name], label)
-    if device.modbus and not (point.span[0] <= low and high <= point.span[1]):
+    if device.modbus and not device.is_sunspec and not (point.span[0] <= low and high <= point.span[1]):
         raise site.fault(
             key,
             f"must carry {low:g} to {high:g}, but a {point.type} at scale {point.scale:g} holds "

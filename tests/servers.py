@@ -14,6 +14,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from drivers.background import free_port
+from drivers.database import FILE_NAME, Batch, query
 from tests.support import SKERRY, wait_for
 
 NO_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -148,6 +149,12 @@ class Observer:
 
 def skerry_process(command, site, *arguments, env=None):
     return Process([SKERRY, command, site, *arguments], site.parent / f"{command}.log", env)
+
+
+def stored(folder, kind):
+    """The records of one kind in a state folder."""
+    batches = [Batch(*row[1:]) for row in query(folder / FILE_NAME, "SELECT * FROM batches ORDER BY id")]
+    return [record for batch in batches for record in batch.records() if record.kind == kind]
 
 
 def mbpoll(port, unit, address):

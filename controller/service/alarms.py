@@ -1,27 +1,99 @@
-"""The alarms that are active, and since when."""
+"""The alarms that there are, what to do about each, and those that are active."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import NamedTuple
 
 from drivers.faults import Fault
-from plant.timeline import Calendar
+
+REMEDIES = {
+    "device_silent": (
+        "Check the device's power, cable, address and unit number. It is planned around until it answers."
+    ),
+    "bad_reading": (
+        "Check the point's address, type, scale and word order against the device's manual. The value is "
+        "not used."
+    ),
+    "reading_missing": (
+        "The device answers but has no value. Look at its own display for a fault or a start-up."
+    ),
+    "write_failed": "Check that the device allows remote control, and that the point's address is writable.",
+    "write_ignored": (
+        "Put the device in remote mode, and check that no other controller writes to it. If it reverts by "
+        "itself, lower refresh_seconds."
+    ),
+    "write_rationed": (
+        "Map the point to a volatile register. A persistent one is written only about once an hour."
+    ),
+    "tripped": (
+        "Find the cause at the machine and clear it. It is tried again by itself; the reset command tries "
+        "it at once."
+    ),
+    "disobedient": (
+        "Check that it is in remote mode and not derated. If it is only slow, raise response_seconds."
+    ),
+    "safe_state": "Restore the load meter or the battery's link. Until then nothing is started.",
+    "plan_failed": (
+        "Control goes on by the previous plan or the rule. If it lasts, raise control.solve_seconds or "
+        "shorten horizon_hours."
+    ),
+    "bad_forecast": "Check the forecast's sender. The built-in forecast stands in.",
+    "broker_lost": (
+        "Check the broker, the network, the password and the certificates. Customers cannot be interrupted "
+        "meanwhile."
+    ),
+    "broker_denied": "Give the gateway's user its topics in the broker's ACL.",
+    "flooded": "Find the client that sends so fast on this topic, and slow it.",
+    "influxdb_failed": "Check the uplink, the server and the token. The data is kept and will follow.",
+    "influxdb_rejected": (
+        "Look in the store's `rejected` table. The usual cause is a field that another writer gave another "
+        "type."
+    ),
+    "store_failed": "Free some disk space, or replace the card. Control goes on, and records wait in memory.",
+    "store_damaged": "Replace the card soon. What could be read was saved, and the damaged file is kept.",
+    "data_dropped": (
+        "Restore the link to InfluxDB or the disk, or raise max_store_mb. The dropped records are lost."
+    ),
+    "clock_unset": (
+        "Set the clock, and fit a real-time clock or its battery. Until then the rule is in control and "
+        "nobody is interrupted."
+    ),
+    "cycle_failed": (
+        "This is a fault in Skerry: report it with the log. If it lasts, the devices get their safe state."
+    ),
+}
+
+
+class Alarm(NamedTuple):
+    code: str
+    device: str | None
+    message: str
+    since: float
+
+    @property
+    def remedy(self) -> str:
+        return REMEDIES.get(self.code, "")
 
 
 class Alarms:
     """An alarm lasts for as long as some part reports its fault."""
 
-    def __init__(self, calendar: Calendar) -> None:
-        self._calendar = calendar
-        self._active: dict[tuple[str, str | None], tuple[Fault, float]] = {}
+    def __init__(self) -> None:
+        self._active: dict[tuple[str, str | None], Alarm] = {}
 
-    def update(self, faults: Iterable[Fault], time: float) -> tuple[list[Fault], list[Fault]]:
+    @property
+    def active(self) -> tuple[Alarm, ...]:
+        return tuple(self._active.values())
+
+    def update(self, faults: Iterable[Fault], time: float) -> tuple[list[Alarm], list[Alarm]]:
         """Return the alarms that were raised, and those that cleared."""
-        before = self._active
-        now = {(fault.code, fault.device): fault for fault in faults}
-        self._active = {key: (fault, before[key][1] if key in before else time) for key, fault in now.items()}
-        raised = [fault for key, fault in now.items() if key not in before]
-        return raised, [fault for key, (fault, _) in before.items() if key not in now]
+        before, now = self._active, {(fault.code, fault.device): fault for fault in faults}
+        self._active = {
+            key: Alarm(*fault, before[key].since if key in before else time) for key, fault in now.items()
+        }
+        raised = [alarm for key, alarm in self._active.items() if key not in before]
+        return raised, [alarm for key, alarm in before.items() if key not in now]
 
-    def payload(self) -> dict[str, Any]:
-        active = self._active.values()
-        return {"active": [fault._asdict() | {"since": self._calendar.iso(since)} for fault, since in active]}
+    def shift(self, seconds: float) -> None:
+        self._active = {
+            key: alarm._replace(since=alarm.since + seconds) for key, alarm in self._active.items()
+        }

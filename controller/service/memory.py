@@ -2,14 +2,12 @@
 
 import logging
 from collections import defaultdict
-from dataclasses import asdict
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from controller.forecast import LEARNING_DAYS
 from controller.history import History
-from controller.interruptions import Interruptions
 from drivers.store import Store
 from plant.conditions import LOAD
 from plant.errors import InputError
@@ -19,24 +17,33 @@ from plant.site import Site
 from plant.state import State
 
 log = logging.getLogger(__name__)
+STATE = TypeAdapter(State)
 
 
 def save_state(store: Store, state: State, time: float) -> None:
-    store.remember("state", {"time": time, "state": asdict(state)})
+    store.remember("state", {"time": time, "state": STATE.dump_python(state, mode="json")})
 
 
-def restore_state(site: Site, store: Store, now: float) -> State:
+def saved_time(store: Store) -> float | None:
+    saved = store.recall("state")
+    return float(saved["time"]) if saved else None
+
+
+def restore_state(site: Site, store: Store) -> State:
     """The saved counters, for the assets and groups that the site file still has."""
     if (saved := store.recall("state")) is None:
         return site.initial_state()
-    state = TypeAdapter(State).validate_python(saved["state"])
+    try:
+        state = STATE.validate_python(saved["state"])
+    except ValueError:
+        store.latch("store_damaged", "the saved counters cannot be read, and have begun again from zero")
+        return site.initial_state()
     state.assets = {
         name: state.assets.get(name, asset.initial_state()) for name, asset in site.assets.items()
     }
     state.adlc_until = {
         name: at for name, at in state.adlc_until.items() if site.adlc and name in site.adlc.groups
     }
-    Interruptions(site, state).catch_up(saved["time"], now)
     return state
 
 

@@ -1,23 +1,30 @@
 """When plans are made, and the child process that makes them without ever holding up the cycle."""
 
 import contextlib
+import math
 import pickle
 import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.interval import IntervalTrigger
 
+from controller.live import LiveController
+from controller.outside import OutsideForecasts
 from controller.planner import Request
+from controller.replay import outlook_from
 from controller.service.worker import Answer
 from drivers.clock import Clock
+from plant.inputs import Inputs
 from plant.site import Site
 
 WORKER = "from controller.service.worker import serve; serve()"
 AFTER_THE_STEP_S = 0.02  # so that the job cannot fire a moment before its step
+FIRST_RETRY_S = 30  # after a failed plan; it doubles with each failure in a row
 
 
 class Schedule:
@@ -47,7 +54,7 @@ class PlannerProcess:
     """One request at a time. A process that misses the deadline or dies is replaced for the next."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._closed = site, False
         self._thread = ThreadPoolExecutor(1, "planner")
         self._pending: Future[Answer | str] | None = None
         self._process, self._has_site = self._spawn(), False
@@ -61,13 +68,14 @@ class PlannerProcess:
         )
 
     @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
     def busy(self) -> bool:
         return self._pending is not None
 
     def ask(self, request: Request) -> None:
-        if self._process.poll() is not None:
-            self._reap()
-            self._process, self._has_site = self._spawn(), False
         self._pending = self._thread.submit(self._solve, request)
 
     def collect(self) -> Answer | str | None:
@@ -78,6 +86,12 @@ class PlannerProcess:
         return finished.result()
 
     def _solve(self, request: Request) -> Answer | str:
+        if self._process.poll() is not None and not self._closed:
+            self._reap()
+            try:
+                self._process, self._has_site = self._spawn(), False
+            except OSError as error:
+                return f"the solver's process cannot be started: {error.strerror}"
         process, limit_s = self._process, self._site.control.solve_seconds
         assert process.stdin and process.stdout
         deadline = threading.Timer(limit_s, process.kill)
@@ -88,7 +102,7 @@ class PlannerProcess:
             process.stdin.flush()
             self._has_site = True
             answer: Answer | str = pickle.load(process.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             late = deadline.finished.wait(0.1)
             self._reap()
             return f"the solver was stopped after {limit_s:g} s" if late else "the solver's process died"
@@ -102,6 +116,58 @@ class PlannerProcess:
         self._process.wait()
 
     def close(self) -> None:
+        self._closed = True
         self._process.kill()
         self._thread.shutdown()
         self._reap()
+
+
+class Planning:
+    """Asks for a plan when one is due, and takes it in when it is ready."""
+
+    def __init__(self, inputs: Inputs, clock: Clock, forecasts: OutsideForecasts) -> None:
+        self._inputs, self._forecasts = inputs, forecasts
+        self.process, self.schedule = PlannerProcess(inputs.site), Schedule(inputs.site, clock)
+        self.answer: Answer | None = None
+        self.problem = ""
+        self.made = self.failed = self._failed_in_a_row = 0
+        self._retry_at = math.inf
+        self._outdated = False
+
+    def clock_was_set(self) -> None:
+        self._outdated, self._retry_at = self.process.busy, math.inf
+        self.schedule.realign()
+        self.schedule.due.set()
+
+    def ask_if_due(self, live: LiveController, now: float) -> None:
+        if self.process.busy:
+            return
+        if self.schedule.due.is_set() or now >= self._retry_at or live.watch.outdated(now):
+            self.schedule.due.clear()
+            self._retry_at = math.inf
+            outlook = outlook_from(self._inputs, live.autopilot.horizon(now), {})
+            outside = {**outlook.outside, **self._forecasts.on(outlook.timeline)}
+            self.process.ask(live.watch.request(now, replace(outlook, outside=outside)))
+
+    def collect(self, live: LiveController, now: float) -> bool:
+        """Whether a request has come to an end, with a plan or without."""
+        if (answer := self.process.collect()) is None:
+            return False
+        if self._outdated:  # it was asked for by the old clock
+            self._outdated = False
+            return False
+        if isinstance(answer, str):
+            self._retry_at = now + FIRST_RETRY_S * 2 ** min(self._failed_in_a_row, 10)
+            self.problem, self.failed, self._failed_in_a_row = (
+                answer,
+                self.failed + 1,
+                self._failed_in_a_row + 1,
+            )
+        else:
+            self.answer, live.autopilot.plan = answer, answer.plan
+            self.problem, self.made, self._failed_in_a_row = "", self.made + 1, 0
+        return True
+
+    def close(self) -> None:
+        self.schedule.close()
+        self.process.close()

@@ -1,39 +1,45 @@
 """The control cycle: read, freeze a snapshot, decide, write, record."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
-from dataclasses import replace
-from typing import Any
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 
 from pydantic import TypeAdapter
 
 from controller.autopilot import Autopilot
 from controller.live import Decision, LiveController, Poll
 from controller.outside import OutsideForecasts
-from controller.replay import outlook_from
 from controller.service import memory
-from controller.service.alarms import Alarms
-from controller.service.commands import Orders
+from controller.service.commands import Orders, Reset
 from controller.service.health import HealthServer
-from controller.service.planning import PlannerProcess, Schedule
+from controller.service.planning import Planning
+from controller.service.recorder import Recorder
+from controller.service.report import Counts, CycleReport
 from controller.service.scada import Scada
+from controller.service.timekeeping import Tick, Timekeeper
+from controller.watch import Watch
+from drivers import systemd
 from drivers.clock import Clock
-from drivers.devices import Devices
+from drivers.devices import STARTUP_S, Devices
 from drivers.faults import Fault
+from drivers.readings import Readings, values_of
+from drivers.state_folder import locked
 from drivers.store import Store
 from plant.inputs import read_inputs
 from plant.series import Series
 from plant.site import Site
-from plant.wiring import check_wiring
+from plant.timeline import DAY_S
+from plant.wiring import check_wiring, safe_values
 
 log = logging.getLogger(__name__)
 ORDERS = TypeAdapter(Orders)
-CLOCK_STEP_S = 5  # the wall clock has been set if it parts from the monotonic one by more than this
-STARTUP_S = 5  # to connect and be heard from, before that is an alarm
 LATE_POLLS = 10
+FAILURES_BEFORE_SAFE = 3
+FAILURE_SHOWN_S = 600
 
 
 class Service:
@@ -44,102 +50,171 @@ class Service:
     ) -> None:
         self.site, self.gateway, self.clock = site, check_wiring(site), clock or Clock()
         self._inputs = read_inputs(site, measured=False)
-        self._stand_ins = memory.read_stand_ins(site) if stand_ins is None else stand_ins
-        self._forecasts = OutsideForecasts(site)
-        self.alarms = Alarms(site.calendar)
-        self.plans_made = self.cycles = 0
-        self._plan_problem = self._published_source = ""
-        self._plan_rows: list[dict[str, Any]] = []
+        self._stand_ins = (
+            memory.read_stand_ins(site) if stand_ins is None else stand_ins
+        ) | self._inputs.actual
+        self.forecasts = OutsideForecasts(site)
+        self.observers: list[Callable[[CycleReport], None]] = []  # called after each completed cycle
+        self.watched: list[Callable[[], list[Fault]]] = []  # asked for their faults in each cycle
+        self.cycles = self._failed_cycles = self._failed_in_a_row = 0
+        self._failure, self._failed_at, self._last_cycle = "", -math.inf, -math.inf
+        self._faults: list[Fault] = []
         self._prices: tuple[int, dict[str, float]] = (0, {})
 
     def __enter__(self) -> "Service":
-        site, gateway, now = self.site, self.gateway, self.clock.now()
+        site, gateway = self.site, self.gateway
         with ExitStack() as parts:
-            self._planner = parts.enter_context(closing(PlannerProcess(site)))
-            self._feed_and_store(parts)
-            state = memory.restore_state(site, self.store, now)
-            history = memory.restore_history(site, self.store, now, self._stand_ins | self._inputs.actual)
-            self.autopilot = Autopilot(site, state, history)
-            self._live = LiveController(self.autopilot, gateway.poll_seconds * self.clock.speed)
-            self._orders = ORDERS.validate_python(self.store.recall("orders") or {})
+            parts.enter_context(locked(gateway.state_dir))
+            self.planning = parts.enter_context(closing(Planning(self._inputs, self.clock, self.forecasts)))
+            self._open_store(parts)
+            self._restore()
             if gateway.http:
-                parts.enter_context(closing(HealthServer(gateway.http, self._healthy)))
-            self._schedule = parts.enter_context(closing(Schedule(site, self.clock)))
-            self._scada = parts.enter_context(closing(Scada(site, self.clock, self._forecasts)))
-            self._devices = Devices(site, self._scada.mqtt)
+                parts.enter_context(closing(HealthServer(gateway.http, self.healthy)))
+            last_bd_seq = self.store.recall("bd_seq")
+            scada = Scada(site, self.clock, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
+            self._scada = parts.enter_context(closing(scada))
+            self._recorder = Recorder(site.calendar, self._time, self.store, scada)
+            self._devices = Devices(site, scada.mqtt, self.clock.monotonic)
             parts.callback(self._stand_down)
-            self._scada.publish("alarms", self.alarms.payload(), retain=True)
-            self._scada.start()
-            self._event(now, "service", "started", None, f"controlling {site.name}")
+            self._recorder.sound([])
+            scada.start()
+            self._recorder.event("service", "started", None, f"{site.name}, in {self._orders.mode} mode")
             self._parts = parts.pop_all()
-        self._began = self._last_cycle = time.monotonic()
-        self._last_time, self._last_run_s = self.clock.now(), self.clock.elapsed_s()
+        self._began = self.clock.monotonic()
         return self
 
     def __exit__(self, *error: object) -> None:
+        systemd.notify("STOPPING=1")
         self._parts.close()
 
-    def _feed_and_store(self, parts: ExitStack) -> None:
+    def _open_store(self, parts: ExitStack) -> None:
         """The store closes first, so that its last flush is there for the feed's last try."""
-        gateway, later = self.gateway, parts.enter_context(ExitStack())
-        self.store = Store(
-            gateway.state_dir, gateway.flush_seconds, gateway.keep_days, bool(gateway.influxdb)
-        )
-        parts.callback(self.store.close)
-        self._watched: list[Callable[[], list[Fault]]] = [self.store.faults]
+        gateway, feed = self.gateway, None
         if gateway.influxdb:
             from drivers.influx import InfluxFeed  # a large import that a site without InfluxDB is spared
 
-            self._watched.append(
-                later.enter_context(closing(InfluxFeed(gateway.influxdb, gateway.id, self.store))).faults
-            )
+            feed = parts.enter_context(closing(InfluxFeed(gateway.influxdb, gateway.id)))
+        self.store = parts.enter_context(closing(Store(gateway)))
+        self.watched.append(self.store.faults)
+        if feed:
+            feed.start(self.store)
+            self.watched.append(feed.faults)
+
+    def _restore(self) -> None:
+        site, store, saved = self.site, self.store, memory.saved_time(self.store)
+        self._time = Timekeeper(self.clock, saved or site.file.stat().st_mtime)
+        now = self._time.last.now
+        if self._time.last.dated:
+            store.redate(0)  # nothing better will ever be known of an earlier run's undated records
+        history = memory.restore_history(site, store, now, self._stand_ins)
+        self.autopilot = Autopilot(site, memory.restore_state(site, store), history)
+        self._live = LiveController(
+            self.autopilot, self.gateway.poll_seconds * self.clock.speed, saved or now
+        )
+        self._live.interruptions.catch_up(saved or now, now)
+        self._orders = Orders()
+        with suppress(ValueError):
+            self._orders = ORDERS.validate_python(store.recall("orders") or {})
+        self._orders.fit_to(site)
+        if saved and now < saved:
+            self._shift(now - saved, now)
+        self._save_orders()
+
+    @property
+    def plans_made(self) -> int:
+        return self.planning.made
+
+    def replan(self) -> None:
+        """Make a new plan soon. Any thread may call this."""
+        self.planning.schedule.due.set()
+
+    def healthy(self) -> bool:
+        """Whether control cycles are completing."""
+        return time.monotonic() - self._last_cycle < max(LATE_POLLS * self.gateway.poll_seconds, 5)
 
     def run(self, stop: threading.Event) -> None:
-        self._schedule.realign()
+        self.planning.schedule.realign()
         next_poll = time.monotonic()
         while not stop.is_set():
-            self.cycle()
+            self.guarded_cycle()
             next_poll = max(next_poll + self.gateway.poll_seconds, time.monotonic())
             stop.wait(next_poll - time.monotonic())
 
+    def guarded_cycle(self) -> None:
+        """A failed cycle costs the plan and feeds no watchdog; several in a row bring the safe state."""
+        try:
+            self.cycle()
+        except Exception as error:
+            self._failed_cycles, self._failed_in_a_row = self._failed_cycles + 1, self._failed_in_a_row + 1
+            self._note_failure(error)
+            self.autopilot.plan = None
+            with suppress(Exception):
+                if self._failed_in_a_row >= FAILURES_BEFORE_SAFE and self._orders.mode != "shadow":
+                    self._devices.hand_over(self._live.stand_down(self._time.last.now))
+                self._recorder.sound([*self._faults, Fault("cycle_failed", None, self._failure)])
+        else:
+            self._failed_in_a_row = 0
+            systemd.notify("WATCHDOG=1" if self.cycles > 1 else "READY=1\nWATCHDOG=1")
+
+    def _note_failure(self, error: Exception) -> None:
+        if time.monotonic() - self._failed_at > FAILURE_SHOWN_S or not self._failure.startswith(
+            type(error).__name__
+        ):
+            log.exception("a control cycle failed")
+        self._failure, self._failed_at = f"{type(error).__name__}: {error}"[:300], time.monotonic()
+
     def cycle(self) -> None:
-        readings = self._devices.read()
-        now, elapsed_s = self._tick()
+        began, readings = time.monotonic(), self._devices.read()
+        tick, orders = self._tick(), self._orders
+        now = tick.now
         self._obey_commands(now)
-        self._collect_plan(now)
+        if self.planning.collect(self._live, now) and self._scada.connected and orders.mode == "auto":
+            self.autopilot.begin(now)
+            self.autopilot.announce_prices(now)
         poll = Poll(
             now,
-            elapsed_s,
-            readings,
+            tick.elapsed_s,
+            values_of(readings),
             self._prices_at(now),
-            self._orders.overrides_kw(now),
-            automatic=self._orders.mode == "auto",
-            signalling=self._scada.connected,
+            {name: override.power_kw for name, override in orders.overrides.items()},
+            orders.mode,
+            signalling=self._scada.connected and tick.dated and orders.mode == "auto",
         )
         decision = self._live.cycle(poll)
-        self._devices.write(decision.writes)
-        self._ask_for_plan(now, decision)
-        self._signal(now)
-        self._record(poll, decision)
-        self.cycles += 1
+        write_delay_s = self._devices.write(None if orders.mode == "shadow" else decision.writes)
+        if tick.dated and decision.authority != "safe":
+            self.planning.ask_if_due(self._live, now)
+        self._signal(tick)
+        self._sound_alarms(tick, readings, decision)
+        self._report(tick, readings, decision, time.monotonic() - began, write_delay_s)
+        self.cycles, self._last_cycle = self.cycles + 1, time.monotonic()
 
-    def _tick(self) -> tuple[float, float]:
-        """The time to the millisecond, and the site's seconds since the last cycle."""
-        now, run_s = round(self.clock.now(), 3), self.clock.elapsed_s()
-        elapsed_s = run_s - self._last_run_s
-        if abs(now - self._last_time - elapsed_s) > CLOCK_STEP_S * self.clock.speed:
-            self._event(
-                now, "service", "clock_set", None, f"the clock moved by {now - self._last_time:.0f} s"
+    def _tick(self) -> Tick:
+        was_dated, tick = self._time.last.dated, self._time.tick()
+        newly_dated = tick.dated and not was_dated
+        if newly_dated:
+            self.store.redate(round(tick.step_s * 1000))
+        if tick.step_s or newly_dated:
+            self._recorder.event("service", "clock_set", None, f"the clock moved by {tick.step_s:+.0f} s")
+            self._recorder.alarms.shift(tick.step_s)
+            self._shift(tick.step_s, tick.now)
+            self._save_orders()
+            self.planning.clock_was_set()
+            self.autopilot.plan = None
+            self.autopilot.history = memory.restore_history(self.site, self.store, tick.now, self._stand_ins)
+            self._live.watch = Watch(self.autopilot)
+        doubt_s, until = self.store.recall("clock_doubt") or (0.0, 0.0)
+        self._live.interruptions.doubt_s = doubt_s if 0 < until - tick.now <= 2 * DAY_S else 0.0
+        return tick
+
+    def _shift(self, step_s: float, now: float) -> None:
+        """Either the old time or the new may be the wrong one, so midnight is in doubt for a while."""
+        self._live.shift(step_s)
+        self._orders.shift(step_s)
+        if abs(step_s) < DAY_S:
+            self.store.remember(
+                "clock_doubt", [max(abs(step_s), self._live.interruptions.doubt_s), now + DAY_S]
             )
-            self._schedule.realign()
-            self._schedule.due.set()
-        self._last_time, self._last_run_s, self._last_cycle = now, run_s, time.monotonic()
-        return now, elapsed_s
-
-    def _healthy(self) -> bool:
-        return self.cycles > 0 and time.monotonic() - self._last_cycle < max(
-            LATE_POLLS * self.gateway.poll_seconds, 5
-        )
 
     def _prices_at(self, now: float) -> dict[str, float]:
         calendar = self.site.calendar
@@ -152,96 +227,133 @@ class Service:
         return self._prices[1]
 
     def _obey_commands(self, now: float) -> None:
+        orders, event = self._orders, self._recorder.event
+        for name in orders.lapse(now):
+            event("control", "override_ended", name, "its time is up")
+            self._save_orders()
         for payload, retained in self._scada.commands():
-            answer = self._orders.obey(self.site, payload, retained, now)
-            self._scada.publish("command/ack", answer, qos=1)
-            code = "applied" if answer["ok"] else "refused"
-            self._event(now, "command", code, None, f"{answer['id']!r:.70}: {answer['reason']}")
-            if answer["ok"]:
-                self.store.remember("orders", ORDERS.dump_python(self._orders, mode="json"))
-                self._schedule.due.set()
-                if self._orders.mode == "stop":
-                    self._live.interruptions.release(now)
+            mode = orders.mode
+            reply = orders.obey(self.site, self.autopilot.state, payload, retained, now)
+            event(
+                "command",
+                "applied" if reply.applied else "refused",
+                None,
+                f"{reply.id!r:.70}: {reply.reason}",
+            )
+            acknowledge = partial(self._scada.publish, "command/ack", reply.acknowledgement, qos=1)
+            if not reply.applied:
+                acknowledge()
+                continue
+            self._save_orders()
+            self.store.flush_then(acknowledge)  # so that no restart can undo what has been acknowledged
+            self.replan()
+            if isinstance(reply.applied, Reset):
+                self._live.obedience.reset()
+                self.store.unlatch()
+            if orders.mode != mode:
+                self._change_mode(mode, now)
 
-    def _ask_for_plan(self, now: float, decision: Decision) -> None:
-        if self._planner.busy or decision.authority == "safe":
-            return
-        if self._schedule.due.is_set() or self._live.watch.outdated(now):
-            self._schedule.due.clear()
-            outlook = outlook_from(self._inputs, self.autopilot.horizon(now), {})
-            outside = {**outlook.outside, **self._forecasts.on(outlook.timeline)}
-            self._planner.ask(self._live.watch.request(now, replace(outlook, outside=outside)))
+    def _change_mode(self, old: str, now: float) -> None:
+        if old == "shadow":
+            self._live.take_charge(now)
+        self._release_customers(now)
+        if self._orders.mode == "shadow":  # no setpoint may be left standing with nobody to answer for it
+            self._devices.hand_over(self._live.stand_down(now))
 
-    def _collect_plan(self, now: float) -> None:
-        if (answer := self._planner.collect()) is None:
-            return
-        if isinstance(answer, str):
-            self._plan_problem = answer
-        else:
-            self.autopilot.plan, self._plan_rows = answer.plan, answer.rows
-            self._plan_problem = self._published_source = ""
-            self.plans_made += 1
-        self.autopilot.begin(now)
-        if self._scada.connected and self._orders.mode == "auto":
-            self.autopilot.announce_prices(now)
+    def _release_customers(self, now: float) -> None:
+        """If they cannot be told, they stay off until the time that they were given, and are counted so."""
+        state = self.autopilot.state
+        if self._scada.connected and any(until > now for until in state.adlc_until.values()):
+            self._live.interruptions.release(now)
+            self.store.flush_then(
+                partial(self._scada.send_signals, self._scada.new_signals(state, now, False))
+            )
 
-    def _signal(self, now: float) -> None:
+    def _save_orders(self) -> None:
+        self.store.remember("orders", ORDERS.dump_python(self._orders, mode="json"))
+
+    def _signal(self, tick: Tick) -> None:
         """A promise to customers is on the disk before it is sent, so that no restart can forget it."""
-        memory.save_state(self.store, self.autopilot.state, now)
-        if signals := self._scada.new_signals(self.autopilot.state, now):
-            self.store.flush_then(self._scada.signaller(signals))
+        state = self.autopilot.state
+        memory.save_state(self.store, state, tick.now)
+        if self._scada.node:
+            self.store.remember("bd_seq", self._scada.node.bd_seq)
+        if self._orders.mode == "shadow" or not tick.dated:
+            return
+        if signals := self._scada.new_signals(state, tick.now, with_prices=True):
+            self.store.flush_then(partial(self._scada.send_signals, signals))
             for topic, payload in signals.items():
                 if payload.get("interrupt"):
-                    self._event(
-                        now, "adlc", "interrupted", topic.split("/")[1], f"off until {payload['until']}"
+                    self._recorder.event(
+                        "adlc", "interrupted", topic.split("/")[1], f"off until {payload['until']}"
                     )
 
-    def _record(self, poll: Poll, decision: Decision) -> None:
-        now, stamp = poll.time, self.site.calendar.iso(poll.time + 1e-4, "milliseconds")
-        self._scada.publish("telemetry", {"time": stamp, "devices": poll.readings})
-        self.store.add(round(now * 1000), "telemetry", poll.readings)
-        if decision.ended_step:
-            self.store.add_step(*decision.ended_step)
-        source = self.autopilot.source(now)
-        if source != self._published_source and (self.autopilot.plan or self._plan_problem):
-            self._published_source = source
-            plan = {"time": stamp, "source": source, "steps": self._plan_rows if source != "rules" else []}
-            self._scada.publish("plan", plan, retain=True)
-            self.store.add(round(now * 1000), "plan", plan)
-        self._sound_alarms(poll, decision)
+    def _sound_alarms(self, tick: Tick, readings: Readings, decision: Decision) -> None:
+        faults = [fault for watched in self.watched for fault in watched()] + self._devices.faults(readings)
+        faults += [Fault(*finding) for finding in self._live.obedience.findings()]
+        faults += [Fault("bad_forecast", *item) for item in self.forecasts.problems(tick.now).items()]
+        settled = self.clock.monotonic() - self._began > STARTUP_S
+        blind = decision.authority == "safe" and self._orders.mode in ("auto", "shadow")
+        problems = {
+            "plan_failed": self.planning.problem,
+            "safe_state": "the load or the battery cannot be seen, so nothing is started"
+            * (settled and blind),
+            "clock_unset": "the computer's clock has not been set" * (not tick.dated),
+            "cycle_failed": self._failure * (time.monotonic() - self._failed_at < FAILURE_SHOWN_S),
+        }
+        faults += [Fault(code, None, message) for code, message in problems.items() if message]
+        self._faults = faults + (self._scada.faults() if settled or self._scada.connected else [])
+        self._recorder.sound(self._faults)
 
-    def _sound_alarms(self, poll: Poll, decision: Decision) -> None:
-        faults = [fault for watched in self._watched for fault in watched()] + self._devices.faults(
-            poll.readings
+    def _report(
+        self,
+        tick: Tick,
+        readings: Readings,
+        decision: Decision,
+        duration_s: float,
+        write_delay_s: float | None,
+    ) -> None:
+        planning, store = self.planning, self.store
+        if decision.ended_step and tick.dated:
+            store.add_step(*decision.ended_step)
+        if planning.answer or planning.problem or not tick.dated:
+            self._recorder.plan(planning.answer, self.autopilot.source(tick.now))
+        counts = (planning.made, planning.failed, store.unsent_batches, store.size_bytes)
+        report = CycleReport(
+            tick.now,
+            readings,
+            decision.writes,
+            decision.authority,
+            self._orders.mode,
+            dict(self._orders.overrides),
+            self._recorder.alarms.active,
+            planning.answer,
+            decision.outcome,
+            duration_s,
+            write_delay_s,
+            Counts(self.cycles + 1, self._failed_cycles, *counts),
         )
-        faults += [Fault("bad_forecast", *item) for item in self._forecasts.problems(poll.time).items()]
-        if self._plan_problem:
-            faults.append(Fault("plan_failed", None, self._plan_problem))
-        if time.monotonic() - self._began > STARTUP_S:
-            faults += self._scada.faults()
-            if decision.authority == "safe" and poll.automatic:
-                faults.append(
-                    Fault("safe_state", None, "the load or the battery cannot be seen, so nothing is started")
-                )
-        raised, cleared = self.alarms.update(faults, poll.time)
-        for kind, changed in (("alarm", raised), ("cleared", cleared)):
-            for fault in changed:
-                self._event(poll.time, kind, *fault)
-        if raised or cleared:
-            self._scada.publish("alarms", self.alarms.payload(), retain=True)
-
-    def _event(self, now: float, kind: str, code: str, device: str | None, message: str) -> None:
-        level = logging.WARNING if kind == "alarm" else logging.INFO
-        log.log(level, "%s %s%s: %s", kind, code, f" ({device})" if device else "", message)
-        self.store.add(
-            round(now * 1000), "event", {"kind": kind, "code": code, "device": device, "message": message}
-        )
+        self._recorder.cycle(report)
+        for observer in self.observers:
+            try:
+                observer(report)
+            except Exception as error:  # what only watches must not stop control
+                self._note_failure(error)
 
     def _stand_down(self) -> None:
-        now = self.clock.now()
-        failures = self._devices.close(self._live.stand_down(now))
-        self._scada.signaller(self._scada.new_signals(self.autopilot.state, now))()
-        memory.save_state(self.store, self.autopilot.state, now)
+        tick = self._time.tick()  # the time since the last cycle counts towards any interruption
+        self._live.interruptions.catch_up(tick.now - tick.step_s - tick.elapsed_s, tick.now - tick.step_s)
+        now, state, shadow = tick.now - tick.step_s, self.autopilot.state, self._orders.mode == "shadow"
+        failures = self._devices.close({} if shadow else safe_values(self.site))
+        if not shadow:
+            self._live.stand_down(now)
+            self._release_customers(now)
+        memory.save_state(self.store, state, now)
+        sent = threading.Event()
+        self.store.flush_then(sent.set)  # signals and acknowledgements wait for a flush, and need the broker
+        sent.wait(5)
         for failure in failures:
-            self._event(now, "alarm", "write_failed", None, f"not left in its safe state: {failure}")
-        self._event(now, "service", "stopped", None, "the safe state has been sent")
+            self._recorder.event("alarm", "write_failed", None, f"not left in its safe state: {failure}")
+        self._recorder.event(
+            "service", "stopped", None, "nothing was sent" if shadow else "the safe state has been sent"
+        )

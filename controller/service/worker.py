@@ -1,7 +1,9 @@
 """The planner's own process. It reads a site and then requests from stdin, and answers on stdout."""
 
+import math
 import os
 import pickle
+import signal
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +13,8 @@ from controller.planner import Request, make_plan
 from controller.projection import plan_rows
 from plant.errors import NoAnswerError
 from plant.site import Site
+
+ORPHAN_S = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,12 @@ def answer(site: Site, request: Request) -> Answer | str:
     return Answer(plan, plan_rows(site, request.state, plan))
 
 
+def _die_after(seconds: int) -> None:
+    """If the service is killed during a solve that never ends, nobody else is left to stop it."""
+    if hasattr(signal, "alarm"):
+        signal.alarm(min(seconds, 10**8))
+
+
 def serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library that prints must not spoil the answers
@@ -36,7 +46,11 @@ def serve() -> None:
     try:
         site = pickle.load(sys.stdin.buffer)
         while True:
-            pickle.dump(answer(site, pickle.load(sys.stdin.buffer)), answers)
+            request = pickle.load(sys.stdin.buffer)
+            _die_after(math.ceil(site.control.solve_seconds) + ORPHAN_S)
+            result = answer(site, request)
+            _die_after(0)
+            pickle.dump(result, answers)
             answers.flush()
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         os._exit(0)  # the service has gone

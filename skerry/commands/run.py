@@ -1,3 +1,6 @@
+import gc
+import sys
+
 from skerry.options import Changes, SiteArgument
 from skerry.stopping import log_events, stop_event
 
@@ -9,5 +12,7 @@ def run(site: SiteArgument, changes: Changes = None) -> None:
     from plant.site_file import read_site
 
     log_events()
+    sys.setswitchinterval(0.001)  # so that a busy thread cannot delay a write by much
     with Service(read_site(site, changes or ()).site) as service:
+        gc.freeze()  # the libraries' objects live for ever, and walking them would pause a cycle
         service.run(stop)

@@ -1,13 +1,7 @@
-from contextlib import closing
-
 import pytest
 
-from drivers.background import free_port
-from drivers.modbus import DeviceError, ModbusConnection
-from drivers.modbus_server import ModbusServers
 from drivers.registers import decode, encode, group_reads
-from plant.gateway import Device, Point
-from tests.servers import mbpoll
+from plant.points import Point
 
 
 @pytest.mark.parametrize(
@@ -33,21 +27,3 @@ def test_a_value_too_large_for_its_register_never_wraps():
 def test_neighbours_share_a_request_and_gaps_are_not_read():
     points = {"a": Point(address=0, type="int32"), "b": Point(address=2), "c": Point(address=4)}
     assert group_reads(points) == [("holding", range(3), ["a", "b"]), ("holding", range(4, 5), ["c"])]
-
-
-def test_over_a_socket():
-    link = {"host": "127.0.0.1", "port": free_port(), "unit": 7}
-    points = {
-        "power_kw": {"address": 3, "table": "input", "type": "float32", "word_order": "little"},
-        "setpoint_kw": {"address": 3, "type": "int16", "scale": 0.1},
-    }
-    device, values = Device(modbus=link, points=points), {"cell": {"power_kw": 2.5, "setpoint_kw": 0}}
-    with closing(ModbusConnection(device.modbus)) as connection:
-        with closing(ModbusServers({"cell": device}, values)):
-            connection.write(device, {"setpoint_kw": -3.2})
-            assert connection.read(device) == values["cell"] == {"power_kw": 2.5, "setpoint_kw": -3.2}
-            assert mbpoll(link["port"], 7, 3) == -32
-            with pytest.raises(DeviceError, match="refused reading soc, with exception 2"):
-                connection.read(Device(modbus=link, points={"soc": {"address": 99}}))
-        with pytest.raises(DeviceError, match="no answer from unit 7"):
-            connection.read(device)

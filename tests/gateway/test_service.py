@@ -1,8 +1,6 @@
 """The service as a process, against mosquitto, influxd and the emulator."""
 
-import json
 import signal
-import sqlite3
 import subprocess
 import sys
 from contextlib import closing
@@ -11,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from drivers.background import free_port
-from tests.servers import NO_PROXY, Observer, island_gateway, listening, mbpoll, skerry_process
+from tests.servers import NO_PROXY, Observer, island_gateway, listening, mbpoll, skerry_process, stored
 from tests.support import ADLC, BATTERY, ISLAND, RTP, wait_for, write_site
 
 
@@ -86,10 +84,10 @@ def test_the_whole_path(tmp_path, mosquitto, influxd, scada, cleanup):
     scada.latest("status", lambda status: status == {"state": "offline"})
     assert [mbpoll(plant.port, unit, 10) for unit in (1, 2, 3, 5)] == [600, 0, 0, 25]
     assert not any(scada.latest(f"adlc/{group}")["interrupt"] for group in ADLC["groups"])
-    stored = influxd.query("SELECT soc FROM telemetry WHERE site = 'test' AND device = 'battery'")
+    rows = influxd.query("SELECT soc FROM telemetry WHERE site = 'test' AND device = 'battery'")
     published = {milliseconds(m["time"]): m["devices"]["battery"]["soc"] for m in scada.on("telemetry")}
     assert len(published) > 5
-    assert published.items() <= {row["time"]: row["soc"] for row in stored}.items()
+    assert published.items() <= {row["time"]: row["soc"] for row in rows}.items()
     assert {row["fieldType"] for row in influxd.query("SHOW FIELD KEYS FROM telemetry")} == {"float"}
     assert len(influxd.query("SELECT * FROM plan")) >= 24
     assert influxd.query("SELECT * FROM event WHERE kind = 'command'")
@@ -120,7 +118,8 @@ def test_commands(tmp_path, mosquitto, scada, cleanup):
     scada.point("fuel_cell", "setpoint_kw", lambda kw: kw == 2.5)
     scada.send("command", "[" * 50_000)
     scada.latest(
-        "command/ack", lambda ack: ack == {"id": None, "ok": False, "reason": "the payload is not JSON"}
+        "command/ack",
+        lambda ack: ack == {"id": None, "ok": False, "reason": "the payload is nested more than 16 deep"},
     )
     scada.send("forecast/pv", '{"start": "2200-01-01T00:00Z", "step_minutes": 60, "values": [5, NaN, true]}')
     assert "slots 1, 2" in scada.alarm("bad_forecast", "pv")[0]["message"]
@@ -134,11 +133,9 @@ def test_a_killed_service_is_seen_offline_and_keeps_its_history(tmp_path, mosqui
     assert NO_PROXY.open(f"http://127.0.0.1:{http}/healthz", timeout=5).status == 200
     plant.service.kill()
     scada.latest("status", lambda status: status == {"state": "offline"})
-    with closing(sqlite3.connect(tmp_path / "state" / "skerry.db")) as store:
-        bodies = store.execute("SELECT body FROM records WHERE kind = 'telemetry'").fetchall()
-    assert json.loads(bodies[-1][0])["pv"]["available_kw"] == 54
+    assert stored(tmp_path / "state", "telemetry")[-1].body["pv"]["available_kw"] == 54
     with closing(Observer(mosquitto.port)) as late:
-        retained = {"status", "plan", "alarms", "rtp", "adlc/north", "adlc/south"}
+        retained = {"status", "plan", "alarms", "control", "rtp", "adlc/north", "adlc/south"}
         wait_for(lambda: late.retained == retained)
 
     scada.send("emulator", {"scale": {"pv": 0}})
@@ -166,8 +163,7 @@ def test_control_goes_on_without_the_broker_and_the_database(tmp_path, mosquitto
     scada.alarm("safe_state")
     assert scada.latest("telemetry")["devices"]["battery"]["soc"] is None
     assert plant.service.stop() == 0
-    with closing(sqlite3.connect(tmp_path / "state" / "skerry.db")) as store:
-        recorded = store.execute("SELECT time_ms FROM records WHERE body ->> '$.battery.soc' > 0").fetchall()
+    recorded = [(r.time_ms,) for r in stored(tmp_path / "state", "telemetry") if r.body["battery"]["soc"]]
     assert [(row["time"],) for row in influxd.query("SELECT soc FROM telemetry")] == recorded
 
 

@@ -1,0 +1,105 @@
+"""What each cycle tells the log, the local store and SCADA."""
+
+import logging
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from controller.autopilot import Source
+from controller.service.alarms import Alarms
+from controller.service.report import CycleReport
+from controller.service.scada import Scada
+from controller.service.timekeeping import Timekeeper
+from controller.service.worker import Answer
+from drivers.faults import Fault
+from drivers.readings import values_of
+from drivers.store import Store
+from plant.timeline import Calendar
+
+log = logging.getLogger(__name__)
+RESTATE_S = 10  # the wording of an active alarm is published again no more often than this
+
+
+class Recorder:
+    def __init__(self, calendar: Calendar, time: Timekeeper, store: Store, scada: Scada) -> None:
+        self._iso, self._time, self._store, self._scada = calendar.iso, time, store, scada
+        self.alarms = Alarms()
+        self._event_ms = 0
+        self._alarms: tuple[object, float] = (None, -math.inf)
+        self._plan: tuple[Answer | None, Source | None] = (None, None)
+        self._control: dict[str, Any] = {}
+
+    @property
+    def _stamp(self) -> str:
+        return self._iso(self._time.last.now + 1e-4, "milliseconds")
+
+    def _add(self, kind: str, body: Any) -> None:
+        self._store.add(round(self._time.last.now * 1000), kind, body, self._time.last.dated)
+
+    def event(self, kind: str, code: str, device: str | None, message: str) -> None:
+        level = logging.WARNING if kind == "alarm" else logging.INFO
+        log.log(level, "%s %s%s: %s", kind, code, f" ({device})" if device else "", message)
+        now_ms = round(self._time.last.now * 1000)
+        # InfluxDB keeps only one of two points that have the same tags and time.
+        self._event_ms = self._event_ms + 1 if 0 <= self._event_ms - now_ms < 1000 else now_ms
+        body = {"kind": kind, "code": code, "device": device, "message": message}
+        self._store.add(self._event_ms, "event", body, self._time.last.dated)
+
+    def sound(self, faults: Iterable[Fault]) -> None:
+        now = self._time.last.now
+        raised, cleared = self.alarms.update(faults, now)
+        for kind, changed in (("alarm", raised), ("cleared", cleared)):
+            for alarm in changed:
+                self.event(kind, alarm.code, alarm.device, alarm.message)
+        active, (published, at) = self.alarms.active, self._alarms
+        if raised or cleared or (active != published and abs(now - at) >= RESTATE_S):
+            self._alarms = (active, now)
+            rows = [
+                each._asdict() | {"since": self._iso(each.since), "remedy": each.remedy} for each in active
+            ]
+            self._scada.publish("alarms", {"active": rows}, retain=True)
+
+    def plan(self, answer: Answer | None, source: Source) -> None:
+        if answer is not self._plan[0] or source != self._plan[1]:
+            self._plan = (answer, source)
+            plan = {
+                "time": self._stamp,
+                "source": source,
+                "steps": answer.rows if answer and source != "rules" else [],
+            }
+            self._scada.publish("plan", plan, retain=True)
+            self._add("plan", plan)
+
+    def cycle(self, report: CycleReport) -> None:
+        values = values_of(report.readings)
+        writes = {
+            name: {label: round(value, 3) + 0.0 for label, value in points.items()}
+            for name, points in report.writes.items()
+        }
+        decision = {"mode": report.mode, "authority": report.authority, "writes": writes}
+        quality = {
+            name: {
+                label: {"quality": quality, "age_seconds": None if age_s is None else round(age_s, 1)}
+                for label, (_, age_s, quality) in points.items()
+            }
+            for name, points in report.readings.items()
+        }
+        self._scada.publish(
+            "telemetry", {"time": self._stamp, "devices": values, "readings": quality} | decision
+        )
+        self._add("telemetry", values)
+        self._add("decision", decision)
+        self._announce_control(report)
+        self._scada.update_node(report)
+
+    def _announce_control(self, report: CycleReport) -> None:
+        overrides = {
+            name: {"setpoint_kw": power_kw, "until": self._iso(until)}
+            for name, (power_kw, until) in report.overrides.items()
+        }
+        control = {"mode": report.mode, "authority": report.authority, "overrides": overrides}
+        if control != self._control:
+            if report.authority != self._control.get("authority"):
+                self.event("control", "authority", None, f"decisions now come from: {report.authority}")
+            self._control = control
+            self._scada.publish("control", control, retain=True)
