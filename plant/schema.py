@@ -128,7 +128,7 @@ class Versioned(Section):
     @classmethod
     def _known_format(cls, data: Any) -> Any:
         # First, because a later format's new keys would otherwise be reported as mistakes.
-        if isinstance(data, dict) and data.get("format") != FORMAT:
+        if isinstance(data, dict) and data.get("format") not in (FORMAT, str(FORMAT)):
             found = f"is {data['format']!r}" if "format" in data else "is missing"
             raise KeyFault("format", f"{found}; this release of Skerry reads 'format: {FORMAT}'")
         return data
@@ -189,7 +189,7 @@ class Source(Section):
     period: tuple[Moment, Moment] | None = None
     """Read only from the first date up to, but not including, the second."""
     gaps: Literal["previous_day", "linear", "zero", "refuse"] | None = None
-    """How to fill gaps of over three hours, which are otherwise refused; `refuse` allows no gap at all."""
+    """How to fill gaps. Without it, those over three hours are refused; `refuse` allows none at all."""
 
 
 class Column(Source):

@@ -14,9 +14,10 @@ from plant.readers.numbers import read_numbers
 from plant.readers.steps import Steps, place_rows
 from plant.readers.table import Field, Place, Table, count
 from plant.schema import Column, Source
-from plant.timeline import DAY_S, Calendar, Floats, Timeline, resample
+from plant.timeline import DAY_S, HOUR_S, Calendar, Floats, Timeline, resample
 
 LOAD_KEY = "load.series"
+COARSEST_S = 3 * HOUR_S
 FAR_KM = 300
 EARTH_RADIUS_KM = 6371
 MEAN_YEAR_DAYS = 365.2425
@@ -160,19 +161,31 @@ class Tables:
             raise table.fault(
                 f"{field.name} has no values{' within `period`' * bool(source.period)}; it runs {span}"
             )
-        if key != LOAD_KEY and not source.gaps:  # the load's span is the study's, so it is never cut unasked
-            longest, whole = repair.SHORT_GAP_S / step_s, stop - first
-            first = known[0] if known[0] - first > longest else first
-            stop = known[-1] + 1 if stop - 1 - known[-1] > longest else stop
-            if cut := int(whole - (stop - first)):
-                notes.append(f"{count(cut, 'missing value')} at its start or end left out")
-                origin += f" (without the {count(cut, 'missing value')} at its start or end)"
+        lead, tail = _ends_to_cut(known[0] - first, stop - 1 - known[-1], step_s, source, key)
+        first, stop = first + lead, stop - tail
+        if lead + tail:
+            notes.append(f"{count(lead + tail, 'missing value')} at its start or end left out")
+            origin += f" (without the {count(lead + tail, 'missing value')} at its start or end)"
+        if step_s > COARSEST_S and not key.endswith("price"):
+            notes.append(
+                f"has steps of {step_s / HOUR_S:g} hours, which hide the peaks and nights that size a plant"
+            )
         values, start = values[first:stop], start + first * step_s
         try:
             repair.fill_gaps(values, start, step_s, source.gaps, self._calendar.iso, notes)
         except InputError as error:
             raise table.fault(f"{field.name} {error}") from None
         return Series(origin, start + np.arange(len(values) + 1) * step_s, values)
+
+
+def _ends_to_cut(lead: int, tail: int, step_s: float, source: Column, key: str) -> tuple[int, int]:
+    """How many of the missing values at each end to leave out. The rest are gaps like any other."""
+    if source.gaps:
+        return 0, 0
+    short = repair.SHORT_GAP_S / step_s
+    if key == LOAD_KEY:  # its span is the study's, which is neither padded nor much cut unasked
+        return 0, int(tail) if tail <= short else 0
+    return int(lead) if lead > short else 0, int(tail) if tail > short else 0
 
 
 def _quantity(key: str) -> str:
@@ -205,6 +218,8 @@ def _clean_rows(
         advised = "" if ".weather." in key else "; `valid` leaves such values out"
         notes += [found + advised] if (found := repair.describe_spikes(table, values)) else []
     values = convert.to_own_unit(table, field, source, quantity, steps, values, notes)
+    if quantity == units.OUTPUT and not source.rated_kw:
+        advice += " (`rated_kw` does that)"
     if not np.isnan(values).all():
         repair.drop_impossible(table, field, values, limits, advice, notes)
     return values

@@ -9,9 +9,10 @@ from pathlib import Path
 from plant.errors import InputError, SkerryError
 
 MOST_DATA_BYTES = 500_000_000
-MOST_SETTINGS_BYTES = 1_000_000
+MOST_SETTINGS_BYTES = 500_000
 COMMENTED = re.compile(r"""(?:[^'"#]|'[^']*'|"[^"]*")*(?<!\S)#""")
 MARKED_ENCODINGS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,10 +36,6 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 def decode(data: bytes, path: Path, encoding: str | None = None, errors: str = "strict") -> str:
     """Text with plain line ends. A byte-order mark decides the encoding, then `encoding`, then the bytes."""
     marked = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), None)
-    if encoding and errors != "strict" and data.startswith(codecs.BOM_UTF8):
-        data = data[len(codecs.BOM_UTF8) :]
-    elif data.startswith(codecs.BOM_UTF8):
-        marked = "utf-8"
     text = data.decode(marked or encoding or _unmarked_encoding(data[:400]), errors)
     text = text.replace("\ufeff", "").rstrip("\0\x1a")  # from joined files, a power cut and DOS
     if "\0" in text:

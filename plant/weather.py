@@ -7,9 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from plant import sun
+from plant.errors import InputError
 from plant.readers.table import Table
+from plant.readers.units import SUNSHINE
 from plant.schema import Column, KeyFault, Source
-from plant.series import Series, Tables
+from plant.series import COARSEST_S, Series, Tables
+from plant.timeline import HOUR_S
 
 # Each weather column's believable range, and the advice for a value outside it.
 RANGES = {
@@ -20,6 +23,7 @@ RANGES = {
     "wind_speed": (0, 115, "wind speed must be in m/s"),
 }
 ALLOWED_LAG_HOURS = 0.65  # afternoon cloud moves the centre of a year's sunshine by less
+DIMMEST_PEAK_W_M2 = 10
 MOST_DARK = 0.15  # the model of the panels would lose this share of the sunshine, or more
 
 
@@ -36,6 +40,8 @@ class Weather(Source):
     """The column of air temperature."""
     wind_speed: str | None = None
     """The column of wind speed, which cools the panels."""
+    irradiance_unit: str | None = None
+    """The unit of irradiance, such as kW/m2 or MJ/hr, if it is not W/m² and the file does not state it."""
 
     @model_validator(mode="after")
     def _both_components(self) -> Self:
@@ -45,7 +51,12 @@ class Weather(Source):
 
     def read(self, tables: Tables, key: str) -> dict[str, Series]:
         """By pvlib's names, and all on the same steps. `key` is this section's place in the site file."""
-        table, _ = tables.open(self, key)
+        table, steps = tables.open(self, key)
+        if steps.step_s > COARSEST_S:
+            hours = steps.step_s / HOUR_S
+            raise tables.fault(
+                key, f"{self.file}: has steps of {hours:g} hours; PV needs the hourly download"
+            )
         names = self._column_names(table)
         place = table.place or tables.place
         if "ghi" not in names and not ("dni" in names and place):
@@ -61,13 +72,19 @@ class Weather(Source):
         shared = {name: getattr(self, name) for name in Source.model_fields}
         found = {}
         for field, name in names.items():
-            source = Column.model_construct(**shared, column=name)
+            unit = self.irradiance_unit if field in SUNSHINE else None
+            source = Column.model_construct(**shared, column=name, unit=unit)
             found[field] = tables.read(source, f"{key}.{field}", *RANGES[field])
         found = _on_shared_steps(found, tables, key)
         if "ghi" not in found and place:
             beam = found["dni"].values * sun.mean_height(found["dni"].edges, *place)
             found["ghi"] = replace(found["dhi"], values=found["dhi"].values + beam)
             tables.note(key, "global irradiance was made up from the direct and the diffuse")
+        if 0 < (peak := found["ghi"].values.max()) < DIMMEST_PEAK_W_M2:
+            raise InputError(
+                f"{found['ghi'].origin}: peaks at {peak:g}, but irradiance must be in W/m²; "
+                "if it is a factor of 1,000 out, or in MJ/hr, set `irradiance_unit`"
+            )
         tables.check_daylight(found["ghi"], key, ALLOWED_LAG_HOURS, MOST_DARK)
         return found
 

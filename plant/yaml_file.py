@@ -17,12 +17,14 @@ from plant.yaml_errors import explain
 
 MOST_VALUES = 200_000  # with aliases written out; a real site has a few hundred
 MOST_DEPTH = 20
+PASTED_SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": ""})
+HINTS = {"\\t": "; indent with spaces, not tabs", "'`'": "; remove the ``` lines that came with it"}
 Kind = TypeVar("Kind", bound=Section)
 
 
 def read_yaml(path: Path, kind: type[Kind], changes: Iterable[str] = ()) -> tuple[Kind, dict[str, Any]]:
     """Validate a file after applying each `dotted.key=value` in `changes`. Also returns the plain data."""
-    data, lines = _parse(read_text(path), str(path))
+    data, lines = _parse(read_text(path).translate(PASTED_SPACES), str(path))
     if not isinstance(data, dict):
         what = kind.__name__.lower()
         raise InputError(f"{path}: is not a {what} file; `skerry init DIR` writes one to start from")
@@ -59,15 +61,26 @@ def _parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
     """The data, and the line of each dotted key. YAML 1.2 keeps `no` as text and reads `010` as ten."""
     try:
         lines: dict[str, int] = {}
-        _note_lines(YAML(typ="safe", pure=True).compose(text), [], lines, origin, [MOST_VALUES])
-        return _plain(YAML(typ="safe", pure=True).load(text)), lines
+        yaml = YAML(typ="safe", pure=True)
+        node = yaml.compose(text)
+        _note_lines(node, [], lines, origin, [MOST_VALUES])
+        return node and _plain(yaml.constructor.construct_document(node)), lines
+    except RecursionError:
+        raise _too_intricate(origin) from None
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problem = " ".join(str(error.problem or error.context).split())[:200]
-        hint = "; indent with spaces, not tabs" if "\\t" in problem else ""
+        hint = "".join(hint for sign, hint in HINTS.items() if sign in problem)
         raise InputError(f"{origin}:{mark.line + 1}: is not valid YAML: {problem}{hint}") from None
-    except (YAMLError, ValueError, TypeError, KeyError, AssertionError, RecursionError) as error:
+    except (YAMLError, ValueError, TypeError, KeyError, AssertionError, OverflowError) as error:
         raise InputError(f"{origin}: is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _too_intricate(origin: str) -> InputError:
+    return InputError(
+        f"{origin}: is nested more than {MOST_DEPTH} deep, or its aliases make more than "
+        f"{MOST_VALUES:,} values; write it out plainly"
+    )
 
 
 def _note_lines(
@@ -75,14 +88,12 @@ def _note_lines(
 ) -> None:
     left[0] -= 1
     if left[0] < 0 or len(keys) > MOST_DEPTH:
-        raise InputError(
-            f"{origin}: is nested more than {MOST_DEPTH} deep, or its aliases make more than "
-            f"{MOST_VALUES:,} values; write it out plainly"
-        )
+        raise _too_intricate(origin)
     if isinstance(node, MappingNode):
         for key, value in node.value:
             path = [*keys, key.value if isinstance(key.value, str) else "?"]
             lines[".".join(path)] = key.start_mark.line + 1
+            _note_lines(key, path, {}, origin, left)  # a key may be an alias too
             _note_lines(value, path, lines, origin, left)
     elif node is not None and isinstance(node.value, list):
         for index, item in enumerate(node.value):

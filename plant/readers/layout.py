@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from datetime import timedelta, timezone
 from itertools import repeat
 from pathlib import Path
 
@@ -34,6 +33,7 @@ ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|until)(?![a-z])|^end(time|d
 SUMMARY = re.compile(
     r"\W*((grand|sub|daily|monthly) ?)?(tota|sum|mean|average|avg|max|min|count|gesamt)", re.I
 )
+SOME_STAMP = re.compile(r"\b(19|20)\d\d\b.*\d:\d\d")
 MOST_STRAY_ROWS = 5_000
 Above = list[list[str]]
 
@@ -54,6 +54,8 @@ def find_table(grid: Grid, source: Source) -> tuple[Table, Above]:
     layout = {SPREADSHEET: "xlsx", "\t": "tsv"}.get(grid.delimiter, "csv")
     table = Table(source.file, layout, fields, grid.lines[first:], None, delimiter=grid.delimiter)
     used, readable = _read_time(table, usual, source)
+    if table.stamps and not any(field.cells[-1] for field in fields if field not in used):
+        readable[-1] = False  # a closing stamp with no reading, or a row that was cut short
     if unread := _stray_rows(table, grid, first, readable, used):
         table.notes.append(unread)
     table.lines, table.stamps = table.lines[readable], table.stamps and table.stamps[readable]
@@ -65,7 +67,7 @@ def find_table(grid: Grid, source: Source) -> tuple[Table, Above]:
     table.fields = [
         field
         for field, name in zip(fields, names, strict=True)
-        if not any(field is one for one in used) and (name or (field.cells != "").any())
+        if field not in used and (name or (field.cells != "").any())
     ]
     if len(table.lines) < 2 or not table.fields:
         raise table.fault("needs a column of numbers with at least two rows of data")
@@ -97,7 +99,7 @@ def _first_data_row(kinds: list[list[str]], usual: list[str], head: Above, path:
         what = "is a web page, not the download" if head[0][0].startswith("<") else "holds no table"
         raise InputError(f"{path}: {what}; it needs a header row and at least two rows of plain numbers")
     fits = [row[key] == usual[key] and (usual[key] == DATE or not _is_labelled(row, usual)) for row in kinds]
-    runs = (index for index in range(len(fits)) if fits[index] and sum(fits[index : index + 4]) >= 3)
+    runs = (index for index in range(len(fits)) if all(fits[index : index + 3]) and index + 1 < len(fits))
     return next(runs, fits.index(True) if True in fits else 0)
 
 
@@ -126,7 +128,9 @@ def _header_rows(above: Above, kinds: list[list[str]], usual: list[str]) -> tupl
     if not named:
         return None, None
     enough = min(max(named.values()), sum(kind != EMPTY for kind in usual) - (usual[0] != FIGURE))
-    return max(index for index in named if named[index] >= enough), None
+    candidates = [index for index in named if named[index] >= enough]
+    wordy = [index for index in named if (FIGURE, FIGURE) not in zip(kinds[index], usual, strict=True)]
+    return max([index for index in candidates if index in wordy] or candidates), None
 
 
 def _repeats_time_name(above: Above, index: int) -> bool:
@@ -162,7 +166,7 @@ def _stray_rows(table: Table, grid: Grid, first: int, readable: Flags, used: lis
     for seen, row in enumerate(strays.tolist()):
         cells = grid.row(first + row)
         text = " ".join(field.cells[row] for field in used).strip()
-        others = [field.cells[row] for field in table.fields if not any(field is one for one in used)]
+        others = [field.cells[row] for field in table.fields if field not in used]
         has_figures = any(NUMBER.fullmatch(cell) for cell in others)
         labelled = any(SUMMARY.match(cell) for cell in cells) and not text[:1].isdigit()
         closing = not any(map(str.isdigit, text)) and not readable[row:].any() and len(readable) - row <= 10
@@ -176,9 +180,7 @@ def _stray_rows(table: Table, grid: Grid, first: int, readable: Flags, used: lis
             totals.append(row)
     if not totals:
         return None
-    return (
-        f"left out {count(len(totals), 'row')} of totals or text, the first on line {table.lines[totals[0]]}"
-    )
+    return f"left out {count(len(totals), 'row')} of totals, text or no reading, the first on line {table.lines[totals[0]]}"
 
 
 def _read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Field], Flags]:
@@ -197,7 +199,7 @@ def _read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Fie
     if source.time_column:
         named = [table.find(source.time_column)]
         of_kind[DATE] = [field for field in of_kind[DATE] if field is named[0]]
-    counted = [field for field in named if any(field is one for one in of_kind[FIGURE])]
+    counted = [field for field in named if field in of_kind[FIGURE]]
     compact = [field for field in counted if re.fullmatch(r"(19|20)\d{6}(\d\d){0,3}", _sample(field))]
     if dates := of_kind[DATE] or compact:
         used, readable = _from_dates(table, dates, of_kind[TIME], parts, counted, source)
@@ -205,17 +207,15 @@ def _read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Fie
         used, readable = _from_parts(table, parts, of_kind[TIME])
     elif counted and (stamps := stamp.from_counts(values := _figures(table, counted[0]))):
         table.stamps, used, readable = stamps, counted[:1], ~np.isnan(values)
-    elif unread := [field for field in named if any(field is one for one in of_kind[WORDS])]:
+    elif unread := [field for field in of_kind[WORDS] if field in named or SOME_STAMP.search(_sample(field))]:
         raise table.fault(
             f"'{unread[0].cells[0]:.40}' is not a date and time; write it like 2025-07-01T06:00+06:00", 0
         )
     else:
         return [*of_kind[TIME], *counted, *parts.values()], _undated_rows(table, of_kind[FIGURE][-1])
-    names = " ".join(f"{field.name} {field.unit}" for field in used)
+    table.time_name = names = " ".join(f"{field.name} {field.unit}" for field in used)
     table.ending = bool(ENDING.search(names))
-    zone = re.search(r"(?<![a-z])(utc|gmt)(\s*[-+−]\d[\d:]*)?(?![a-z])", names, re.I)
-    if zone and (offset_s := stamp.offset_s(zone[0])) is not None:
-        table.clocks = (timezone(timedelta(seconds=offset_s)),)
+    table.clocks = (zone,) if (zone := stamp.zone_in(names)) else ()
     return used, readable
 
 

@@ -9,6 +9,13 @@ from plant.timeline import DAY_S, Floats
 YEAR_S = 365 * DAY_S
 
 
+def _years(start: float, end: float) -> tuple[int, int]:
+    """The first and the last, not counting the hours that a time zone adds."""
+    margin_s = min(DAY_S, (end - start) / 2)
+    years = parts_of((np.array([start + margin_s, end - margin_s]) // DAY_S).astype(np.int64))[0]
+    return int(years[0]), int(years[1])
+
+
 def line_up(
     edges: Floats, values: Floats, span: tuple[float, float], offset_s: float, typical: bool
 ) -> tuple[Floats, Floats, str] | None:
@@ -21,23 +28,30 @@ def line_up(
     overlaps = edges[0] < span[1] and span[0] < edges[-1]
     if (edges[0] <= span[0] and span[1] <= edges[-1]) or (overlaps and edges[-1] - edges[0] < YEAR_S):
         return None
-    first, stop = np.floor((span[0] - edges[0]) / step_s), np.ceil((span[1] - edges[0]) / step_s)
+    own = _years(edges[0] + offset_s, edges[-1] + offset_s)
+    wanted = _years(span[0] + offset_s, span[1] + offset_s)
+    usual_shift = 0 if overlaps else own[0] - wanted[0] if own[0] > wanted[0] else own[1] - wanted[1]
+    start, end = span
+    if edges[-1] - edges[0] > 1.5 * YEAR_S:  # every year is kept, for studies that try each
+        moved_s = round(usual_shift * 365.2425) * DAY_S
+        start, end = min(start, edges[0] - moved_s), max(end, edges[-1] - moved_s)
+    first, stop = np.floor((start - edges[0]) / step_s), np.ceil((end - edges[0]) / step_s)
     if stop - first > MOST_ROWS:
         return None
     new_edges = edges[0] + np.arange(first, stop + 1) * step_s
     middles = new_edges[:-1] + step_s / 2
     days = ((middles + offset_s) // DAY_S).astype(np.int64)
     years, months, days_of_month = parts_of(days)
-    own = parts_of(((edges[[0, -1]] + offset_s) // DAY_S).astype(np.int64))[0]
-    shifts = range(own[0] - years[-1], own[1] - years[0] + 1)
+    needed = (middles > span[0]) & (middles < span[1])
+    shifts = range(own[0] - years[-1] - 1, own[1] - years[0] + 2)
     new_values, borrowed, sources = np.full(len(middles), np.nan), 0, set()
-    for shift in sorted(shifts, key=lambda shift: (abs(shift), shift)):
+    for shift in sorted(shifts, key=lambda shift: (abs(shift - usual_shift), shift)):
         month_ends = days_of(years + shift, months + 1, np.zeros_like(days))
         moved = np.minimum(days_of(years + shift, months, days_of_month), month_ends)  # 29 February
         places = np.floor((middles + (moved - days) * DAY_S - edges[0]) / step_s).astype(np.int64)
         taken = np.isnan(new_values) & (places >= 0) & (places < len(values))
         new_values[taken] = values[places[taken]]
-        if shift and taken.any():
+        if shift and (taken := taken & needed).any():
             borrowed += int(taken.sum())
             sources |= set((years[taken] + shift).tolist())
         if not np.isnan(new_values).any():
@@ -50,7 +64,7 @@ def line_up(
         if typical or not overlaps
         else f"lacks {borrowed:,} of the load's steps, filled"
     )
-    leap = ((months == 2) & (days_of_month == 29)).any()
+    leap = ((months == 2) & (days_of_month == 29) & needed).any()
     rule = "; 29 February repeats the 28th where that year has none" if leap else ""
     if not leap and len(values) * step_s == YEAR_S + DAY_S:
         rule = "; its 29 February is not used"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -49,7 +50,7 @@ def _parse(table: Table, field: Field, decimal: str | None) -> Floats:
     values = np.full(len(distinct), np.nan)
     for cell, code in distinct.items():
         if not MARKER.fullmatch(cell):
-            values[code] = _number(cell, decimal)
+            values[code] = _number(unicodedata.normalize("NFKC", cell), decimal)
             if math.isnan(values[code]):
                 mark = "point" if decimal == "." else "comma"
                 raise table.fault(

@@ -5,9 +5,10 @@ from datetime import UTC, timedelta, timezone
 
 import numpy as np
 
+from plant.readers import stamps as stamp
 from plant.readers.layout import Above
 from plant.readers.numbers import read_numbers
-from plant.readers.table import SOLAR, STANDARD, Field, Table, fold, without_brackets
+from plant.readers.table import LOCAL, SOLAR, STANDARD, Field, Table, fold, without_brackets
 from plant.readers.units import LOAD, OUTPUT
 
 FIGURE = r"(-?\d+(?:[.,]\d+)?)"
@@ -63,7 +64,7 @@ def recognise(table: Table, above: Above) -> None:
     names = {fold(field.name) for field in table.fields}
     header = dict(zip(map(fold, above[0]), above[1], strict=True)) if len(above) > 1 else {}
     if "NASA/POWER" in text or (
-        table.stamps
+        "YEAR" in table.time_name
         and any(
             re.fullmatch(r"(ALL|CLR)SKY_\w+|(T|RH|WS|QV)\d+M|PRECTOT\w*", one.name) for one in table.fields
         )
@@ -76,7 +77,7 @@ def recognise(table: Table, above: Above) -> None:
         table.rated_kw, table.place = _figure(r"DC System Size \(kW\):?", text), _place(text)
         label(table, PVWATTS)
     elif "renewables.ninja" in text.lower() or {"localtime", "electricity"} <= names:
-        table.format, table.clocks = "renewables-ninja", (UTC,)
+        table.format, table.clocks = "renewables-ninja", () if "local" in table.time_name else (UTC,)
         table.rated_kw = _figure('capacity"*:', text)
         label(table, NINJA)
     elif "utcoffsetseconds" in header:
@@ -90,6 +91,8 @@ def recognise(table: Table, above: Above) -> None:
         label(table, HOMER)
     elif table.stamps is None and [field.name for field in table.fields] == ["column 1"]:
         table.format = "homer-load"
+    elif table.stamps and not table.clocks and (mentioned := stamp.zone_in(text)):
+        table.clocks = (LOCAL, mentioned)  # the remark may be about the rows, or only about the export
     label(table, PLAIN)
 
 

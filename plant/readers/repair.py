@@ -18,7 +18,8 @@ NOISE = 0.02  # of the peak: an idle inverter or meter reads about this far belo
 LEAST_FOR_SPIKES = 200
 FILLED_BY = {
     "hold": "the value before",
-    "previous_day": "the same time of the day before",
+    "next": "the value after, as there is none before",
+    "previous_day": "the value before for an hour, then the same time of the day before",
     "linear": "a straight line, which looks ahead to the gap's end",
     "zero": "zero",
 }
@@ -118,10 +119,12 @@ def fill_gaps(
                 "or leave it out with `period`"
             )
         # The first hour is held whatever follows, so that a fill never depends on when the gap will end.
-        how = "previous_day" if short or method is None else method
+        how = method or "previous_day"
         _fill(values, first, stop, how, a_day, held=max(int(HELD_S // step_s), 1))
         held = how == "previous_day" and (length_s <= HELD_S or first < a_day)
-        filled.setdefault("hold" if held else how, []).append((first, stop))
+        filled.setdefault("next" if not first and how != "zero" else "hold" if held else how, []).append(
+            (first, stop)
+        )
     for how, gaps in filled.items():
         missing = sum(stop - first for first, stop in gaps)
         notes.append(

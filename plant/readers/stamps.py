@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta, timezone
 
 import numpy as np
 
@@ -62,6 +62,13 @@ def offset_s(text: str) -> float | None:
         return None
     size_s = int(found["hours"] or 0) * HOUR_S + int(found["minutes"] or 0) * 60
     return None if size_s > 14 * HOUR_S else size_s if found["sign"] == "+" else -size_s
+
+
+def zone_in(text: str) -> timezone | None:
+    """The zone that a header or a remark names, as in `Time (GMT+6)`."""
+    found = re.search(r"(?<![a-z])(utc|gmt)(\s*[-+−]\d[\d:]*)?(?![a-z])", text, re.I)
+    seconds = offset_s(found[0]) if found else None
+    return None if seconds is None else timezone(timedelta(seconds=seconds))
 
 
 def read_stamps(

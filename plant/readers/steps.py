@@ -9,7 +9,19 @@ import numpy as np
 from plant.readers import daylight
 from plant.readers import stamps as stamp
 from plant.readers.numbers import read_numbers
-from plant.readers.table import MOST_ROWS, SOLAR, STANDARD, Clock, Flags, Ints, Place, Stamps, Table, count
+from plant.readers.table import (
+    LOCAL,
+    MOST_ROWS,
+    SOLAR,
+    STANDARD,
+    Clock,
+    Flags,
+    Ints,
+    Place,
+    Stamps,
+    Table,
+    count,
+)
 from plant.schema import Source
 from plant.timeline import DAY_S, HOUR_S, Floats
 
@@ -59,9 +71,9 @@ def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place |
         if clock is None and (stamps.typical or table.stamps is None):
             clock = STANDARD
         shown = _zone_of(clock, wall, zone, table.place or place)
-        times = _on_clock(wall, shown, step_s * ending, source, notes)
+        times = _real_times(wall, shown, step_s * ending, source, notes)
         unsure = len(table.clocks) > 1 and not (zone or source.timezone)
-        said = " or ".join(map(str, table.clocks)) if unsure else str(clock or "the site's local time")
+        said = " or ".join(map(str, table.clocks)) if unsure else str(clock or LOCAL)
         fixed = shown if not unsure and (isinstance(clock, tzinfo) or shown != UTC) else None
         if stamps.offsets_s is not None:
             times = np.where(np.isnan(stamps.offsets_s), times, wall - stamps.offsets_s)
@@ -189,7 +201,7 @@ def _zone_of(clock: Clock | None, wall: Floats, zone: tzinfo | None, place: Plac
         return clock
     if clock == SOLAR and place:  # NASA POWER's is that of the nearest 15° meridian
         return timezone(timedelta(hours=round(min(max(place[1], -180), 180) / 15)))
-    return _standard(zone or UTC, wall[0]) if clock else zone or UTC
+    return zone or UTC if clock in (None, LOCAL) else _standard(zone or UTC, wall[0])
 
 
 def _offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
@@ -203,16 +215,23 @@ def _offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     return before, after
 
 
-def _on_clock(wall: Floats, zone: tzinfo, ending_s: float, source: Source, notes: list[str]) -> Floats:
-    """Real time from a clock's, and NaN for an hour that the clock skipped."""
+def _real_times(wall: Floats, zone: tzinfo, ending_s: float, source: Source, notes: list[str]) -> Floats:
+    """As the clocks change, a stamp that ends a step may show the old time or the new. One reads evenly."""
     if isinstance(zone, timezone):
         return wall - _offset_s(zone, 0)
+    readings = []
+    for shift_s in sorted({0, ending_s}):
+        said: list[str] = []
+        times = _on_clock(wall - shift_s, zone, source, said) + shift_s
+        readings.append((int((np.abs(np.diff(times)) != ending_s).sum()), len(said), times, said))
+    *_, times, said = min(readings, key=lambda reading: reading[:2])
+    notes += said
+    return times
+
+
+def _on_clock(wall: Floats, zone: tzinfo, source: Source, notes: list[str]) -> Floats:
+    """Real time from a clock's, and NaN for an hour that the clock skipped."""
     before, after = _offsets(wall, zone)
-    if ending_s and (before < after).any():  # the hour before the change is said to end at 02:00
-        wall = wall - ending_s
-        before, after = _offsets(wall, zone)
-    else:
-        ending_s = 0
     if (skipped := before < after).any():
         day = date.fromordinal(stamp.EPOCH + int(wall[skipped][0] // DAY_S))
         if not source.timezone:
@@ -221,7 +240,7 @@ def _on_clock(wall: Floats, zone: tzinfo, ending_s: float, source: Source, notes
                 f"has rows in the hour that the clocks skipped on {day}, so all its times were taken as "
                 f"{standard}; `timezone` overrides that"
             )
-            return wall + ending_s - _offset_s(standard, 0)
+            return wall - _offset_s(standard, 0)
         notes.append(
             f"left out {count(int(skipped.sum()), 'row')} in the hour that the clocks skipped on {day}"
         )
@@ -232,7 +251,7 @@ def _on_clock(wall: Floats, zone: tzinfo, ending_s: float, source: Source, notes
         if wall[row] in seen:
             times[row] = wall[row] - after[row]
         seen.add(wall[row])
-    return times + ending_s
+    return times
 
 
 def _on_grid(times: Floats, step_s: float, table: Table) -> Steps:

@@ -23,6 +23,7 @@ MOST_COLUMNS = 2_000
 MOST_CELLS = 60_000_000
 
 # Clocks that are known only once the site is.
+LOCAL = "the site's local time"
 STANDARD = "the site's standard time"
 SOLAR = "local solar time"
 Clock = tzinfo | str
@@ -41,7 +42,7 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-@dataclass
+@dataclass(eq=False)
 class Field:
     """One column."""
 
@@ -77,6 +78,7 @@ class Table:
     clocks: tuple[Clock, ...] = ()  # those that the format may be on; none means the site's own
     ending: bool = False  # a stamp ends its step
     mid_step: bool = False  # a stamp lies somewhere within its step
+    time_name: str = ""  # the headers of the columns that the stamps came from
     delimiter: str = ","
     rated_kw: float | None = None  # of the plant whose output it holds
     place: Place | None = None

@@ -66,7 +66,7 @@ def unit_in(name: str) -> str:
     for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         if is_unit(bracketed):
             return str(bracketed.strip())
-    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kM]Wh?$)", name.strip())
+    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kKM]Wh?$)", name.strip())
     for start in range(max(len(words) - 3, 0), len(words)):
         tail = words[start:]
         for unit in ("".join(tail), "/".join(tail)):

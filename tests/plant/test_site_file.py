@@ -118,3 +118,40 @@ def test_a_sized_file_still_finds_its_series(site, tmp_path_factory):
         sized = read_site(folder / "site.yaml").site
         assert sized.assets["pv"].units == 3
         assert sized.load.series.file.samefile(site.parent / "series.csv")
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda text: f"# Île de Sein, it's windy\n{text}".encode("cp1252"),
+        lambda text: text.replace(" ", "\u00a0").encode(),
+        lambda text: text.replace("format: 1", "format: '1'").encode(),
+    ],
+)
+def test_saved_or_pasted_another_way(site, save):
+    clean = read_site(site).site
+    site.write_bytes(save(site.read_text()))
+    assert read_site(site).site == clean
+
+
+LAUGHS = "a0: &a0 [x, x]\n" + "".join(
+    f"a{n + 1}: &a{n + 1} {{? [{f'*a{n}, ' * 30}] : 1}}\n" for n in range(8)
+)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("format: 1\nname: 'Île # 2'".encode("cp1252"), ":2: is not UTF-8"),
+        (b"```yaml\nformat: 1\n```", "remove the ``` lines"),
+        (b"a: " + b"[" * 100_000, "nested more than 20 deep"),
+        (LAUGHS.encode(), "aliases make more than"),
+        (b"a: 1\n" * 200_000, "larger than 0.5 MB"),
+    ],
+    ids=range(5),
+)
+def test_a_file_that_cannot_be_trusted_is_refused(site, content, message):
+    site.write_bytes(content)
+    assert message in refusal(site)
