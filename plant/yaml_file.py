@@ -1,7 +1,9 @@
 """Reading a user's YAML file into a validated section, and writing YAML."""
 
 import io
+import re
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -59,6 +61,9 @@ def dump_yaml(data: Mapping[str, Any]) -> str:
 
 def _parse(text: str, origin: str) -> tuple[Any, dict[str, int]]:
     """The data, and the line of each dotted key. YAML 1.2 keeps `no` as text and reads `010` as ten."""
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", text))
+    if max(depths, default=0) > 10 * MOST_DEPTH:  # the parser is slow to find that out
+        raise _too_intricate(origin)
     try:
         lines: dict[str, int] = {}
         yaml = YAML(typ="safe", pure=True)

@@ -43,7 +43,7 @@ PVWATTS: Names = {
     "diffuseirradiance": ("dhi", ""),
 }
 NINJA: Names = {
-    "electricity": (OUTPUT, "kW"),
+    "electricity|output": (OUTPUT, "kW"),
     "swgdn|irradiancesurface|radiationsurface": ("ghi", "W/m²"),
     "temperature|t2m": ("temp_air", "°C"),
 }
@@ -79,7 +79,9 @@ def recognise(table: Table, above: Above) -> None:
     elif "renewables.ninja" in text.lower() or {"localtime", "electricity"} <= names:
         table.format, table.clocks = "renewables-ninja", () if "local" in table.time_name else (UTC,)
         table.rated_kw = _figure('capacity"*:', text)
-        label(table, NINJA)
+        label(table, NINJA | PLAIN)
+        for field in table.holding("wind_speed"):
+            field.height_m = _figure('height"*:', text)
     elif "utcoffsetseconds" in header:
         open_meteo(table, _figure("^", header["utcoffsetseconds"]) or 0)
     elif "timezone" in header and "locationid" in header:

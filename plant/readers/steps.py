@@ -65,6 +65,7 @@ def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place |
         wall -= wall % step_s
     if absolute and stamps.offsets_s is not None:
         times, said = wall - stamps.offsets_s, "the offset in each stamp"
+        notes += ["its stamps give their own offsets, so `timezone` has no effect"] * bool(source.timezone)
         fixed: tzinfo | None = timezone(timedelta(seconds=stamps.offsets_s[0]))
     else:
         clock = _choose_clock(table, source, wall + step_s * (0.5 - ending), zone, place, notes)

@@ -16,7 +16,7 @@ SPEED_M_S = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}
 KNOWN: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
     LOAD: ("kW", POWER_KW, ENERGY_KWH),
     OUTPUT: ("kW per installed kW", POWER_KW | PER_KW, ENERGY_KWH | {"kwh/kw": 1.0, "wh/kw": 1e-3}),
-    PRICE: ("currency per kWh", {"/kwh": 1.0, "/mwh": 1e-3, "c/kwh": 0.01}, {}),
+    PRICE: ("currency per kWh", {"/kwh": 1.0, "/mwh": 1e-3, "c/kwh": 0.01, "kwh": 1.0, "mwh": 1e-3}, {}),
     "temp_air": ("°C", {"c": 1.0, "k": 1.0, "f": 5 / 9}, {}),
     "wind_speed": ("m/s", SPEED_M_S, {}),
     **dict.fromkeys(
@@ -70,7 +70,9 @@ def unit_in(name: str) -> str:
     for start in range(max(len(words) - 3, 0), len(words)):
         tail = words[start:]
         for unit in ("".join(tail), "/".join(tail)):
-            if is_unit(unit) and (len(unit) > 1 or unit in "wW%"):  # a lone a, c or v is more often a label
+            no_currency = unit.count("/") > name.count("/") and plain(unit).startswith("/")  # load_kwh
+            a_label = len(unit) == 1 and unit.lower() not in ("cfk" if "temp" in name.lower() else "w%")
+            if is_unit(unit) and not no_currency and not a_label:
                 return unit.replace("per", "/")
     return next((word for word in words if len(word) > 1 and plain(word) in POWER_KW | ENERGY_KWH), "")
 

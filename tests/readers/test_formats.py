@@ -17,7 +17,8 @@ SUN_UTC = SUN[6:] + SUN[:6]
 def epw(sun=SUN, source="TMYx", an_hour=1, year=1999):
     head = f"LOCATION,Hatiya,-,BGD,{source},1,21,90,6.0,4\nDESIGN CONDITIONS,0\n" + "COMMENTS 1,a, b\n" * 6
     return head + "".join(
-        f"{year},1,1,{hour + 1},{60 * (part + 1) // an_hour},?,{99.9 if hour == 3 else 20 + hour},9,80,101000,0,0,300,"
+        f"{year},1,1,{hour + 1},{60 * (part + 1) // an_hour},?,"
+        f"{99.9 if hour == 3 else 20 + hour},9,80,101000,0,0,300,"
         f"{ghi},0,{ghi},0,0,0,0,90,3.5,0,0,9,9,9,999999999,30,0.04,0,88\n"
         for hour, ghi in enumerate(sun)
         for part in range(an_hour)
@@ -61,9 +62,10 @@ def test_nasa_power(reader, standard, sun, unit, factor):
 def test_renewables_ninja(reader):
     text = (
         "# Renewables.ninja Solar PV (Point API) - 21.0, 90.0 - Version: 1.3\n"
-        "# Units: time in UTC, local_time in Asia/Dhaka, electricity in kW\n"
-        '# {"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "21", "capacity": "200", "tilt": "30"}}\n'
-        "time,local_time,electricity\n2019-01-01 03:00,2019-01-01 09:00,50\n2019-01-01 04:00,2019-01-01 10:00,100\n"
+        "# Units: time in UTC, electricity in kW\n"
+        '# {"units": {"electricity": "kW"}, "params": {"lat": "21", "capacity": "200", "tilt": "30"}}\n'
+        "time,local_time,electricity\n"
+        "2019-01-01 03:00,2019-01-01 09:00,50\n2019-01-01 04:00,2019-01-01 10:00,100\n"
     )
     download = {
         "data": {"1546311600000": {"electricity": 50}, "1546315200000": {"electricity": 100}},
@@ -93,7 +95,7 @@ def test_pvgis_on_a_level_surface_and_as_json(reader):
 
 
 def test_open_meteo_as_csv_and_with_unix_time(reader):
-    text = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n21,90,3,0,GMT,GMT\n\n"
+    text = "latitude,longitude,elevation,utc_offset_seconds,timezone\n21,90,3,0,GMT\n\n"
     text += rows(
         ["0,68", "300,77", "500,86"],
         "2025-03-01T02:00",
@@ -114,8 +116,19 @@ def test_open_meteo_as_csv_and_with_unix_time(reader):
         assert (weather["ghi"].values.tolist(), weather["temp_air"].values.tolist()) == ([300, 500], [20, 25])
 
 
+def test_homer_results_as_exported_keep_standard_time(tmp_path):
+    text = 'sep=,\n"Time","Global Solar","AC Primary Load"\n,"kW/m2","kW"\n' + "".join(
+        f'"7/{day}/2007 {hour % 12 or 12}:00:00 {"AP"[hour // 12]}M","0","{hour}.5"\n'
+        for day in (1, 2)
+        for hour in range(24)
+    )
+    reader = Reader(tmp_path, "Europe/Oslo")
+    load = reader.load(text)
+    assert (reader.start(load), load.values[13]) == ("2007-07-01T01:00+02:00", 13.5)
+
+
 def test_nsrdb(reader):
-    text = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation\nNSRDB,1,21,90,0,3\n"
+    text = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,A,B\nNSRDB,1,21,90,0,3,c,w/m2\n"
     text += "Year,Month,Day,Hour,Minute,GHI,Temperature\n"
     text += "".join(f"2020,1,1,{hour},30,{ghi},20\n" for hour, ghi in enumerate(SUN_UTC))
     ghi = reader.weather(text)["ghi"]
@@ -148,6 +161,8 @@ def test_bare_values_that_are_not_a_year_are_neither_cut_nor_repeated(reader, co
 def test_a_blank_among_bare_values_does_not_shift_the_rest(reader):
     with pytest.raises(InputError, match=":2: is followed by a blank line"):
         reader.load("1\n2\n\n4\n5\n", start="2023-05-01", step_minutes=60)
+    load = reader.load("1\nNA\n3\n4\n5\n", start="2023-05-01", step_minutes=60)
+    assert load.values.tolist() == [1, 1, 3, 4, 5]
 
 
 def test_a_workbook(tmp_path):

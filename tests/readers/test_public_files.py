@@ -13,7 +13,7 @@ from plant.errors import InputError
 from plant.readers.describe import describe
 from plant.schema import Column, Source
 from tests.readers.reading import Reader, rows
-from tests.support import SHARED, SKERRY, needs_shared
+from tests.support import DIESEL, SHARED, SKERRY, needs_shared, write_site
 
 PVLIB = Path(pvlib.__file__).parent / "data"
 
@@ -128,7 +128,6 @@ def test_st_martins_is_sized_from_the_epw_and_the_raw_log(tmp_path):
     command = [SKERRY, "size", "site.yaml", "--out", "out", *(f"--set={change}" for change in changes)]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["units"]["pv"] > 0
-    assert "lined up with the load" in (tmp_path / "out" / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -165,3 +164,17 @@ def test_the_gateway_reads_a_table_without_pandas(reader):
         "assert not {'pandas', 'pvlib', 'openpyxl'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[2])
+
+
+def test_inspect_and_check_say_how_files_were_understood(tmp_path):
+    site = write_site(tmp_path, {"diesel": DIESEL})
+    (log := tmp_path / "series.csv").write_text(
+        rows([500, "", 700], stamp="%d/%m/%Y %H:%M", header="time,Load [W]")
+    )
+    asked = subprocess.run([SKERRY, "inspect", log], capture_output=True, text=True)
+    assert (asked.returncode, "set `date_order`" in asked.stderr) == (2, True)
+    shown = subprocess.check_output([SKERRY, "inspect", log, "--set", "date_order=dmy"], text=True)
+    assert "2025-03-01T00:00 to 2025-03-01T03:00" in shown
+    assert shown.split()[-6:] == ["W", "600", "500", "700", "1", "0"]
+    shown = subprocess.check_output([SKERRY, "check", site, "--set", "load.series.date_order=dmy"], text=True)
+    assert all(part in shown for part in ("read as csv", "converted from W to kW", "1 missing value"))

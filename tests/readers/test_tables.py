@@ -107,6 +107,7 @@ def test_a_name_in_another_code_page(reader):
     [
         ("Load (W)", 0.006),
         ("load_mw", 6000),
+        ("load_kwh", 24),
         ("Energy [kWh]", 24),
         ("Wh", 0.024),
         ("MW demand", 6000),
@@ -119,7 +120,9 @@ def test_a_unit_in_the_header(reader, header, kw):
     assert ("converted from" in reader.notes) == (kw != 6)
 
 
-@pytest.mark.parametrize("header", ["EUR/MWh", "Price (€/MWh)", "price_per_mwh", "Spot [ct/kWh]"])
+@pytest.mark.parametrize(
+    "header", ["EUR/MWh", "Price (€/MWh)", "price_per_mwh", "price_eur_mwh", "price_ct_kwh", "Spot [ct/kWh]"]
+)
 def test_a_prices_unit(reader, header):
     values = [8, -2] if "ct" in header else [80, -20]
     price = reader.tables.read(

@@ -88,7 +88,7 @@ def test_a_long_gap_needs_a_method(reader, gaps, filled):
 
 def test_a_load_is_not_cut_unasked_and_gaps_can_be_forbidden(reader):
     with pytest.raises(InputError, match="gap of 5 hours"):
-        reader.load(rows([1, 2, *[""] * 5]))
+        reader.load(rows([1, 2, *["NA"] * 5]))
     with pytest.raises(InputError, match="gap of 1 hours"):
         reader.load(rows([1, "", 3]), gaps="refuse")
 
