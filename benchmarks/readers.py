@@ -71,7 +71,7 @@ def in_own_process(reader: str, path: Path) -> list[float]:
 
 def main(lengths: list[float]) -> None:
     print(
-        "| Years | Rows | File, MB | Seconds | µs a row | Memory, MB | Bytes a row | × pandas' time | × memory |"
+        "| Years | Rows | File MB | Seconds | µs a row | Peak MB | Bytes a row | Time ratio | Memory ratio |"
     )
     print("|---" * 9 + "|")
     with tempfile.TemporaryDirectory() as folder:
