@@ -9,6 +9,7 @@ from plant.assets.base import Asset
 from plant.assets.grid import Grid
 from plant.assets.pv import PV
 from plant.conditions import LOAD, Conditions
+from plant.readers.line_up import YEAR_S
 from plant.schema import PriceColumn, UnitRange
 from plant.series import Series, Tables
 from plant.site import Site
@@ -102,6 +103,13 @@ def _check_plausible(inputs: Inputs, tables: Tables) -> None:
                     )
     if not (load := inputs.actual.get(LOAD)):
         return
+    years = (load.edges[-1] - load.edges[0]) / YEAR_S
+    sized = any(isinstance(asset.units, UnitRange) for asset in inputs.site.assets.values())
+    if sized and years > 1 and abs(years - round(years)) > 1 / 12:
+        tables.note(
+            "load.series",
+            f"spans {years:.1f} years, so some seasons weigh more; `period` can pick whole years",
+        )
     supply_kw, peak_kw = sum(map(_most_supply_kw, inputs.site.assets.values())), load.values.max()
     if supply_kw and peak_kw and not supply_kw / 500 < peak_kw < supply_kw * 20:
         tables.note(

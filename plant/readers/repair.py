@@ -76,14 +76,15 @@ def drop_impossible(
 
 
 def spikes(values: Floats) -> Ints:
-    """Rows far outside the usual range and far from the row before. They may be real, so they stay."""
+    """Rows far outside the usual range and far from a neighbour. They may be real, so they stay."""
     rows = np.flatnonzero(~np.isnan(values))
     known = values[rows]
     if len(known) < LEAST_FOR_SPIKES:
         return rows[:0]
     low, high = np.quantile(known, [0.01, 0.99])
-    jump = np.abs(np.diff(known, prepend=known[0]))
-    above = (known > 2 * high - low) & (jump > high - low)
+    changes = np.abs(np.diff(known, prepend=known[0], append=known[-1]))
+    jump = np.maximum(changes[:-1], changes[1:])
+    above = (known > 2 * high - low) & (jump > (high - low) / 2)
     below = (known < low / 4) & (low > high / 4)  # only where the series never otherwise nears zero
     return np.asarray(rows[(above | below) & (high > 0)])
 

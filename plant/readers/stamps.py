@@ -23,6 +23,7 @@ TIME_STARTS = re.compile(
     r"(?<=[\sT_])\d\d?(?::\d\d|(?:[.h]\d\d(?:\.\d\d)?)?\s*(?:[apAP]\.?[mM]\.?)?$)"
     r"|(?<=^\d{8})[T: _]?\d{2}"
 )
+TIME_FIRST = re.compile(r"([\d:]+(?: ?[ap]m)?)[ ,]+(\w+[-/. ]\w+[-/., ]+\d+)", re.I)
 TIME = re.compile(
     r"[T: _]?(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>.*)",
@@ -40,6 +41,8 @@ Fault = Callable[[str, int], InputError]  # from a message and a row
 
 def split(stamp: str) -> tuple[str, str]:
     """The date and the time of day."""
+    if ":" in stamp[1:3] and (leading := TIME_FIRST.fullmatch(stamp)):
+        return leading[2], leading[1]
     found = TIME_STARTS.search(stamp)
     if found is None or (found[0].isdigit() and " " in stamp and DATE.fullmatch(stamp)):  # 1 Mar 25
         return stamp, ""

@@ -9,7 +9,7 @@ import numpy as np
 from plant.readers import stamps as stamp
 from plant.readers.cells import SAMPLE_LINES
 from plant.readers.numbers import MARKER, NUMBER, read_numbers
-from plant.readers.table import Field, Flags, Ints, Stamps, Table, fold, without_brackets
+from plant.readers.table import LOCAL, Field, Flags, Ints, Stamps, Table, fold, without_brackets
 from plant.schema import Source
 from plant.timeline import DAY_S, HOUR_S, Floats
 
@@ -75,6 +75,8 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Fiel
     table.time_name = names = " ".join(f"{field.name} {field.unit}" for field in used)
     table.ending = bool(ENDING.search(names))
     table.clocks = (zone,) if (zone := stamp.zone_in(names)) else ()
+    if not zone and (beside := stamp.zone_in(" ".join(map(_sample, of_kind[WORDS])))):
+        table.clocks = (LOCAL, beside)
     return used, readable
 
 

@@ -74,7 +74,8 @@ def unit_in(name: str) -> str:
             a_label = len(unit) == 1 and unit.lower() not in ("cfk" if "temp" in name.lower() else "w%")
             if is_unit(unit) and not no_currency and not a_label:
                 return unit.replace("per", "/")
-    return next((word for word in words if len(word) > 1 and plain(word) in POWER_KW | ENERGY_KWH), "")
+    anywhere = re.findall(r"(?<![^\W_])(?:[kmg]wh?|wh|(?<=[(\[/])w)(?![^\W_]|/)", name, re.I)
+    return str(anywhere[0]) if anywhere else ""
 
 
 def is_amount(unit: str, quantity: str) -> bool:

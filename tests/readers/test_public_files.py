@@ -88,6 +88,13 @@ def test_each_formats_clock_puts_the_sunshine_at_solar_noon(tmp_path, pattern, z
 
 
 @needs_shared
+def test_the_epws_spikes_are_reported(reader):
+    reader.weather(public("*.epw"))
+    assert " to 55.5)" in reader.notes
+    assert " to 56)" in reader.notes
+
+
+@needs_shared
 def test_pvgis_agrees_with_pvlib(reader):
     theirs, _ = pvlib.iotools.read_pvgis_hourly(public("Timeseries*"))
     ours = reader.output(public("Timeseries*"))

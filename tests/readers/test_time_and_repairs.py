@@ -152,9 +152,17 @@ def test_several_weather_years_are_all_kept(reader, load_year, first):
 def test_a_remark_about_utc_must_be_settled(reader):
     with pytest.raises(InputError, match="set `timezone` to Asia/Dhaka or UTC"):
         reader.load("All times are in UTC\n" + rows([1, 2]))
+    with pytest.raises(InputError, match="set `timezone`"):
+        reader.load(rows(["UTC,1", "UTC,2"], header="time,zone,load"), column="load")
     assert reader.start(reader.load("Zone: GMT+6\n" + rows([1, 2]))) == "2025-03-01T00:00+06:00"
 
 
 def test_daily_sunshine_cannot_drive_panels(reader):
     with pytest.raises(InputError, match="PV needs the hourly download"):
         reader.weather(rows([200] * 30, minutes=1440, header="date,ghi"))
+
+
+def test_sizing_on_a_year_and_a_half_is_pointed_out(tmp_path):
+    site = write_site(tmp_path, {"diesel": DIESEL | {"units": {"max": 2}}}, {"load": [5] * 13_140})
+    assert "spans 1.5 years" in inputs_of(site).notes[0]
+    assert not inputs_of(site, "load.series.period=[2025-03-01, 2026-03-01]").notes
