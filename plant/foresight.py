@@ -6,12 +6,14 @@ MILP then follows that course with every limit in force. The simulated plant run
 
 from collections.abc import Callable
 
+import numpy as np
 from pyomo.core import ConcreteModel
 
 from plant.assets.base import Role
 from plant.assets.battery import Battery
 from plant.assets.store import Store
 from plant.conditions import Conditions
+from plant.course import Course, solved
 from plant.dispatch import Dispatch
 from plant.model import PlantModel, Tiers
 from plant.simulator import simulate
@@ -33,26 +35,46 @@ def needs_integers(site: Site, conditions: Conditions) -> bool:
     return any(asset.count and asset.needs_integers(conditions) for asset in site.assets.values())
 
 
+class Steering:
+    """What a study adds to each day's model."""
+
+    def shortage_premium(self) -> float:
+        """What a kWh that a store lacks may cost, beyond the price of unserved energy."""
+        return 0.0
+
+    def constrain(self, model: PlantModel, first: int) -> None:
+        """Add to a day's model, whose window starts at step `first` of the course."""
+
+    def record(self, steps: int) -> None:
+        """Take note that so many steps of that model are run."""
+
+
 def perfect_dispatch(site: Site, conditions: Conditions, progress: Progress = no_progress) -> Dispatch:
     """The dispatch from the site's initial state."""
     state = site.initial_state()
     state.roll_to(conditions.timeline.starts[0], site.calendar)
     root = ConcreteModel()
-    course = PlantModel(root, site, Window(conditions, state, None, site.load.unserved_cost_per_kwh))
-    Problem(root, course.objective).solve()
-    return follow_course(site, course, state, progress)
+    model = PlantModel(root, site, Window(conditions, state, None, site.load.unserved_cost_per_kwh))
+    Problem(root, model.objective).solve()
+    course = model.course.mapped(lambda terms: [solved(term) for term in terms])
+    return Dispatch(site, follow_course(site, course, state, progress, Steering()))
 
 
-def follow_course(site: Site, course: PlantModel, state: State, progress: Progress = no_progress) -> Dispatch:
-    """Turn a solved relaxed model into a dispatch that keeps every limit."""
-    conditions = course.window.conditions
+def follow_course(
+    site: Site, course: Course, state: State, progress: Progress, steering: Steering
+) -> list[Outcome]:
+    """Turn the numbers of a relaxed model's course into a dispatch that keeps every limit."""
+    conditions = course.conditions
     if not needs_integers(site, conditions):
-        return Dispatch(site, _run(site, course, state, len(conditions.timeline)))
+        return _run(site, course, state, len(conditions.timeline))
     peaks_kw = {
-        (grid.name, month): max(course.setpoints(t).power_kw[grid.name] for t in steps)
+        (grid.name, month): max(course.power_kw[grid.name][t] for t in steps)
         for grid in site.grids
         for month, steps in conditions.timeline.months.items()
     }
+    bought = site.having(Role.BOUGHT_FUEL, Role.GRID)
+    prices = [float(np.max(asset.cost_per_kwh(conditions.series, 0.0))) for asset in bought if asset.count]
+    shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + steering.shortage_premium()
     days, outcomes = list(conditions.timeline.days.values()), []
     for index, today in enumerate(days):
         last = days[min(index + 1, len(days) - 1)][-1]
@@ -62,15 +84,18 @@ def follow_course(site: Site, course: PlantModel, state: State, progress: Progre
         )
         root = ConcreteModel()
         model = PlantModel(root, site, window)
-        closing = course.window.state is None and last == days[-1][-1]
+        closing = course.cyclic and last == days[-1][-1]
         for store in site.stores:
-            model.value_leftover(
-                store.name, _on_course(site, store, course.usable(store.name, last), closing)
-            )
+            usable = course.usable[store.name][last]
+            tiers = _on_course(site, store, usable, shortage_price, closing)
+            model.value_leftover(store.name, tiers)
+            model.cost += usable * tiers[0][1]  # so that the gap is a share of the day's real cost
+        steering.constrain(model, today[0])
         Problem(root, model.objective).solve(DAILY_GAP, DAILY_NODES)
-        outcomes += _run(site, model, state, len(today))
+        steering.record(len(today))
+        outcomes += _run(site, model.course, state, len(today))
         progress((index + 1) / len(days))
-    return Dispatch(site, outcomes)
+    return outcomes
 
 
 def shortage_value(site: Site, store: Store) -> float:
@@ -81,19 +106,20 @@ def shortage_value(site: Site, store: Store) -> float:
     return site.load.unserved_cost_per_kwh * max(yields, default=0.0)
 
 
-def _on_course(site: Site, store: Store, usable: float, closing: bool) -> Tiers:
+def _on_course(site: Site, store: Store, usable: float, shortage_price: float, closing: bool) -> Tiers:
     """Make falling behind the course dear. As a cycle closes, so is being ahead of it."""
     sale_price = max((tank.sale.price_per_kg for tank in site.tanks if tank.sale), default=0.0)
-    worth = max(0.9 * shortage_value(site, store), 1.1 * sale_price if store.role is Role.TANK else 0.0)
+    saved = shortage_value(site, store) * shortage_price / site.load.unserved_cost_per_kwh
+    worth = max(0.9 * saved, 1.1 * sale_price if store.role is Role.TANK else 0.0)
     if closing:
-        worth = 100 * max(worth, site.load.unserved_cost_per_kwh)
+        worth = 100 * max(worth, shortage_price)
     return [(usable, worth), (0.0, -worth if closing else 0.0)]
 
 
-def _run(site: Site, model: PlantModel, state: State, steps: int) -> list[Outcome]:
+def _run(site: Site, course: Course, state: State, steps: int) -> list[Outcome]:
     outcomes = []
     for step in range(steps):
-        moment, setpoints = model.window.conditions.moment(step), model.setpoints(step)
+        moment, setpoints = course.conditions.moment(step), course.setpoints(site, step)
         if setpoints.price is not None:
             state.prices[int(moment.start)] = setpoints.price
         outcomes.append(simulate(site, state, moment, setpoints))

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from pyomo.core import Block as PyomoBlock
-from pyomo.core import quicksum, value
+from pyomo.core import quicksum
 
 from plant.assets.base import Role
 from plant.conditions import LOAD
+from plant.course import Course, solved
 from plant.site import Site
 from plant.state import Setpoints
 from plant.window import Block, Flows, Term, Window, add_constraints, add_variables
@@ -16,7 +18,7 @@ TIE_BREAK = 1e-5  # per kWh: too small to change a real choice
 Tiers = Sequence[tuple[float, float]]  # from a store's floor upwards: an amount, and its value a unit
 
 
-def _add_up(parts: Sequence[Sequence[Term]]) -> list[Term]:
+def add_up(parts: Sequence[Sequence[Term]]) -> list[Term]:
     """Sum by step, over the parts that are not empty."""
     return [sum(terms) for terms in zip(*(part for part in parts if part), strict=True)]
 
@@ -30,6 +32,7 @@ class PlantModel:
     def __init__(self, block: Block, site: Site, window: Window, units: Mapping[str, Term] | None = None):
         self.block, self.site, self.window = block, site, window
         self.flows: dict[str, Flows] = {}
+        self.units: dict[str, Term] = {}
         self._build_assets(units or {})
         self.cost: Term = quicksum(flows.cost for flows in self.flows.values())
         self.ties: Term = quicksum(flows.ties for flows in self.flows.values())
@@ -41,7 +44,7 @@ class PlantModel:
         """The cost, with ties settled: no charging while discharging, no needless interruption."""
         return self.cost + TIE_BREAK * self.ties
 
-    def _child(self, name: str) -> Block:
+    def child(self, name: str) -> Block:
         child = PyomoBlock(concrete=True)
         self.block.add_component(name, child)
         return child
@@ -50,12 +53,12 @@ class PlantModel:
         def build(window: Window, *roles: Role) -> None:
             for asset in self.site.having(*roles):
                 in_service = window.state is None or window.state.assets[asset.name].in_service
-                count = units.get(asset.name, asset.count if in_service else 0)
-                self.flows[asset.name] = asset.build(self._child(f"asset {asset.name}"), window, count)
+                count = self.units[asset.name] = units.get(asset.name, asset.count if in_service else 0)
+                self.flows[asset.name] = asset.build(self.child(f"asset {asset.name}"), window, count)
 
         build(self.window, *(role for role in Role if role not in (Role.AUXILIARY, Role.TANK)))
         makers = self.site.having(Role.CONSUMER)
-        made = _add_up([self.flows[maker.name].hydrogen_kg_per_hour for maker in makers])
+        made = add_up([self.flows[maker.name].hydrogen_kg_per_hour for maker in makers])
         most = sum(-maker.power_range_kw[0] * maker.hydrogen_kg_per_kwh for maker in makers)
         build(
             replace(self.window, made_kg_per_hour=made, most_made_kg_per_hour=most), Role.AUXILIARY, Role.TANK
@@ -68,65 +71,73 @@ class PlantModel:
         self.cut_kw: dict[str, list[Term]] = {}
         least_kw = load_kw
         if rtp := self.site.rtp:
-            response = rtp.build(self._child("rtp"), window)
+            response = rtp.build(self.child("rtp"), window)
             self.change = response.change
             self.demand_kw = [kw + kw * change for kw, change in zip(load_kw, response.change, strict=True)]
             least_kw = [kw + kw * least for kw, least in zip(load_kw, response.least_change, strict=True)]
             self.cost += response.cost
             self.ties += response.ties
         if adlc := self.site.adlc:
-            interruptions = adlc.build(self._child("adlc"), window, least_kw)
+            interruptions = adlc.build(self.child("adlc"), window, least_kw)
             self.cut_kw = interruptions.cut_kw
             self.cost += interruptions.cost
             self.ties += interruptions.ties
 
     def _build_balances(self) -> None:
         block, window, flows = self.block, self.window, self.flows.values()
-        wanted = _add_up([self.demand_kw, *([-kw for kw in cut] for cut in self.cut_kw.values())])
+        wanted = self._wanted_kw = add_up(
+            [self.demand_kw, *([-kw for kw in cut] for cut in self.cut_kw.values())]
+        )
         flexible = bool(self.change or self.cut_kw)
         self.unserved_kw = add_variables(block, "unserved", [None] * len(wanted) if flexible else wanted)
         if flexible:
             add_constraints(block, "shed", (self.unserved_kw[t] - wanted[t] <= 0 for t in window.steps))
         self.cost += window.energy(self.unserved_kw, window.unserved_cost_per_kwh)
         parts = [self.unserved_kw, *(part.power_kw for part in flows)]
-        if window.integer_steps is not None and (engines := _add_up([part.dumpable_kw for part in flows])):
+        if window.integer_steps is not None and (engines := add_up([part.dumpable_kw for part in flows])):
             dumped = add_variables(block, "dumped", [None] * len(engines))
             add_constraints(block, "dump", (dumped[t] <= engines[t] for t in window.steps))
             parts.append([-kw for kw in dumped])
             self.ties += window.energy(dumped, 2)
-        supply = _add_up(parts)
+        supply = add_up(parts)
         self.power_balances = add_constraints(
             block, "power", (supply[t] - wanted[t] == 0 for t in window.steps)
         )
-        hydrogen = _add_up([part.hydrogen_kg_per_hour for part in flows])
+        hydrogen = add_up([part.hydrogen_kg_per_hour for part in flows])
         self.hydrogen_balances = add_constraints(block, "hydrogen", (kg >= 0 for kg in hydrogen))
 
     def value_leftover(self, store: str, tiers: Tiers, step: int = -1) -> None:
         """Credit what a store holds as a step ends. The tiers' values must fall, and the last has no end."""
-        block = self._child(f"leftover {store} {step}")
+        block = self.child(f"leftover {store} {step}")
         held = add_variables(block, "held", [amount for amount, _ in tiers[:-1]] + [None])
         held[0].setlb(None)  # a store that was found below its floor may still be there
         add_constraints(block, "level", [sum(held) - self.flows[store].usable[step] == 0])
         self.cost -= sum(worth * amount for (_, worth), amount in zip(tiers, held, strict=True))
 
+    @cached_property
+    def course(self) -> Course:
+        site, flows = self.site, self.flows
+        return Course(
+            self.window.conditions,
+            self.window.state is None,
+            power_kw={asset.name: flows[asset.name].power_kw for asset in site.powered},
+            sale_kg_per_hour={
+                tank.name: flows[tank.name].sale_kg_per_hour for tank in site.tanks if tank.sale
+            },
+            usable={store.name: flows[store.name].usable for store in site.stores},
+            cut_kw=dict(self.cut_kw),
+            unserved_kw=self.unserved_kw,
+            demand_kw=self.demand_kw,
+            change=self.change,
+        )
+
+    @property
+    def served_kw(self) -> list[Term]:
+        return [wanted - shed for wanted, shed in zip(self._wanted_kw, self.unserved_kw, strict=True)]
+
     def usable(self, store: str, step: int) -> float:
-        return _solved(self.flows[store].usable[step])
+        return solved(self.flows[store].usable[step])
 
     def setpoints(self, step: int) -> Setpoints:
         """What the solved model does in a step."""
-        setpoints = Setpoints(shed_kw=_solved(self.unserved_kw[step]))
-        for asset in self.site.powered:
-            setpoints.power_kw[asset.name] = _solved(self.flows[asset.name].power_kw[step])
-        for tank in self.site.tanks:
-            if sales := self.flows[tank.name].sale_kg_per_hour:
-                setpoints.sale_kg_per_hour[tank.name] = _solved(sales[step])
-        if rtp := self.site.rtp:
-            setpoints.price = rtp.price_for(_solved(self.change[step]))
-        if (adlc := self.site.adlc) and (demand_kw := _solved(self.demand_kw[step])) > 0:
-            for name, cut in self.cut_kw.items():
-                setpoints.interrupted[name] = _solved(cut[step]) / (adlc.groups[name].share * demand_kw)
-        return setpoints
-
-
-def _solved(term: Term) -> float:
-    return float(value(term))
+        return self.course.setpoints(self.site, step)

@@ -24,7 +24,8 @@ from plant.demand.adlc import ADLC
 from plant.demand.rtp import RTP
 from plant.errors import InputError, suggest
 from plant.gateway import Gateway
-from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Versioned, Whole
+from plant.project import Economics, SizingLimits
+from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Versioned
 from plant.state import State
 from plant.timeline import Calendar
 
@@ -41,45 +42,54 @@ def _known_zone(name: str) -> str:
     return name
 
 
-def _real_rate(rate: float) -> float:
-    if rate >= 1:
-        raise ValueError(f"{rate:g} looks like a percentage; write the fraction {rate / 100:g}")
-    return rate
-
-
 class Location(Section):
     latitude: Annotated[Number, Field(ge=-90, le=90)]
+    """Degrees north; south is negative."""
     longitude: Annotated[Number, Field(ge=-180, le=180)]
+    """Degrees east; west is negative."""
     timezone: Annotated[str, AfterValidator(_known_zone)]
-
-
-class Economics(Section):
-    years: Annotated[Whole, Field(ge=1, le=100)]
-    discount_rate: Annotated[Number, Field(ge=-0.1), AfterValidator(_real_rate)]
+    """An IANA name such as Asia/Dhaka. It sets the local day and month."""
 
 
 class Load(Section):
     series: Column | None = None
+    """Demand in kW, before demand response."""
     forecast: Column | None = None
+    """Like `series`, but known in advance."""
     unserved_cost_per_kwh: Positive
+    """What each kWh that is not supplied is taken to cost."""
 
 
 class DemandResponse(Section):
     adlc: ADLC | None = None
+    """Direct load control: groups that are paid to be cut off."""
     rtp: RTP | None = None
+    """Real-time pricing."""
 
 
 class Site(Versioned):
     name: str
+    """The site's name, for reports."""
     notes: str = ""
+    """Shown with every result."""
     location: Location
+    """Where the site is."""
     currency: str = "USD"
+    """The label for all money."""
     economics: Economics | None = None
+    """The project's terms; needed by `size`."""
+    limits: SizingLimits = SizingLimits()
+    """What the fleet must achieve; read by `size` only."""
     load: Load
+    """The demand."""
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
+    """The equipment, by name."""
     demand_response: DemandResponse = DemandResponse()
+    """Contracts that move or cut demand."""
     control: Control = Control()
+    """How the controller plans."""
     gateway: Gateway | None = None
+    """Devices and connections, for `run` and `emulate`."""
 
     _file: Path = PrivateAttr(Path("site.yaml"))
 
@@ -102,9 +112,21 @@ class Site(Versioned):
             raise KeyFault("demand_response.adlc.groups", f"a name clashes with {twice[0]}; rename the group")
         if (cells := self.having(Role.STORED_FUEL)) and not self.tanks:
             raise KeyFault(f"assets.{cells[0].name}", "has nothing to draw on; add a hydrogen_tank")
+        self._check_limits()
         if self.gateway:
             self.gateway.check_against(self.assets)
         return self
+
+    def _check_limits(self) -> None:
+        if self.limits.min_hydrogen_sold_kg_per_year and not any(tank.sale for tank in self.tanks):
+            raise KeyFault("limits.min_hydrogen_sold_kg_per_year", "needs a hydrogen_tank with a sale")
+        for grid in self.grids:
+            if self.limits.max_co2_kg_per_year is not None and grid.co2_kg_per_kwh is None:
+                raise KeyFault(f"assets.{grid.name}.co2_kg_per_kwh", "is missing; the limit on CO₂ needs it")
+        parts = [name for asset in self.assets.values() for name in asset.priced_parts]
+        for name, count in Counter([*parts, *(self.economics.other_costs if self.economics else ())]).items():
+            if count > 1:
+                raise KeyFault("assets", f"two things with a cost are both named '{name}'; rename one")
 
     @property
     def file(self) -> Path:
@@ -185,7 +207,15 @@ class Site(Versioned):
             name: asset.model_copy(update={"units": units.get(name, asset.units)})
             for name, asset in self.assets.items()
         }
-        fields: dict[str, Any] = {key: getattr(self, key) for key in Site.model_fields} | {"assets": assets}
+        return self.having_instead(assets=assets)
+
+    def in_year(self, year: int) -> "Site":
+        """The site with its equipment as worn as it is in this year of the project."""
+        return self.having_instead(assets={name: asset.in_year(year) for name, asset in self.assets.items()})
+
+    def having_instead(self, **sections: Any) -> "Site":
+        """The same site with these sections replaced, unchecked."""
+        fields = {key: getattr(self, key) for key in Site.model_fields} | sections
         site = Site.model_construct(**fields)  # not model_copy, which would keep the cached properties
         site._file = self._file
         return site

@@ -22,7 +22,8 @@ class SiteFile:
         """The text of the same file with these units installed, to be saved in `folder`."""
         data = copy.deepcopy(self.data)
         for name, count in units.items():
-            data["assets"][name]["units"] = count
+            if "units" in data["assets"][name]:
+                data["assets"][name]["units"] = count
         for key in ("load", "assets"):
             _repoint_files(data[key], self.site.file.parent.resolve(), folder.resolve())
         return dump_yaml(data)

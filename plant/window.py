@@ -76,6 +76,9 @@ class Flows:
     power_kw: list[Term] = field(default_factory=list)  # into the bus
     hydrogen_kg_per_hour: list[Term] = field(default_factory=list)  # into the hydrogen line
     dumpable_kw: list[Term] = field(default_factory=list)
+    sets: list[Term] = field(default_factory=list)  # generators running, where they are counted
+    bought_kw: list[Term] = field(default_factory=list)
+    sold_kw: list[Term] = field(default_factory=list)
     sale_kg_per_hour: list[Term] = field(default_factory=list)
     usable: list[Term] = field(default_factory=list)  # a store's level above its floor, as each step ends
     balances: list[Term] = field(default_factory=list)  # the constraints whose duals value what it holds

@@ -1,46 +1,134 @@
-"""Net present cost = capital + upkeep + replacements − salvage + annuity factor × a year's operating cost."""
+"""Money over time. Every figure comes from one list of dated payments.
+
+Net present cost = capital + upkeep + replacements − salvage + each year's operating cost, all discounted.
+"""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
-from plant.schema import Cost
-from plant.site import Economics
+import numpy as np
+
+from plant.assets.base import Asset
+from plant.assets.cost import Cost, Existing
+from plant.project import Economics
 from plant.timeline import YEAR_HOURS
+
+OWNING = ("capital", "upkeep", "replacement", "salvage")
+RATES_TRIED = np.geomspace(0.01, 101, 400) - 1  # for the IRR: from −99% to 10,000%
 
 
 @dataclass(frozen=True)
-class PresentCost:
-    """What owning equipment for the project's life costs today."""
+class Payment:
+    """Money spent, or if negative received, so many years after the start."""
 
-    capital: float = 0.0
-    upkeep: float = 0.0
-    replacement: float = 0.0
-    salvage: float = 0.0
+    years: float
+    kind: str
+    amount: float
 
     @property
-    def total(self) -> float:
-        return self.capital + self.upkeep + self.replacement - self.salvage
+    def year(self) -> int:
+        """The project year that it falls in; 0 is the start."""
+        return math.ceil(self.years - 1e-9)
 
 
 def annuity_factor(economics: Economics) -> float:
     """Today's value of 1 paid at the end of each year."""
-    return sum((1 + economics.discount_rate) ** -year for year in range(1, economics.years + 1))
+    return present_value(yearly("", [1.0] * economics.years), economics.discount_rate)
 
 
-def present_cost(cost: Cost | None, economics: Economics, units: int = 1) -> PresentCost:
-    """Salvage is the unused part of the last purchase, written down in a straight line."""
-    if cost is None:
-        return PresentCost()
-    discount = 1 / (1 + economics.discount_rate)
-    purchases = math.ceil(economics.years / cost.life_years - 1e-9)
-    again = cost.capital if cost.replacement is None else cost.replacement
-    unused = purchases - economics.years / cost.life_years
-    return PresentCost(
-        capital=units * cost.capital,
-        upkeep=units * cost.om_per_year * annuity_factor(economics),
-        replacement=units * again * sum(discount ** (n * cost.life_years) for n in range(1, purchases)),
-        salvage=units * (again if purchases > 1 else cost.capital) * unused * discount**economics.years,
-    )
+def present_value(payments: Iterable[Payment], rate: float) -> float:
+    return float(sum(payment.amount * (1 + rate) ** -payment.years for payment in payments))
+
+
+def annualised(payments: Iterable[Payment], economics: Economics) -> float:
+    """The even yearly payment of the same present value."""
+    return present_value(payments, economics.discount_rate) / annuity_factor(economics)
+
+
+def yearly(kind: str, amounts: Iterable[float]) -> list[Payment]:
+    """One payment at the end of each year, from the first."""
+    return [Payment(year, kind, amount) for year, amount in enumerate(amounts, start=1)]
+
+
+def owning(cost: Cost, years: int, units: int = 1, existing: Existing | None = None) -> list[Payment]:
+    """Buying, keeping and replacing these units, of which the `existing` are already paid for."""
+    old = existing.units if existing else 0
+    payments = yearly("upkeep", [units * cost.om_per_year] * years)
+    new_lot = (units - old) ** cost.scale_exponent
+    payments.append(Payment(0, "capital", new_lot * cost.capital))
+    payments += _renewals(cost, years, new_lot, cost.life_years, cost.capital)
+    if existing and old:
+        left_years = max(cost.life_years - existing.age_years, 0.0)
+        payments += _renewals(cost, years, old**cost.scale_exponent, left_years, 0.0)
+    return [payment for payment in payments if payment.amount]
+
+
+def _renewals(cost: Cost, years: int, lot: float, due: float, paid: float) -> list[Payment]:
+    """Replacements from `due` on. Salvage is the unused part of the last purchase, in a straight line."""
+    payments = []
+    while due < years - 1e-9:
+        paid = cost.capital if cost.replacement is None else cost.replacement
+        payments.append(Payment(due, "replacement" if due else "capital", lot * paid))
+        due += cost.life_years
+    return [*payments, Payment(years, "salvage", -lot * paid * max(due - years, 0.0) / cost.life_years)]
+
+
+def owning_asset(asset: Asset, years: int, units: int) -> dict[str, list[Payment]]:
+    """By the name of each of its priced parts."""
+    return {name: owning(cost, years, units, asset.existing) for name, cost in asset.priced_parts.items()}
+
+
+def capital(payments: Iterable[Payment]) -> float:
+    return sum(payment.amount for payment in payments if payment.kind == "capital")
+
+
+def by_year(payments: Iterable[Payment], years: int, rate: float = 0.0) -> list[float]:
+    """The sum in each year from 0, discounted at `rate`."""
+    sums = [0.0] * (years + 1)
+    for payment in payments:
+        sums[payment.year] += present_value([payment], rate)
+    return sums
+
+
+def levelised(payments: Iterable[Payment], outputs: Sequence[float], rate: float) -> float | None:
+    """Discounted cost over discounted output, given each year's; None if there is no output."""
+    output = present_value(yearly("", outputs), rate)
+    return present_value(payments, rate) / output if output > 1e-6 else None
+
+
+def less(payments: Iterable[Payment], base: Iterable[Payment]) -> list[Payment]:
+    """What is paid beyond the base."""
+    return [*payments, *(Payment(each.years, each.kind, -each.amount) for each in base)]
+
+
+def payback_years(extra: Iterable[Payment], years: int, rate: float = 0.0) -> float | None:
+    """When savings first repay the extra outlay, within the year by proportion; None if they never do."""
+    owed = list(accumulate(by_year((each for each in extra if each.kind != "salvage"), years, rate)))
+    if owed[0] <= 0:
+        return 0.0 if owed[-1] <= 0 else None
+    year = next((year for year, amount in enumerate(owed) if amount <= 0), None)
+    return None if year is None else year - 1 + owed[year - 1] / (owed[year - 1] - owed[year])
+
+
+def internal_rate(extra: Sequence[Payment]) -> float | None:
+    """The highest discount rate at which savings repay the extra outlay; None if there is no such rate."""
+    if capital(extra) <= 0:
+        return None
+    times, amounts = np.array([(payment.years, payment.amount) for payment in extra]).T
+
+    def repays(rate: float) -> bool:
+        return bool(amounts @ (1 + rate) ** -times <= 0)
+
+    last = max((index for index, rate in enumerate(RATES_TRIED) if repays(rate)), default=None)
+    if last is None or last == len(RATES_TRIED) - 1:
+        return None
+    low, high = RATES_TRIED[last : last + 2].tolist()
+    while high - low > 1e-10:
+        middle = (low + high) / 2
+        low, high = (middle, high) if repays(middle) else (low, middle)
+    return float(low)
 
 
 def year_scale(hours: float) -> float:

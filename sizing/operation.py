@@ -1,40 +1,166 @@
-"""The operating cost of any fleet, and how it changes with each unit count.
+"""The operating cost of any fleet in one period, and how it changes with each unit count.
 
-Unit counts only move bounds in the year's dispatch LP. So one HiGHS model is solved again and again from its
-last basis, and its duals give the slopes.
+Unit counts only move bounds in the period's dispatch LP. So the Pyomo model is compiled once and dropped,
+HiGHS solves it again and again from its last basis, and the duals give the slopes.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
+import highspy
 import numpy as np
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import ConcreteModel, Var, quicksum
+from pyomo.repn import generate_standard_repn
 
 from plant.conditions import Conditions
-from plant.model import PlantModel
+from plant.course import ByStep, Course
+from plant.model import TIE_BREAK, PlantModel
 from plant.site import Site
-from plant.solver import Matrix, Problem, run
+from plant.solver import Indices, Matrix, Problem, run
 from plant.timeline import Floats
-from plant.window import Window
+from plant.window import Block, Term, Window, add_constraints, add_variables
+from sizing.limits import YearlyLimit, load_kwh
+from sizing.reserve import require_reserve
+
+# Devex needs no set-up on a restart; the rest were measured on the examples.
+OPTIONS: dict[str, int | str] = {
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "presolve": "off",
+}
 
 
-def relaxed_model(site: Site, conditions: Conditions, chosen: Sequence[str]) -> tuple[PlantModel, list[Var]]:
+@dataclass(frozen=True)
+class _CapsApart(Window):
+    """Lists each variable's cap in place of writing it as a row, which halves the work of building."""
+
+    caps: list[tuple[list[Term], Term, Floats]] = field(default_factory=list)
+
+    def sized(self, block: Block, name: str, units: Term, per_unit: float | Sequence[float]) -> list[Term]:
+        if isinstance(units, int):
+            return super().sized(block, name, units, per_unit)
+        variables = add_variables(block, name, [None] * len(self.steps))
+        self.caps.append((variables, units, np.broadcast_to(np.array(per_unit, dtype=float), len(variables))))
+        return variables
+
+
+class Relaxed:
     """A cycle of operation without on/off decisions, in which the `chosen` unit counts are variables."""
-    root = ConcreteModel()
-    root.units = Var(range(len(chosen)), bounds=lambda _, index: site.assets[chosen[index]].unit_range)
-    units = list(root.units.values())
-    window = Window(conditions, None, None, site.load.unserved_cost_per_kwh)
-    return PlantModel(root, site, window, dict(zip(chosen, units, strict=True))), units
+
+    def __init__(
+        self,
+        site: Site,
+        conditions: Conditions,
+        chosen: Sequence[str],
+        limits: Sequence[YearlyLimit] = (),
+        kind: type[Window] = Window,
+    ) -> None:
+        root = self.root = ConcreteModel()
+        root.units = Var(range(len(chosen)), bounds=lambda _, index: site.assets[chosen[index]].unit_range)
+        self.units: list[Term] = list(root.units.values())
+        window = kind(conditions, None, None, site.load.unserved_cost_per_kwh)
+        self.model = PlantModel(root, site, window, dict(zip(chosen, self.units, strict=True)))
+        if site.limits.reserve:
+            require_reserve(self.model, site.limits.reserve)
+        self.uses = [limit.use(self.model) for limit in limits]
+        self.excesses = add_variables(root, "excess", [None] * len(limits))
+        rows = zip(limits, self.uses, self.excesses, strict=True)
+        self.limit_rows = add_constraints(
+            root, "limits", (quicksum(use) - over <= limit.allowed(conditions) for limit, use, over in rows)
+        )
+
+
+class _Readout:
+    """Series of terms as one sparse matrix, so that they can be read once their model is gone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem: Problem | None = problem
+        self._parts: list[tuple[Floats, ...]] = []
+        self._size = 0
+
+    def add(self, terms: ByStep) -> range:
+        """Return the places of these terms in what `read` gives."""
+        assert self._problem
+        column, places = self._problem.column, range(self._size, self._size + len(terms))
+        entries: list[tuple[int, int, float]] = []  # column −1 is the constant
+        for place, term in zip(places, terms, strict=True):
+            if isinstance(term, int | float):
+                entries.append((place, -1, term))
+            elif term.is_variable_type():
+                entries.append((place, column(term), 1.0))
+            else:
+                linear = generate_standard_repn(term, quadratic=False)
+                entries += zip(
+                    [place] * len(linear.linear_vars),
+                    map(column, linear.linear_vars),
+                    linear.linear_coefs,
+                    strict=True,
+                )
+                if linear.constant:
+                    entries.append((place, -1, linear.constant))
+        self._parts.append(tuple(np.array(entries, dtype=float).reshape(-1, 3).T))
+        self._size += len(terms)
+        return places
+
+    def close(self) -> None:
+        self._problem = None
+
+    def read(self, x: Floats) -> Floats:
+        places, columns, entries = (np.concatenate(part) for part in zip(*self._parts, strict=True))
+        terms = entries * np.append(x, 1.0)[columns.astype(int)]
+        return np.bincount(places.astype(int), terms, self._size).astype(float)
+
+
+@dataclass(frozen=True)
+class Priced:
+    """One fleet's least operating cost, with any excess over the limits at its price."""
+
+    cost: float
+    slope: Floats
+    excesses: Floats  # by limit, in the limit's own terms
+    penalty: float  # the part of the cost that they make
+    pressing: Floats  # by limit, what more room in its row would save
 
 
 class Operation:
-    def __init__(self, site: Site, conditions: Conditions, chosen: Sequence[str]) -> None:
-        self.model, units = relaxed_model(site, conditions, chosen)
-        self._problem = Problem(self.model.block, self.model.cost)
-        self._unit_columns = [self._problem.column(variable) for variable in units]
-        self._split(self._problem.matrix)
+    """Each lane is a HiGHS model of its own, so that several fleets can be priced at once."""
 
-    def _split(self, whole: Matrix) -> None:
+    # Each cap holds one column at or below base + shifts · units.
+    _cap_columns: Indices
+    _cap_base: Floats
+    _cap_shifts: Floats
+
+    def __init__(
+        self, site: Site, conditions: Conditions, chosen: Sequence[str], limits: Sequence[YearlyLimit] = ()
+    ) -> None:
+        relaxed = Relaxed(site, conditions, chosen, limits, _CapsApart)
+        problem, window = Problem(relaxed.root, relaxed.model.cost), relaxed.model.window
+        assert isinstance(window, _CapsApart)
+        self.conditions, self.limits, self.excess_price = conditions, list(limits), 0.0
+        self._built_allowed = np.array([limit.allowed(conditions) for limit in limits])
+        self._ties = TIE_BREAK * problem.priced(relaxed.model.ties)[0]
+        self._unit_columns = [problem.column(variable) for variable in relaxed.units]
+        self._excess_columns = np.array([problem.column(over) for over in relaxed.excesses], dtype=np.int32)
+        self._level_columns = {
+            s.name: problem.column(relaxed.model.flows[s.name].usable[-1]) for s in site.stores
+        }
+        self._readout = _Readout(problem)
+        self._course = relaxed.model.course.mapped(self._readout.add)
+        self._uses = [self._readout.add(use) for use in relaxed.uses]
+        self._readout.close()
+        self._split(problem.matrix, [problem.row(row) for row in relaxed.limit_rows])
+        for variables, units, sizes in window.caps:
+            shifts = np.outer(sizes, [units is each for each in relaxed.units])
+            self._cap_columns = np.append(
+                self._cap_columns, np.fromiter(map(problem.column, variables), np.int32)
+            )
+            self._cap_base = np.append(self._cap_base, np.zeros(len(sizes)))
+            self._cap_shifts = np.vstack((self._cap_shifts, shifts))
+        self._capped = np.unique(self._cap_columns)
+        self._lanes: dict[int, highspy.Highs] = {}
+        self._basis: highspy.HighsBasis | None = None
+
+    def _split(self, whole: Matrix, limit_rows: list[int]) -> None:
         """Take the unit counts out. A row that then caps one variable becomes that variable's bound."""
         row_count = len(whole.row_low)
         unit_of_column = np.full(len(whole.cost), -1)
@@ -49,51 +175,106 @@ class Operation:
         self._cap_columns = columns[caps]
         self._cap_base = whole.row_high[rows[caps]] / entries[caps]
         self._cap_shifts = shifts[rows[caps]] / entries[caps, None]
-        self._capped = np.unique(self._cap_columns)
 
         kept = np.ones(row_count, dtype=bool)
         kept[rows[caps]] = False
+        new_row = np.cumsum(kept, dtype=np.int32) - 1
         self._matrix = replace(
             whole,
             row_low=whole.row_low[kept],
             row_high=whole.row_high[kept],
-            rows=(np.cumsum(kept, dtype=np.int32) - 1)[rows[~caps]],
+            rows=new_row[rows[~caps]],
             columns=columns[~caps],
             entries=entries[~caps],
         )
-        self._moved_rows = np.flatnonzero(shifts[kept].any(axis=1))
+        self._limit_rows = new_row[limit_rows]
+        self._moved_rows = np.union1d(np.flatnonzero(shifts[kept].any(axis=1)), self._limit_rows)
         self._row_shifts = shifts[kept][self._moved_rows]
-        self._highs = self._matrix.to_highs()
-        self._highs.setOptionValue(
-            "simplex_dual_edge_weight_strategy", 1
-        )  # Devex needs no set-up on a restart
 
-    def cost(self, units: Floats) -> tuple[float, Floats]:
-        """The least operating cost of this fleet, and its slope in each unit count."""
-        matrix, highs = self._matrix, self._highs
-        caps = self._cap_base + self._cap_shifts @ units
-        high = matrix.high.copy()
+    def _for_fleet(self, units: Floats) -> tuple[Matrix, Floats]:
+        """The LP of this fleet, and each cap's height."""
+        whole, caps = self._matrix, self._cap_base + self._cap_shifts @ units
+        high, cost, shift = whole.high.copy(), whole.cost.copy(), np.zeros(len(whole.row_low))
         np.minimum.at(high, self._cap_columns, caps)
-        highs.changeColsBounds(len(self._capped), self._capped, matrix.low[self._capped], high[self._capped])
-        for row, shift in zip(self._moved_rows.tolist(), (self._row_shifts @ units).tolist(), strict=True):
-            highs.changeRowBounds(row, matrix.row_low[row] + shift, matrix.row_high[row] + shift)
-        run(highs)
+        cost[self._excess_columns] = self.excess_price
+        shift[self._moved_rows] = self._row_shifts @ units
+        shift[self._limit_rows] = [
+            limit.allowed(self.conditions) for limit in self.limits
+        ] - self._built_allowed
+        return replace(
+            whole, cost=cost, high=high, row_low=whole.row_low + shift, row_high=whole.row_high + shift
+        ), caps
+
+    def _fresh(self, matrix: Matrix) -> highspy.Highs:
+        highs = matrix.to_highs()
+        for option, value in OPTIONS.items():
+            highs.setOptionValue(option, value)
+        if self._basis is not None:
+            highs.setBasis(self._basis)
+        return highs
+
+    def cost(self, units: Floats, lane: int = 0) -> Priced:
+        matrix, caps = self._for_fleet(units)
+        if (highs := self._lanes.get(lane)) is None:
+            highs = self._lanes[lane] = self._fresh(matrix)
+        else:
+            capped, excess = self._capped, self._excess_columns
+            highs.changeColsBounds(len(capped), capped, matrix.low[capped], matrix.high[capped])
+            highs.changeColsCost(len(excess), excess, matrix.cost[excess])
+            for row in self._moved_rows.tolist():
+                highs.changeRowBounds(row, matrix.row_low[row], matrix.row_high[row])
+        x = _solve(highs)
         solution = highs.getSolution()
+        row_duals = np.array(solution.row_dual)
         # Where two caps on one variable are equal, only one of them may take its dual.
-        tight = np.flatnonzero(caps == high[self._cap_columns])
+        tight = np.flatnonzero(caps == matrix.high[self._cap_columns])
         tight = tight[np.unique(self._cap_columns[tight], return_index=True)[1]]
         gains = np.minimum(np.array(solution.col_dual)[self._cap_columns[tight]], 0.0)
-        slope = (
-            gains @ self._cap_shifts[tight] + np.array(solution.row_dual)[self._moved_rows] @ self._row_shifts
+        slope = gains @ self._cap_shifts[tight] + row_duals[self._moved_rows] @ self._row_shifts
+        over = x[self._excess_columns] * (x[self._excess_columns] > 1e-8 * load_kwh(self.conditions) + 1e-6)
+        scales = [max(limit.row_scale(self.conditions), 1e-9) for limit in self.limits]
+        return Priced(
+            highs.getObjectiveValue(),
+            slope,
+            over / scales,
+            self.excess_price * over.sum(),
+            -row_duals[self._limit_rows],
         )
-        return highs.getObjectiveValue(), slope
 
-    def course(self, units: Floats) -> PlantModel:
-        """The solved model of this fleet, with ties settled. Ends the search: `cost` is no longer exact."""
-        cost, _ = self._problem.priced(self.model.objective)
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self.cost(units)
-        x = np.array(self._highs.getSolution().col_value)
+    def keep_basis(self, lane: int = 0, rest: bool = False) -> None:
+        """Start new lanes from this one's answer. To `rest` is to give back the lanes' memory."""
+        if lane in self._lanes:
+            self._basis = self._lanes[lane].getBasis()
+        if rest:
+            self._lanes.clear()
+
+    def course(self, units: Floats, levels: Mapping[str, float] | None = None) -> tuple[Course, list[Floats]]:
+        """This fleet's dispatch with ties settled, and its use of each limit by step.
+
+        The stores start and end at the usable `levels`, if they are given.
+        """
+        self.keep_basis(rest=True)
+        matrix, _ = self._for_fleet(units)
+        matrix = replace(matrix, cost=matrix.cost + self._ties, low=matrix.low.copy())
+        for name, level in (levels or {}).items():
+            column = self._level_columns[name]
+            matrix.low[column] = matrix.high[column] = min(level, matrix.high[column])
+        highs = self._fresh(matrix)
+        matrix.check(x := _solve(highs))
+        self._basis = highs.getBasis()
         x[self._unit_columns] = units
-        self._problem.load(x)
-        return self.model
+        values = self._readout.read(x)
+        return self._course.mapped(lambda places: values[list(places)].tolist()), [
+            values[use] for use in self._uses
+        ]
+
+
+def _solve(highs: highspy.Highs) -> Floats:
+    """A plane is only valid at the optimum. If the fast settings miss it, start again with HiGHS's own."""
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        return np.array(highs.getSolution().col_value)
+    highs.clearSolver()
+    highs.setOptionValue("simplex_scale_strategy", 2)
+    highs.setOptionValue("presolve", "on")
+    return run(highs)

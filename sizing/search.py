@@ -4,27 +4,40 @@ Operating cost is convex in the unit counts, so each fleet that is tried gives a
 cost over those planes is a bound on every fleet.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
-from pyomo.core import ConcreteModel, Integers, NonNegativeReals, Var
+from pyomo.core import Binary, ConcreteModel, Integers, NonNegativeReals, Var
 
 from plant.errors import NoAnswerError
 from plant.solver import Problem
 from plant.timeline import Floats
-from plant.window import Block, Term, add_constraints
+from plant.window import Block, Term, add_constraints, add_variables
+from sizing.market import Fleet, Market
 
-Evaluate = Callable[[Floats], tuple[float, Floats]]  # a fleet's cost, and its slopes
-LEVEL = 0.3  # each trial aims to close this share of the gap
+LEVELS = (0.3, 0.6)  # the share of the gap that each trial of a round aims to close
+FURTHEST_AIMS = (0.02, 0.04)  # while the bound is far off it says little, so aim no lower than this
 SMALLEST_GAP = 1e-7
 
 
 @dataclass(frozen=True)
-class Trial:
-    units: Floats
-    cost: float
+class Plane:
+    """The present cost of operation is at least height + slope · units."""
+
+    height: float
     slope: Floats
+
+
+@dataclass(frozen=True)
+class Trial:
+    units: Fleet
+    cost: float  # of owning and operating, with any excess at its price
+    plane: Plane
+    excesses: dict[str, float] = field(default_factory=dict)  # by the key of each limit that it breaks
+    penalty: float = 0.0  # the part of the cost that those make
+    pressing: tuple[str, ...] = ()  # the keys of limits that raise its operating cost
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,8 @@ class Standing:
         return relative_gap(self.best.cost, self.bound)
 
     def describe(self, currency: str) -> str:
+        if self.best.excesses:
+            return f"Fleet {self.trials}: none yet meets the limits"
         gap = f"gap {self.gap:.2%}" if self.gap < 1 else "gap over 100%"
         return f"Fleet {self.trials}: best so far {self.best.cost:,.0f} {currency}, {gap}"
 
@@ -49,75 +64,118 @@ def relative_gap(cost: float, bound: float) -> float:
 
 
 class Master:
-    """What the trials so far say about all other fleets."""
+    """What the planes so far say about every fleet that the market allows."""
 
-    def __init__(self, ranges: list[tuple[int, int]], weights: Floats) -> None:
-        self.ranges, self.weights = ranges, weights
-        self.trials: list[Trial] = []
+    def __init__(self, market: Market, planes: list[Plane]) -> None:
+        self.market, self.planes = market, planes
+        # A cost with an economy of scale lies above its chords, which meet it at these counts.
+        self._corners = [{offer.least, offer.most} for offer in market.offers]
 
-    @property
-    def best(self) -> Trial:
-        return min(self.trials, key=lambda trial: trial.cost)
+    def lowest(self, around: float) -> tuple[float, Fleet]:
+        """The bound on every fleet's cost, and the fleet that might reach it. Costs are `around` this."""
+        while True:
+            root, units, scale = self._model(around)
+            excess = Problem(root, root.excess).solve(gap=0).objective
+            if fleet := self._settled(units):
+                return around + excess * scale, fleet[0]
 
-    def _model(self) -> tuple[Block, list[Term], float]:
-        """Fleets, with `excess` at least their cost above the best, in multiples of the returned scale."""
-        root, best = ConcreteModel(), self.best
-        scale = max(abs(best.cost), 1.0) / 1e3
-        root.units = Var(range(len(self.ranges)), within=Integers, bounds=lambda _, i: self.ranges[i])
+    def nearest(self, centre: Sequence[float], level: float | None = None) -> Fleet:
+        """The fleet nearest `centre` that might cost `level` or less. Near fleets solve fastest."""
+        prices = np.array([offer.mean_cost for offer in self.market.offers])
+        weights = (prices / max(prices.max(), 1.0) + 0.01).tolist()
+        while True:
+            root, units, _ = self._model(level or 0.0)
+            if level is not None:
+                root.excess.setub(0.0)
+            root.distance = Var(range(len(units)), within=NonNegativeReals)
+            moves = [count - middle for count, middle in zip(units, centre, strict=True)]
+            add_constraints(
+                root, "away", (root.distance[i] >= s * m for i, m in enumerate(moves) for s in (1, -1))
+            )
+            Problem(root, sum(w * root.distance[i] for i, w in enumerate(weights))).solve(gap=0.05)
+            if fleet := self._settled(units):
+                return fleet[0]
+
+    def _settled(self, units: list[Term]) -> list[Fleet]:
+        """The solved fleet, or nothing if a chord understated its cost and has now been split."""
+        fleet = tuple(round(count.value) for count in units)
+        exact = True
+        for offer, corners, count in zip(self.market.offers, self._corners, fleet, strict=True):
+            if offer.curved and count not in corners:
+                corners.add(count)
+                exact = False
+        return [fleet] if exact else []
+
+    def _model(self, around: float) -> tuple[Block, list[Term], float]:
+        """Fleets, with `excess` at least their cost above `around`, in multiples of the returned scale."""
+        root, market, scale = ConcreteModel(), self.market, max(abs(around), 1.0) / 1e3
+        root.units = Var(range(len(market.offers)), within=Integers, bounds=lambda _, i: market.ranges[i])
         root.excess = Var()
-        units = list(root.units.values())
-        planes = (
+        units, owning, capital = list(root.units.values()), market.fixed_cost, market.fixed_capital
+        for index, offer in enumerate(market.offers):
+            mix = self._mix(root, index, units[index])
+            owning += sum(offer.cost(count) * share for count, share in mix)
+            capital += sum(offer.capital(count) * share for count, share in mix)
+        relations = [
             root.excess
-            >= (trial.cost - best.cost - float(trial.slope @ trial.units)) / scale
-            + sum(slope / scale * count for slope, count in zip(trial.slope.tolist(), units, strict=True))
-            for trial in self.trials
-        )
-        add_constraints(root, "planes", planes)
+            >= (owning + plane.height - around) / scale
+            + sum(slope / scale * count for slope, count in zip(plane.slope.tolist(), units, strict=True))
+            for plane in self.planes
+        ]
+        if market.budget is not None:
+            relations.append(capital <= market.budget)
+        if market.forming_short_kw > 0:
+            forming_kw = sum(
+                offer.asset.grid_forming_kw * n for offer, n in zip(market.offers, units, strict=True)
+            )
+            relations.append(forming_kw / market.forming_short_kw >= 1 - 1e-9)
+        add_constraints(root, "planes", (each for each in relations if each is not True))
         return root, units, scale
 
-    def lowest(self) -> tuple[float, Floats]:
-        """The bound on every fleet's cost, and the fleet that might reach it."""
-        root, units, scale = self._model()
-        excess = Problem(root, root.excess).solve(gap=0).objective
-        return self.best.cost + excess * scale, np.round([count.value for count in units])
-
-    def nearest_below(self, level: float) -> Floats:
-        """The fleet nearest the best that might cost `level` or less. Near fleets solve fastest."""
-        root, units, scale = self._model()
-        root.excess.setub((level - self.best.cost) / scale)
-        root.distance = Var(range(len(units)), within=NonNegativeReals)
-        moves = [count - centre for count, centre in zip(units, self.best.units.tolist(), strict=True)]
-        add_constraints(
-            root, "away", (root.distance[i] >= s * m for i, m in enumerate(moves) for s in (1, -1))
-        )
-        Problem(root, sum(w * root.distance[i] for i, w in enumerate(self.weights.tolist()))).solve(gap=0.05)
-        return np.round([count.value for count in units])
+    def _mix(self, root: Block, index: int, units: Term) -> list[tuple[int, Term]]:
+        """The count as a mix of two neighbouring corners: each corner, and its share."""
+        corners = sorted(self._corners[index])
+        if len(corners) == 1:
+            return [(corners[0], 1.0)]
+        if len(corners) == 2:
+            share = (units - corners[0]) / (corners[1] - corners[0])
+            return [(corners[0], 1 - share), (corners[1], share)]
+        shares = add_variables(root, f"share {index}", [1] * len(corners))
+        chords = add_variables(root, f"chord {index}", [1] * (len(corners) - 1))
+        for chord in chords:
+            chord.domain = Binary
+        mix = list(zip(corners, shares, strict=True))
+        relations = [sum(shares) == 1, sum(chords) == 1, sum(count * share for count, share in mix) == units]
+        relations += [s <= a + b for s, (a, b) in zip(shares, pairwise([0, *chords, 0]), strict=True)]
+        add_constraints(root, f"mix {index}", relations)
+        return mix
 
 
 def search(
-    evaluate: Evaluate,
-    ranges: list[tuple[int, int]],
-    unit_costs: Floats,
-    guess: Floats,
+    evaluate: Callable[[list[Fleet]], list[Trial]],
+    master: Master,
+    trials: list[Trial],
     gap: float,
+    width: int,
     report: Callable[[Standing], None],
 ) -> Standing:
-    """Try fleets, starting from `guess`, until none can be cheaper than the best by more than `gap`."""
-    master, units = Master(ranges, unit_costs / max(unit_costs.max(initial=0), 1.0) + 0.01), guess
+    """Add to `trials`, `width` at a time, until no fleet can be cheaper than the best by more than `gap`."""
     while True:
-        master.trials.append(Trial(units, *evaluate(units)))
-        bound, hopeful = master.lowest()
-        standing = Standing(master.best, bound, len(master.trials))
+        best, tried = min(trials, key=lambda trial: trial.cost), {trial.units for trial in trials}
+        bound, hopeful = master.lowest(best.cost) if best.units else (best.cost, ())
+        standing = Standing(best, min(bound, best.cost), len(master.planes))
         report(standing)
-        tried = [trial.units.tolist() for trial in master.trials]
-        if standing.gap <= max(gap, SMALLEST_GAP) or hopeful.tolist() in tried:
+        if standing.gap <= max(gap, SMALLEST_GAP) or hopeful in tried:
             return standing
-        best_cost = standing.best.cost
-        # While the bound is far off it says little, so aim no more than a few percent lower.
-        aim = max(min(LEVEL * standing.gap, 0.02), gap) * max(abs(best_cost), 1.0)
-        try:
-            units = master.nearest_below(best_cost - aim)
-        except NoAnswerError:  # rounding has put the level just out of reach
-            units = hopeful
-        if units.tolist() in tried:
-            units = hopeful
+        fleets = []
+        for share, furthest in zip(LEVELS[:width], FURTHEST_AIMS, strict=False):
+            aim = max(min(share * standing.gap, 1.0 if best.excesses else furthest), gap) * max(
+                abs(best.cost), 1.0
+            )
+            try:
+                fleets.append(master.nearest(best.units, best.cost - aim))
+            except NoAnswerError:  # rounding has put the level just out of reach
+                break
+        fresh = [fleet for fleet in dict.fromkeys([*fleets, hopeful]) if fleet not in tried][:width]
+        trials += (found := evaluate(fresh))
+        master.planes += [trial.plane for trial in found]

@@ -1,24 +1,25 @@
-"""A sizing study, from the site to the chosen fleet and its year of operation."""
+"""A sizing study, from the site to the chosen fleet and its life of operation."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from plant.conditions import Conditions
-from plant.dispatch import Dispatch, tidy
-from plant.foresight import Progress, follow_course, no_progress
+from plant.errors import NoAnswerError
+from plant.foresight import needs_integers
 from plant.inputs import Inputs
-from plant.site import Economics, Site
-from plant.solver import Problem
-from plant.timeline import Floats, Timeline
-from sizing.economics import PresentCost, annuity_factor, present_cost, year_scale
-from sizing.operation import Operation, relaxed_model
-from sizing.search import Standing, relative_gap, search
+from plant.site import Site
+from sizing.market import Fleet, chosen_assets, require_economics
+from sizing.running import Run, run_fleet
+from sizing.search import Standing, Trial, relative_gap
+from sizing.sizer import Sizer
 
-GUESS_DAYS = 24
+__all__ = ["Check", "Choice", "Study", "choose_fleet", "chosen_assets", "require_economics", "run_study"]
+
+Progress = Callable[[str, float | None], None]
+ALTERNATIVES = 5
+FEWEST_ALTERNATIVES = 3
+CANDIDATE_DAYS = 60  # by default, as many fleets are dispatched in full as fit in this many days
+MOST_CANDIDATES = 12
+RETRIES = 3
 
 
 @dataclass(frozen=True)
@@ -26,138 +27,158 @@ class Choice:
     """The fleet that the search found."""
 
     site: Site  # with the fleet installed
-    units: dict[str, int]  # of the assets that were to be chosen
-    at_cap: list[str]
+    units: dict[str, int]
     standing: Standing
-    operation: Operation
+
+
+@dataclass(frozen=True)
+class Check:
+    """How a fleet fared under the real controller."""
+
+    run: Run
+    excess: float  # the fraction of demand that went unserved beyond the limit
+    facts: dict[str, object]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    units: dict[str, int]
+    capital: float
+    extra_cost: float  # over the search's choice, both without on/off decisions
 
 
 @dataclass(frozen=True)
 class Study:
-    """The chosen fleet, and its year of operation within every limit."""
-
-    dispatch: Dispatch
-    economics: Economics
-    bound: float  # no fleet within the ranges can cost less
-    trials: int
-    at_cap: list[str]
-
-    @property
-    def units(self) -> dict[str, int]:
-        return {name: asset.count for name, asset in self.dispatch.site.assets.items()}
+    inputs: Inputs  # with the ranges that were searched
+    run: Run
+    bound: float  # no fleet within the ranges and limits can cost less
+    relaxed: bool  # whether the bound leaves out on/off decisions
+    fleets_tried: int
+    fleets_dispatched: int
+    alternatives: list[Alternative]
+    binding: list[str]  # the keys of limits that hold back a cheaper answer
+    checks: list[Check] = field(default_factory=list)  # the last is of this fleet
 
     @property
-    def year_scale(self) -> float:
-        return year_scale(sum(outcome.hours for outcome in self.dispatch.outcomes))
-
-    @property
-    def asset_costs(self) -> dict[str, PresentCost]:
-        assets = self.dispatch.site.assets
-        return {name: present_cost(asset.cost, self.economics, asset.count) for name, asset in assets.items()}
-
-    @property
-    def net_present_cost(self) -> float:
-        operation = annuity_factor(self.economics) * self.year_scale * self.dispatch.operating_cost
-        return sum(cost.total for cost in self.asset_costs.values()) + operation
-
-    def notes(self) -> list[str]:
-        """What a planner should know before trusting the figures."""
-        notes = [self.dispatch.site.notes] if self.dispatch.site.notes else []
-        if self.year_scale != 1:
-            days = sum(outcome.hours for outcome in self.dispatch.outcomes) / 24
-            notes.append(
-                f"The series covers {days:.4g} days. Costs and energies are scaled to a year "
-                f"(× {self.year_scale:.4g}); what the stores hold is not."
-            )
-        return notes + [
-            f"{name} is at its max; a higher max may give a cheaper fleet." for name in self.at_cap
-        ]
-
-    def totals(self) -> dict[str, Any]:
-        """Costs and energies are a year's; the counts of starts and hours are the series' own."""
-        totals, scale, cost = self.dispatch.totals(), self.year_scale, self.net_present_cost
-        for key in [key for key in totals if key.endswith(("_kwh", "_cost"))]:
-            totals[key] = tidy(totals[key] * scale)
-        return totals | {
-            "costs": {cause: tidy(amount * scale) for cause, amount in totals["costs"].items()},
-            "year_scale": scale,
-            "units": self.units,
-            "net_present_cost": tidy(cost),
-            "bound": tidy(min(self.bound, cost)),
-            "gap": tidy(relative_gap(cost, self.bound)),
-            "fleets_tried": self.trials,
-            "notes": self.notes(),
-            "present_costs": {
-                name: {part: tidy(amount) for part, amount in asdict(parts).items()}
-                for name, parts in self.asset_costs.items()
-            },
-        }
-
-
-def chosen_assets(site: Site) -> list[str]:
-    """The assets whose number is to be chosen. Each must have a price."""
-    chosen = [name for name, asset in site.assets.items() if asset.unit_range[0] < asset.unit_range[1]]
-    for name in chosen:
-        if site.assets[name].cost is None:
-            raise site.fault(
-                f"assets.{name}.cost",
-                "is missing; choosing its units needs one unit's cost, as in {capital: 4000, life_years: 25}",
-            )
-    return chosen
-
-
-def require_economics(site: Site) -> Economics:
-    if site.economics is None:
-        raise site.fault("economics", "is missing; sizing needs it, as in {years: 25, discount_rate: 0.05}")
-    return site.economics
+    def gap(self) -> float:
+        return relative_gap(self.run.net_present_cost, self.bound)
 
 
 def choose_fleet(inputs: Inputs, gap: float, on_trial: Callable[[Standing], None]) -> Choice:
-    site = inputs.site
-    economics, chosen = require_economics(site), chosen_assets(site)
-    conditions = inputs.conditions(inputs.load_timeline())
-    site = site.with_units({name: asset.count for name, asset in site.assets.items() if name not in chosen})
-    ranges = [site.assets[name].unit_range for name in chosen]
-    unit_costs = np.array([present_cost(site.assets[name].cost, economics).total for name in chosen])
-    others = [asset for name, asset in site.assets.items() if name not in chosen]
-    fixed_cost = sum(present_cost(asset.cost, economics, asset.count).total for asset in others)
-    weight = _operation_weight(economics, conditions)
-    guess = _first_guess(site, conditions, chosen, unit_costs, economics)
-    operation = Operation(site, conditions, chosen)
-
-    def evaluate(units: Floats) -> tuple[float, Floats]:
-        cost, slope = operation.cost(units)
-        return fixed_cost + float(unit_costs @ units) + weight * cost, unit_costs + weight * slope
-
-    standing = search(evaluate, ranges, unit_costs, guess, gap, on_trial)
-    units = dict(zip(chosen, map(int, standing.best.units), strict=True))
-    at_cap = [name for name in chosen if units[name] == site.assets[name].unit_range[1]]
-    return Choice(site.with_units(units), units, at_cap, standing, operation)
+    """The search alone."""
+    sizer = Sizer(inputs, gap, on_trial)
+    standing = sizer.cheapest()
+    site = sizer.installed(sizer.inputs.site, standing.best.units)
+    return Choice(site, {name: asset.count for name, asset in site.assets.items()}, standing)
 
 
-def run_year(choice: Choice, progress: Progress = no_progress) -> Study:
-    site, standing = choice.site, choice.standing
-    course, state = choice.operation.course(standing.best.units), site.initial_state()
-    for store in site.stores:
-        state.assets[store.name].stored = store.floor + course.usable(store.name, -1)
-    dispatch = follow_course(site, course, state, progress)
-    return Study(dispatch, require_economics(site), standing.bound, standing.trials, choice.at_cap)
+def run_study(
+    inputs: Inputs,
+    gap: float,
+    progress: Progress,
+    candidates: int | None = None,
+    check: Callable[[Run], Check] | None = None,
+) -> Study:
+    """Search, dispatch up to `candidates` fleets in full, and enlarge the best until it passes `check`."""
+    progress("Building the year's model", None)
+    sizer = Sizer(inputs, gap, lambda standing: progress(standing.describe(inputs.site.currency), None))
+    standing = sizer.cheapest()
+    alternatives, binding = _alternatives(sizer, standing.best), _binding(sizer, standing.best)
+    dispatcher = _Dispatcher(sizer, progress)
+    if candidates is None:
+        days = sum(sum(period.timeline.hours) for period in sizer.life.periods) / 24
+        candidates = min(int(CANDIDATE_DAYS / days), MOST_CANDIDATES)
+    relaxed = any(needs_integers(period.site, period.conditions) for period in sizer.life.periods)
+    fleet = dispatcher.best_near(standing.best.units, candidates if relaxed else 1, gap)
+    tried, (fleet, run) = len(sizer.planes), dispatcher.within_limits(fleet)
+    checks = [check(run)] if check else []
+    while check and (excess := checks[-1].excess):
+        sizer.tighten({"max_unserved_fraction": excess})
+        if (larger := sizer.enlarged(fleet)) is None:
+            raise _beyond_reach(sizer, "max_unserved_fraction", "under the real controller")
+        fleet, run = dispatcher.within_limits(larger)
+        checks.append(check(run))
+    alternatives = [each for each in alternatives if each.units != run.units][:ALTERNATIVES]
+    return Study(inputs, run, standing.bound, relaxed, tried, dispatcher.count, alternatives, binding, checks)
 
 
-def _operation_weight(economics: Economics, conditions: Conditions) -> float:
-    """What turns the operating cost of these conditions into a present cost."""
-    return annuity_factor(economics) * year_scale(sum(conditions.timeline.hours))
+class _Dispatcher:
+    def __init__(self, sizer: Sizer, progress: Progress) -> None:
+        self._sizer, self._progress, self.count = sizer, progress, 0
+        self._kept: tuple[Fleet, Run] | None = None
+
+    def _run(self, fleet: Fleet) -> Run:
+        self.count += 1
+        doing = "Dispatching the year" if self.count == 1 else f"Dispatching the year, fleet {self.count}"
+        self._progress(doing, None)
+        return run_fleet(self._sizer, fleet, lambda done: self._progress(doing, done))
+
+    def best_near(self, start: Fleet, candidates: int, gap: float) -> Fleet:
+        """On/off decisions cost some fleets more than others, so try the neighbours that might do better."""
+        sizer, best, run, seen = self._sizer, start, self._run(start), {start}
+        while self.count < candidates:
+            near = [f for f in sizer.market.neighbours(best) if f not in seen and not sizer.market.refusal(f)]
+            fleet = min(near, key=sizer.least_cost, default=None)
+            if fleet is None or relative_gap(run.net_present_cost, sizer.least_cost(fleet)) <= gap:
+                break
+            seen.add(fleet)
+            trial = sizer.trial(fleet)
+            if not trial.excesses and trial.cost < run.net_present_cost:
+                other = self._run(fleet)
+                if (bool(other.excesses), other.net_present_cost) < (
+                    bool(run.excesses),
+                    run.net_present_cost,
+                ):
+                    best, run = fleet, other
+        self._kept = best, run
+        return best
+
+    def within_limits(self, fleet: Fleet) -> tuple[Fleet, Run]:
+        """On/off decisions can push a year over a limit. Then aim further within it, and at last enlarge."""
+        run = self._kept[1] if self._kept and self._kept[0] == fleet else self._run(fleet)
+        sizer, enlarging, retries = self._sizer, self._kept is None, RETRIES
+        self._kept = None
+        while excesses := run.excesses:
+            if sizer.tighten(excesses) and retries and not enlarging:
+                fleet, retries = sizer.again(fleet), retries - 1
+            elif larger := sizer.enlarged(fleet):
+                fleet = larger
+            else:
+                raise _beyond_reach(sizer, next(iter(excesses)), "once minimum loads and starts are kept")
+            run = self._run(fleet)
+        return fleet, run
 
 
-def _first_guess(
-    site: Site, conditions: Conditions, chosen: Sequence[str], unit_costs: Floats, economics: Economics
-) -> Floats:
-    """The best fractional fleet for days spread through the year, rounded up."""
-    days = list(conditions.timeline.days.values())
-    steps = [t for day in days[:: max(len(days) // GUESS_DAYS, 1)] for t in day]
-    timeline = Timeline(site.calendar, conditions.timeline.edges[: len(steps) + 1])
-    sample = Conditions(timeline, {key: values[steps] for key, values in conditions.series.items()})
-    model, units = relaxed_model(site, sample, chosen)
-    capital = sum(cost * count for cost, count in zip(unit_costs.tolist(), units, strict=True))
-    Problem(model.block, model.cost + capital / _operation_weight(economics, sample)).solve()
-    return np.array([math.ceil(count.value - 1e-6) for count in units], dtype=float)
+def _beyond_reach(sizer: Sizer, key: str, when: str) -> NoAnswerError:
+    budget = " or limits.max_capital" if sizer.market.budget is not None else ""
+    message = f"no fleet that was tried meets it {when}. Relax it, or raise an asset's units.max{budget}"
+    return sizer.market.impossible(key, f"{getattr(sizer.inputs.site.limits, key):g}: {message}")
+
+
+def _alternatives(sizer: Sizer, best: Trial) -> list[Alternative]:
+    """The cheapest fleets that were tried and meet the limits, with neighbours if those are few."""
+    market = sizer.market
+    near = sorted((f for f in market.neighbours(best.units) if not market.refusal(f)), key=sizer.least_cost)
+    for fleet in near:
+        if sum(not trial.excesses for trial in sizer.trials) <= FEWEST_ALTERNATIVES:
+            sizer.trial(fleet)
+    ranked = sorted(
+        {t.units: t for t in sizer.trials if not t.excesses}.values(), key=lambda trial: trial.cost
+    )
+    return [
+        Alternative(
+            {name: a.count for name, a in sizer.installed(sizer.inputs.site, trial.units).assets.items()},
+            market.capital(trial.units),
+            trial.cost - best.cost,
+        )
+        for trial in ranked[: ALTERNATIVES + 1]
+    ]
+
+
+def _binding(sizer: Sizer, best: Trial) -> list[str]:
+    keys = {key for trial in sizer.trials if trial.cost - trial.penalty < best.cost for key in trial.excesses}
+    keys |= set(best.pressing)
+    for fleet in sizer.market.neighbours(best.units):
+        if (key := sizer.market.refusal(fleet)) and key not in keys and sizer.least_cost(fleet) < best.cost:
+            keys |= {key} if sizer.priced_aside(fleet).cost < best.cost else set()
+    return sorted(keys)

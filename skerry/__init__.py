@@ -2,7 +2,7 @@
 
 from plant.errors import InputError, NoAnswerError, SkerryError
 from skerry.api.operating import plan, replay
-from skerry.api.sizing import size
+from skerry.api.sizing import size, sweep
 from skerry.result import Result
 
-__all__ = ["InputError", "NoAnswerError", "Result", "SkerryError", "plan", "replay", "size"]
+__all__ = ["InputError", "NoAnswerError", "Result", "SkerryError", "plan", "replay", "size", "sweep"]

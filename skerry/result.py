@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,13 @@ class Result:
         }
         return cls(summary | facts, dispatch, more_files)
 
+    def _with(self, others: Callable[[Path], dict[str, str]]) -> "Result":
+        return replace(self, _more_files=lambda folder: self._more_files(folder) | others(folder))
+
+    def _texts(self, folder: Path) -> dict[str, str]:
+        summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        return {"summary.json": summary, "dispatch.csv": self._dispatch.csv()} | self._more_files(folder)
+
     @property
     def rows(self) -> list[dict[str, Any]]:
         return self._dispatch.rows()
@@ -45,10 +52,7 @@ class Result:
         """Write all the files or none. An input file is never overwritten."""
         folder = Path(folder)
         check_output_folder(folder)
-        texts = {
-            "summary.json": json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n",
-            "dispatch.csv": self._dispatch.csv(),
-        } | self._more_files(folder)
+        texts = self._texts(folder)
         refuse_overwriting(self._dispatch.site.input_files, folder, list(texts))
         write_files(folder, texts)
 

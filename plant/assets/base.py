@@ -4,12 +4,14 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+from pydantic import model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from plant.assets.cost import Cost, Existing
 from plant.conditions import Conditions, Moment
-from plant.schema import Cost, Price, Section, UnitRange, Units
+from plant.schema import KeyFault, Price, Section, UnitRange, Units
 from plant.state import AssetState, Outcome
 from plant.window import Block, Flows, Term, Window
 
@@ -55,12 +57,29 @@ class Asset(Section):
     name: SkipJsonSchema[str] = ""  # its key under `assets`
     type: str
     units: Units
+    """The installed number, or `{min, max}` for `size` to choose."""
     cost: Cost | None = None
+    """What one unit costs; needed when `size` chooses the number."""
+    existing: Existing | None = None
+    """Units that are already installed and paid for."""
+
+    @model_validator(mode="after")
+    def _existing_fits(self) -> Self:
+        if self.existing_units > self.count:
+            raise KeyFault(
+                "existing.units",
+                f"{self.existing_units} is more than units, {self.count}, which counts old and new together",
+            )
+        return self
+
+    @property
+    def existing_units(self) -> int:
+        return self.existing.units if self.existing else 0
 
     @property
     def unit_range(self) -> tuple[int, int]:
         if isinstance(self.units, UnitRange):
-            return self.units.min, self.units.max
+            return max(self.units.min, self.existing_units), self.units.max
         return self.units, self.units
 
     @property
@@ -72,6 +91,28 @@ class Asset(Section):
     @abstractmethod
     def unit_size(self) -> tuple[float, str]:
         """One unit's size, and what it is measured in."""
+
+    @property
+    def priced_parts(self) -> dict[str, Cost]:
+        """What is bought with each unit, by the name that reports give it."""
+        return {self.name: self.cost} if self.cost else {}
+
+    @property
+    def grid_forming_kw(self) -> float:
+        """One unit's rating, if it can set an island's voltage and frequency."""
+        return 0.0
+
+    def retention(self, year: int) -> float:
+        """The part of its size that is left in this year of the project, the first being 1."""
+        return 1.0
+
+    def in_year(self, year: int) -> Self:
+        """The asset as it is in this year of the project."""
+        return self
+
+    def _left_after(self, loss_per_year: float, year: int) -> float:
+        age_years = (year - 1) % self.cost.life_years if self.cost else year - 1
+        return float((1 - loss_per_year) ** age_years)
 
     @property
     def power_range_kw(self) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from plant.assets.base import HydrogenLine, Limits, Role
+from plant.assets.cost import Degradation
 from plant.assets.grid import steps_paid_to_import
 from plant.assets.store import Store
 from plant.conditions import Conditions, Moment
@@ -23,14 +24,27 @@ class Battery(Store):
 
     type: Literal["battery"]
     unit_kw: Positive
+    """One unit's most power, charging or discharging."""
     unit_kwh: Positive
+    """One unit's nameplate capacity."""
     soc_min: Fraction = 0.2
+    """The lowest state of charge, as a fraction."""
     soc_max: Fraction = 1.0
+    """The highest state of charge, as a fraction."""
     soc_initial: Fraction = 0.5
-    soc_target: Fraction | None = None  # where each plan should end
+    """Where `plan` and `replay` start."""
+    soc_target: Fraction | None = None
+    """The state of charge at which each plan should end."""
     charge_efficiency: Efficiency = 0.95
+    """The fraction of power from the bus that is stored."""
     discharge_efficiency: Efficiency = 0.95
+    """The fraction of stored energy that reaches the bus."""
     wear_cost_per_kwh: NonNegative = 0.0
+    """The cost of each kWh discharged to the bus."""
+    degradation_per_year: Degradation = 0.0
+    """The fraction of capacity lost each year until it is replaced; read by `size` only."""
+    grid_forming: bool = True
+    """Whether its inverter can form an island's grid; read by `size` only."""
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -44,6 +58,16 @@ class Battery(Store):
     @property
     def unit_size(self) -> tuple[float, str]:
         return self.unit_kwh, "kWh"
+
+    @property
+    def grid_forming_kw(self) -> float:
+        return self.unit_kw * self.grid_forming
+
+    def retention(self, year: int) -> float:
+        return self._left_after(self.degradation_per_year, year)
+
+    def in_year(self, year: int) -> Self:
+        return self.model_copy(update={"unit_kwh": self.unit_kwh * self.retention(year)})
 
     @property
     def fractions(self) -> tuple[float, float, float]:

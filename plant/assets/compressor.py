@@ -1,14 +1,24 @@
 """A compressor, through which all hydrogen passes on its way to the tank."""
 
-from typing import Literal
+import math
+from typing import Any, Literal
+
+from pydantic import model_validator
 
 from plant.assets.base import Asset, Role
+from plant.assets.cost import QUOTED_MPA, Cost, Pressure
 from plant.schema import Positive
 from plant.window import Block, Flows, Term, Window, add_constraints
 
+INLET_MPA = 0.1
+KWH_PER_KG_AT_QUOTED = 2.2
+
 
 class Compressor(Asset):
-    """draw = hydrogen made × kwh_per_kg ≤ units × unit_kw. Several compressors are stages in a row."""
+    """draw = hydrogen made × kwh_per_kg ≤ units × unit_kw. Several compressors are stages in a row.
+
+    Work and price follow the pressure as in Gamil et al. (2020), eq. 20 and 19.
+    """
 
     role = Role.AUXILIARY
     read_points = ()
@@ -16,7 +26,25 @@ class Compressor(Asset):
 
     type: Literal["compressor"]
     unit_kw: Positive
+    """One unit's most power."""
     kwh_per_kg: Positive
+    """Electricity for each kg of hydrogen made; may be left out if `pressure_mpa` is given."""
+    pressure_mpa: Pressure = QUOTED_MPA
+    """The outlet pressure. `cost` is the price at 20 MPa, and is scaled to this."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _work_from_pressure(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "kwh_per_kg" in data or "pressure_mpa" not in data:
+            return data
+        mpa = data["pressure_mpa"]
+        usable = isinstance(mpa, int | float) and INLET_MPA < mpa <= 100  # else the key's own check speaks
+        ratio = math.log(mpa / INLET_MPA) / math.log(QUOTED_MPA / INLET_MPA) if usable else 1.0
+        return data | {"kwh_per_kg": KWH_PER_KG_AT_QUOTED * ratio}
+
+    @property
+    def priced_parts(self) -> dict[str, Cost]:
+        return {self.name: self.cost.times((self.pressure_mpa / QUOTED_MPA) ** 0.18)} if self.cost else {}
 
     @property
     def unit_size(self) -> tuple[float, str]:

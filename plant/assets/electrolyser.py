@@ -18,8 +18,11 @@ HYDROGEN_KG_PER_NM3 = 0.08988
 
 class Product(Section):
     kg_per_kwh: Positive
+    """Made for each kWh of electricity."""
     price_per_kg: NonNegative
+    """What a kg sells for."""
     max_kg_per_day: NonNegative | None = None
+    """The market's size, which is a hard limit on production."""
 
 
 class Electrolyser(Machine):
@@ -30,7 +33,9 @@ class Electrolyser(Machine):
 
     type: Literal["electrolyser"]
     h2_kg_per_kwh: Positive
+    """Hydrogen made for each kWh of electricity."""
     products: dict[Name, Product] = {}
+    """By-products that are sold, by name."""
 
     @model_validator(mode="after")
     def _possible_yield(self) -> Self:

@@ -20,6 +20,9 @@ class FuelCell(Machine):
 
     type: Literal["fuel_cell"]
     kwh_per_kg: Positive
+    """Electricity from each kg of hydrogen."""
+    grid_forming: bool = False
+    """Whether its inverter can form an island's grid; read by `size` only."""
 
     @model_validator(mode="after")
     def _possible_yield(self) -> Self:
@@ -31,6 +34,10 @@ class FuelCell(Machine):
                 "holds, so a hydrogen loop could gain energy; a real fuel cell gives about 16",
             )
         return self
+
+    @property
+    def grid_forming_kw(self) -> float:
+        return self.unit_kw * self.grid_forming
 
     @property
     def hydrogen_kg_per_kwh(self) -> float:

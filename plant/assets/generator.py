@@ -27,8 +27,15 @@ class Generator(Machine):
 
     type: Literal["generator"]
     fuel_price_per_litre: NonNegative
+    """The price of fuel, delivered."""
     litres_per_kwh: Positive = 0.273
+    """Fuel for each kWh of output."""
     idle_litres_per_hour_per_kw: NonNegative = 0.0
+    """Fuel for each kW of rating that is running, whatever the output."""
+    co2_kg_per_litre: NonNegative = 2.68
+    """CO₂ from burning a litre; the default is diesel's."""
+    grid_forming: bool = True
+    """Whether it can form an island's grid; read by `size` only."""
 
     @model_validator(mode="after")
     def _possible_yield(self) -> Self:
@@ -39,6 +46,10 @@ class Generator(Machine):
                 "a diesel set burns about 0.27",
             )
         return self
+
+    @property
+    def grid_forming_kw(self) -> float:
+        return self.unit_kw * self.grid_forming
 
     @property
     def switched(self) -> bool:
@@ -72,7 +83,7 @@ class Generator(Machine):
         least_kw = self.min_load * self.unit_kw
         add_constraints(block, "loaded", (run[t] >= least_kw * sets[t] for t in window.steps))
         cost += window.energy(sets, idle_cost_per_kwh * self.unit_kw)
-        return Flows(power_kw=run, dumpable_kw=run, cost=cost)
+        return Flows(power_kw=run, dumpable_kw=run, sets=sets, cost=cost)
 
     def step(self, state: AssetState, moment: Moment, power_kw: float, outcome: Outcome) -> None:
         super().step(state, moment, power_kw, outcome)

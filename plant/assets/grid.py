@@ -27,15 +27,27 @@ class Grid(Asset):
 
     type: Literal["grid"]
     units: Units = 1
+    """The number of connections, or `{min, max}` for `size` to choose."""
     import_max_kw: NonNegative
+    """The most that one connection can import."""
     import_price: Price
+    """For each kWh: a number, 24 numbers by local hour, or a series."""
     export_max_kw: NonNegative = 0.0
+    """The most that one connection can export."""
     export_price: Price = 0.0
+    """For each kWh, in the same forms as `import_price`."""
     peak_charge_per_kw: NonNegative = 0.0
+    """Paid on the highest step's import in each month."""
+    co2_kg_per_kwh: NonNegative | None = None
+    """CO₂ from each kWh imported; not counted if left out."""
 
     @property
     def unit_size(self) -> tuple[float, str]:
         return self.import_max_kw, "kW"
+
+    @property
+    def grid_forming_kw(self) -> float:
+        return self.import_max_kw
 
     @property
     def power_range_kw(self) -> tuple[float, float]:
@@ -67,7 +79,7 @@ class Grid(Asset):
         if self.peak_charge_per_kw:
             cost += self._build_peaks(block, window, bought)
         if not self.export_max_kw:
-            return Flows(power_kw=bought, cost=cost, ties=window.energy(bought))
+            return Flows(power_kw=bought, bought_kw=bought, cost=cost, ties=window.energy(bought))
         sold = window.sized(block, "sold", units, self.export_max_kw)
         selling = window.values(self.name + EXPORT_PRICE)
         cost -= sum(selling[t] * hours[t] * sold[t] for t in steps)
@@ -76,7 +88,8 @@ class Grid(Asset):
             low_kw, high_kw = self.power_range_kw
             add_constraints(block, "in_only", (bought[t] <= high_kw * importing[t] for t in both))
             add_constraints(block, "out_only", (sold[t] <= low_kw * (importing[t] - 1) for t in both))
-        return Flows(power_kw=[bought[t] - sold[t] for t in steps], cost=cost, ties=window.energy(bought))
+        net = [bought[t] - sold[t] for t in steps]
+        return Flows(power_kw=net, bought_kw=bought, sold_kw=sold, cost=cost, ties=window.energy(bought))
 
     def _build_peaks(self, block: Block, window: Window, bought: list[Term]) -> Term:
         months = window.timeline.months

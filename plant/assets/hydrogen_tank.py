@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from plant.assets.base import Role
+from plant.assets.cost import QUOTED_MPA, Cost, Pressure
 from plant.assets.store import Store
 from plant.conditions import Conditions
 from plant.schema import Fraction, KeyFault, NonNegative, Positive, Section
@@ -14,7 +15,9 @@ from plant.window import Block, Flows, Term, Window, add_constraints, add_variab
 
 class Sale(Section):
     price_per_kg: NonNegative
+    """What a kg of hydrogen sells for."""
     above_fill: Fraction = 0.0
+    """Hydrogen is sold only in steps that end at or above this fill."""
 
 
 class HydrogenTank(Store):
@@ -27,10 +30,17 @@ class HydrogenTank(Store):
 
     type: Literal["hydrogen_tank"]
     unit_kg: Positive
+    """One unit's capacity."""
     fill_min: Fraction = 0.05
+    """The lowest fill, as a fraction."""
     fill_max: Fraction = 0.95
+    """The highest fill, as a fraction."""
     fill_initial: Fraction = 0.5
+    """Where `plan` and `replay` start."""
     sale: Sale | None = None
+    """A market for hydrogen. Without one, what does not fit is vented."""
+    pressure_mpa: Pressure = QUOTED_MPA
+    """The storage pressure. `cost` is the price at 20 MPa, and is scaled to this."""
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -45,6 +55,15 @@ class HydrogenTank(Store):
     @property
     def unit_size(self) -> tuple[float, str]:
         return self.unit_kg, "kg"
+
+    @property
+    def priced_parts(self) -> dict[str, Cost]:
+        """A higher pressure needs a smaller but thicker vessel (Gamil et al. 2020, eq. 21)."""
+        if not self.cost:
+            return {}
+        return {
+            self.name: self.cost.times((self.pressure_mpa / QUOTED_MPA) ** (0.44 - self.cost.scale_exponent))
+        }
 
     @property
     def fractions(self) -> tuple[float, float, float]:

@@ -28,11 +28,17 @@ class Machine(Asset):
     written_points = ("setpoint_kw",)
 
     unit_kw: Positive
+    """One unit's rated power."""
     min_load: Fraction = 0.0
+    """A fraction of one unit: the machine is off, or at least there."""
     start_cost: NonNegative = 0.0
+    """Paid on each change from off to on."""
     min_up_hours: NonNegative = 0.0
+    """The least time for which it runs once started."""
     min_down_hours: NonNegative = 0.0
-    ramp_kw_per_minute: Positive | None = None  # for one unit
+    """The least time for which it rests once stopped."""
+    ramp_kw_per_minute: Positive | None = None
+    """How fast one unit's power may change."""
 
     @property
     def unit_size(self) -> tuple[float, str]:

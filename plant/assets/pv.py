@@ -1,14 +1,16 @@
 """Solar panels."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, field_validator, model_validator
 
 from plant import sun
+from plant.assets.cost import Cost
 from plant.assets.renewable import Renewable
 from plant.errors import require_extra
-from plant.schema import Efficiency, KeyFault, Number
+from plant.schema import Column, Efficiency, Fraction, KeyFault, Number, Positive, Section
 from plant.series import Series, Tables
 from plant.timeline import Floats, Timeline
 from plant.weather import Weather
@@ -17,42 +19,100 @@ if TYPE_CHECKING:
     from plant.site import Location
 
 DEFAULT_CLEARNESS = 0.45  # a dull day almost anywhere
+Tracking = Literal["fixed", "monthly", "east_west_axis", "north_south_axis", "vertical_axis", "two_axis"]
+WEATHER_KEYS = (
+    "tilt_degrees",
+    "azimuth_degrees",
+    "tracking",
+    "albedo",
+    "derating",
+    "noct_c",
+    "air_offset_c",
+    "temperature_coefficient_per_c",
+)
+
+
+class Converter(Section):
+    """The inverter that comes with each unit of PV."""
+
+    unit_kw: Positive
+    """Its most output, for one unit of PV."""
+    efficiency: Efficiency = 0.96
+    """The fraction of the panels' output that reaches the bus."""
+    cost: Cost | None = None
+    """What it costs, for one unit of PV."""
 
 
 class PV(Renewable):
     type: Literal["pv"]
     weather: Weather | None = None
-    tilt_degrees: Annotated[Number, Field(ge=0, le=90)] | None = None
+    """A weather file, in place of `series`."""
+    tilt_degrees: Annotated[Number, Field(ge=0, le=90)] | Literal["best"] | None = None
+    """From level, or `best` for the most energy in a year; by default, the latitude."""
     azimuth_degrees: Annotated[Number, Field(ge=0, le=360)] | None = None
+    """Clockwise from north; by default, facing the equator."""
+    tracking: Tracking = "fixed"
+    """How the panels follow the sun; `monthly` is a tilt reset by hand."""
+    albedo: Fraction = 0.25
+    """The fraction of light that the ground reflects."""
     derating: Efficiency = 0.86
+    """The fraction of output that is left after dirt, wiring and other losses."""
     temperature_coefficient_per_c: Annotated[Number, Field(ge=-0.01, le=0)] = -0.0037
+    """The fraction of output gained for each °C of the cells above 25."""
+    noct_c: Annotated[Number, Field(ge=20, le=80)] | None = None
+    """The datasheet's nominal operating cell temperature; without it, Faiman's model is used."""
+    air_offset_c: Annotated[Number, Field(ge=-30, le=30)] = 0.0
+    """Added to the weather's air temperature, as for a hot roof or a warmer climate."""
+    converter: Converter | None = None
+    """An inverter with its own limit, losses and cost. `series` is then the panels' output."""
+
+    @field_validator("tilt_degrees", mode="wrap")
+    @classmethod
+    def _one_fault_for_tilt(cls, given: Any, check: Any) -> Any:
+        try:
+            return check(given)
+        except ValueError:
+            raise ValueError(f"{given!r} is not a tilt; write degrees from 0 to 90, or best") from None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.series and self.weather:
             raise KeyFault("weather", "give either series or weather, not both")
-        for key in ("tilt_degrees", "azimuth_degrees", "derating", "temperature_coefficient_per_c"):
+        for key in WEATHER_KEYS:
             if self.series and key in self.model_fields_set:
                 raise KeyFault(key, "has no effect on a series, which is already output; use weather")
+        if self.tilt_degrees is not None and self.tracking not in ("fixed", "vertical_axis"):
+            raise KeyFault("tilt_degrees", f"has no effect, since {self.tracking} tracking sets the tilt")
         return self
+
+    @property
+    def priced_parts(self) -> dict[str, Cost]:
+        inverter = self.converter.cost if self.converter else None
+        return super().priced_parts | ({f"{self.name} converter": inverter} if inverter else {})
+
+    def _converted(self, panels: Series) -> Series:
+        if not self.converter:
+            return panels
+        most_per_kw = self.converter.unit_kw / self.unit_kw
+        return replace(panels, values=np.minimum(panels.values * self.converter.efficiency, most_per_kw))
+
+    def read_per_kw(self, tables: Tables, column: Column, key: str) -> Series:
+        return self._converted(super().read_per_kw(tables, column, key))
 
     def from_weather(self, tables: Tables, location: "Location") -> Series | None:
         if self.weather is None:
             return None
         require_extra("pvlib", "plan", "PV from weather")
-        from plant.pv_weather import pv_kw_per_kw  # pvlib is too heavy for the gateway
+        from plant.pv_weather import Sky  # pvlib is too heavy for the gateway
 
-        columns = self.weather.read(tables, f"assets.{self.name}.weather")
-        equator_degrees = 180 if location.latitude >= 0 else 0
-        per_kw = pv_kw_per_kw(
-            columns,
-            location.latitude,
-            location.longitude,
-            tilt_degrees=abs(location.latitude) if self.tilt_degrees is None else self.tilt_degrees,
-            azimuth_degrees=equator_degrees if self.azimuth_degrees is None else self.azimuth_degrees,
-            temperature_coefficient_per_c=self.temperature_coefficient_per_c,
-        )
-        return replace(columns["ghi"], values=per_kw * self.derating)
+        key = f"assets.{self.name}"
+        columns = self.weather.read(tables, f"{key}.weather")
+        sky = Sky(columns, location.latitude, location.longitude, self)
+        tilt_degrees = abs(location.latitude) if self.tilt_degrees is None else self.tilt_degrees
+        if tilt_degrees == "best":
+            tilt_degrees = sky.best_tilt_degrees()
+            tables.note(f"{key}.tilt_degrees", f"{tilt_degrees:g}° gives the most energy in a year")
+        return self._converted(replace(columns["ghi"], values=sky.kw_per_kw(tilt_degrees) * self.derating))
 
     def default_per_kw(self, timeline: Timeline, location: "Location") -> Floats:
         height = sun.mean_height(timeline.edges, location.latitude, location.longitude)

@@ -1,9 +1,10 @@
 """What PV and wind share: free power up to what the weather offers."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from plant.assets.base import Asset, HydrogenLine, Limits, Role
+from plant.assets.cost import Degradation
 from plant.conditions import Moment
 from plant.schema import Column, Positive
 from plant.series import Series, Tables
@@ -24,8 +25,13 @@ class Renewable(Asset):
     optional_points = ("available_kw", "limit_kw")
 
     unit_kw: Positive
+    """One unit's rated power."""
     series: Column | None = None
+    """What the weather offered, in kW per installed kW."""
     forecast: Column | None = None
+    """Like `series`, but known in advance."""
+    degradation_per_year: Degradation = 0.0
+    """The fraction of output lost each year until it is replaced; read by `size` only."""
 
     @property
     def unit_size(self) -> tuple[float, str]:
@@ -38,6 +44,12 @@ class Renewable(Asset):
     @property
     def power_range_kw(self) -> tuple[float, float]:
         return 0.0, self.rated_kw * MOST_KW_PER_KW
+
+    def retention(self, year: int) -> float:
+        return self._left_after(self.degradation_per_year, year)
+
+    def in_year(self, year: int) -> Self:
+        return self.model_copy(update={"unit_kw": self.unit_kw * self.retention(year)})
 
     def read_per_kw(self, tables: Tables, column: Column, key: str) -> Series:
         advice = "it must be kW per installed kW, so divide by the size of the plant that was measured"

@@ -21,6 +21,7 @@ FASTEST_WIND_M_S = 115
 
 class WindSpeed(Column):
     height_m: Positive
+    """The height above ground at which the speed was measured."""
 
 
 class Wind(Renewable):
@@ -28,10 +29,15 @@ class Wind(Renewable):
 
     type: Literal["wind"]
     wind_speed: WindSpeed | None = None
+    """Measured wind, in place of `series`."""
     hub_height_m: Positive | None = None
-    power_curve: list[tuple[NonNegative, NonNegative]] | None = None  # m/s, and one turbine's kW
+    """The height of the turbine's hub."""
+    power_curve: list[tuple[NonNegative, NonNegative]] | None = None
+    """Pairs of m/s and one turbine's kW. The last speed is the cut-out."""
     shear_exponent: Fraction = 1 / 7
+    """Speed rises with height to this power."""
     derating: Efficiency = 1.0
+    """The fraction of the curve's output that is left after losses."""
 
     @model_validator(mode="after")
     def _one_complete_source(self) -> Self:

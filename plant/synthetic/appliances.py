@@ -17,10 +17,15 @@ Monthly = Annotated[list[Fraction], Field(min_length=12, max_length=12)]
 
 class Appliance(Section):
     watts: Positive
-    count: Count = 1  # for each customer
-    hours: list[tuple[Hour, Hour]] = [(0, 24)]  # from and to; a span may cross midnight
-    use: Fraction = 1.0  # the chance that one is on during those hours
+    """What one draws while on."""
+    count: Count = 1
+    """How many each customer has."""
+    hours: list[tuple[Hour, Hour]] = [(0, 24)]
+    """Pairs of local hours, from and to; a span may cross midnight."""
+    use: Fraction = 1.0
+    """The chance that one is on during those hours."""
     monthly: Monthly = [1.0] * 12
+    """A factor on `use` for each month."""
 
     def chance_by_hour(self) -> Floats:
         minutes = (np.arange(24 * 60) + 0.5) / 60
@@ -33,8 +38,11 @@ class Appliance(Section):
 
 class Customers(Section):
     count: Count
-    monthly: Monthly = [1.0] * 12  # how busy they are
+    """How many such customers there are."""
+    monthly: Monthly = [1.0] * 12
+    """How busy they are in each month, as a factor on `use`."""
     appliances: dict[str, Appliance]
+    """What each of them owns, by name."""
 
     @property
     def connected_kw(self) -> float:

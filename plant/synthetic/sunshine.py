@@ -28,10 +28,13 @@ class Sunshine(Section):
     monthly_kwh_per_m2_day: Annotated[
         list[Annotated[Number, Field(ge=0, le=12)]], Field(min_length=12, max_length=12)
     ]
+    """Each month's mean on a level surface, January first."""
     monthly_air_c: (
         Annotated[list[Annotated[Number, Field(ge=-60, le=50)]], Field(min_length=12, max_length=12)] | None
     ) = None
-    persistence: Annotated[Number, Field(ge=0, le=0.9)] = 0.45  # one day's correlation with the next
+    """Each month's mean air temperature."""
+    persistence: Annotated[Number, Field(ge=0, le=0.9)] = 0.45
+    """One day's correlation with the next."""
 
     def ghi_w_m2(self, timeline: Timeline, location: Location, random: np.random.Generator) -> Floats:
         """Irradiance on a level surface, for the hours of one calendar year."""

@@ -13,6 +13,7 @@ from plant.errors import InputError
 from plant.schema import Count, KeyFault, Versioned, Whole
 from plant.site import Location
 from plant.synthetic.appliances import Customers, load_kw
+from plant.synthetic.breeze import Breeze
 from plant.synthetic.sunshine import Sunshine
 from plant.timeline import HOUR_S, Calendar, Floats, Timeline
 from plant.yaml_file import read_yaml
@@ -20,15 +21,22 @@ from plant.yaml_file import read_yaml
 
 class Survey(Versioned):
     location: Location
+    """Where the site is."""
     year: Annotated[Whole, Field(ge=1971, le=2200)] = 2025
+    """The calendar year to date the hours in."""
     seed: Count = 0
+    """The same seed gives the same year."""
     sunshine: Sunshine | None = None
+    """Gives the columns `ghi` and `temp_air`."""
+    wind: Breeze | None = None
+    """Gives the column `wind_speed`."""
     customers: dict[str, Customers] | None = None
+    """Kinds of customer, by name. Gives the column `load_kw`."""
 
     @model_validator(mode="after")
     def _has_something(self) -> Self:
-        if not (self.sunshine or self.customers):
-            raise KeyFault("sunshine", "is missing; give sunshine, customers or both")
+        if not (self.sunshine or self.wind or self.customers):
+            raise KeyFault("sunshine", "is missing; give sunshine, wind or customers")
         return self
 
     @property
@@ -39,7 +47,7 @@ class Survey(Versioned):
 
     def columns(self) -> dict[str, Floats]:
         # Separate streams, so that editing the appliances leaves the weather as it was.
-        for_load, for_sun = np.random.default_rng(self.seed).spawn(2)
+        for_load, for_sun, for_wind = np.random.default_rng(self.seed).spawn(3)
         timeline, columns = self.timeline, {}
         if self.customers:
             columns["load_kw"] = load_kw(list(self.customers.values()), timeline, for_load)
@@ -47,6 +55,8 @@ class Survey(Versioned):
             columns["ghi"] = self.sunshine.ghi_w_m2(timeline, self.location, for_sun)
             if self.sunshine.monthly_air_c:
                 columns["temp_air"] = self.sunshine.air_c(timeline)
+        if self.wind:
+            columns["wind_speed"] = self.wind.speed_m_s(timeline, for_wind)
         return columns
 
 

@@ -1,41 +1,102 @@
-"""Sizing."""
+"""Sizing, and sweeps of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from plant.errors import InputError
 from skerry.api import Progress, require_reports, silent
 from skerry.result import Result
 
+if TYPE_CHECKING:
+    from plant.inputs import Inputs
+
 DEFAULT_GAP = 0.0001
 
 
 def size(
-    site: str | Path, *, changes: Iterable[str] = (), gap: float = DEFAULT_GAP, progress: Progress = silent
+    site: str | Path,
+    *,
+    changes: Iterable[str] = (),
+    gap: float = DEFAULT_GAP,
+    candidates: int | None = None,
+    verify: bool = False,
+    progress: Progress = silent,
 ) -> Result:
     """Choose the fleet of least net present cost. `changes` are `dotted.key=value`, as for `--set`."""
     from plant.inputs import read_inputs
     from plant.site_file import read_site
-    from sizing.study import choose_fleet, run_year
 
+    _check_effort(gap, candidates)
+    source = read_site(Path(site), changes)
+    result = _size_inputs(read_inputs(source.site), gap, candidates, verify, progress)
+    return result._with(lambda folder: {"site.yaml": source.installed(result.summary["units"], folder)})
+
+
+def sweep(
+    site: str | Path,
+    out: str | Path,
+    *,
+    cases: str | Path | Mapping[str, Mapping[str, Any]] | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    changes: Iterable[str] = (),
+    gap: float = DEFAULT_GAP,
+    verify: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> list[dict[str, Any]]:
+    """Size a site, or a folder of them, in each named case and at each value of the varied keys.
+
+    Everything is written to `out`, and what is already there is not sized again. Returns the rows of the
+    comparison. A case that fails is a row, not an exception.
+    """
+    from skerry.sweeping.cases import list_cases
+    from skerry.sweeping.runner import Sweep
+
+    _check_effort(gap, None)
+    require_reports()
+    if workers is not None and (workers < 1 or scheduler):
+        fault = (
+            "is the cluster's to decide; leave it out"
+            if scheduler
+            else f"is {workers}; it must be at least 1"
+        )
+        raise InputError(f"--workers: {fault}")
+    listed = list_cases(Path(site), Path(out), cases, vary or {}, list(changes))
+    return Sweep(listed, Path(out), partial(_size_case, gap, verify)).run(workers, scheduler, progress)
+
+
+def _check_effort(gap: float, candidates: int | None) -> None:
     if not 0 <= gap < 1:
         raise InputError(f"--gap: is {gap:g}; it must be a fraction from 0 to below 1, such as 0.001")
-    source = read_site(Path(site), changes)
-    inputs = read_inputs(source.site)
-    progress("Building the year's model", None)
-    choice = choose_fleet(
-        inputs, gap, lambda standing: progress(standing.describe(source.site.currency), None)
-    )
-    study = run_year(choice, lambda done: progress("Dispatching the year", done))
-    totals = study.totals()
+    if candidates is not None and candidates < 1:
+        raise InputError(f"--candidates: is {candidates}; it must be at least 1")
 
-    def more_files(folder: Path) -> dict[str, str]:
+
+def _size_inputs(
+    inputs: "Inputs", gap: float, candidates: int | None, verify: bool, progress: Progress
+) -> Result:
+    from sizing.study import run_study
+    from sizing.summary import summarise
+
+    check = None
+    if verify:
+        from skerry import verification
+
+        check = partial(verification.verify, progress=progress)
+    study = run_study(inputs, gap, progress, candidates, check)
+    totals, dispatch = summarise(study), study.run.in_year(1)
+
+    def report(folder: Path) -> dict[str, str]:
         require_reports()
         from skerry.reports.size import size_report
 
-        return {
-            "site.yaml": source.installed(choice.units, folder),
-            "report.html": size_report(study, totals),
-        }
+        return {"report.html": size_report(inputs.site, dispatch, totals)}
 
-    return Result._of(study.dispatch, totals, more_files)
+    return Result._of(dispatch, totals, report)
+
+
+def _size_case(gap: float, verify: bool, inputs: "Inputs", progress: Progress) -> dict[str, str]:
+    return _size_inputs(inputs, gap, None, verify, progress)._texts(Path())

@@ -130,11 +130,21 @@ def store_chart(dispatch: Dispatch) -> Markup | None:
 
 def hardest_week(dispatch: Dispatch) -> Dispatch:
     """The seven days with most unserved energy, or failing that the least sun and wind for the demand."""
+    return _weeks_by_hardship(dispatch)[-1]
+
+
+def typical_week(dispatch: Dispatch) -> Dispatch:
+    """The seven days of middling hardship."""
+    weeks = _weeks_by_hardship(dispatch)
+    return weeks[(len(weeks) - 1) // 2]
+
+
+def _weeks_by_hardship(dispatch: Dispatch) -> list[Dispatch]:
     site = dispatch.site
     day = round(24 / site.calendar.step_hours)
     spare_kw = sum((dispatch.column(f"{a.name}_kw") for a in site.renewables), -dispatch.column("load_kw"))
     spare_kw += [outcome.curtailed_kw for outcome in dispatch.outcomes]
     hardship = 1e3 * dispatch.column("unserved_kw") - spare_kw
     starts = range(0, max(len(hardship) - 7 * day, 0) + 1, day)
-    first = max(starts, key=lambda start: hardship[start : start + 7 * day].sum())
-    return Dispatch(site, dispatch.outcomes[first : first + 7 * day])
+    ranked = sorted(starts, key=lambda start: hardship[start : start + 7 * day].sum())
+    return [Dispatch(site, dispatch.outcomes[first : first + 7 * day]) for first in ranked]

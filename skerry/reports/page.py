@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from skerry.figures import amount, words
+from skerry.figures import amount, fleet_text, words, years_text
 
 
 def render(template: str, **values: Any) -> str:
@@ -17,5 +17,5 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(amount=amount, words=words)
+    pages.filters.update(amount=amount, words=words, fleet_text=fleet_text, years_text=years_text)
     return pages.get_template(template).render(version=version("skerry"), **values)

@@ -1,0 +1,46 @@
+"""The plant that a fleet is compared with: diesel sets alone, or the site's own generators and grid."""
+
+import math
+
+from plant.assets.base import Asset, Role
+from plant.conditions import LOAD
+from plant.dispatch import Dispatch
+from plant.simulator import simulate
+from plant.site import DemandResponse, Site
+from plant.state import Setpoints
+from sizing.market import require_economics
+from sizing.periods import Life, Period
+from sizing.running import Run
+
+
+def base_run(site: Site, life: Life) -> Run | None:
+    """`site` is as its file gives it, with ranges. None if it has nothing to compare with."""
+    diesel = require_economics(site).diesel_base
+    assets: list[Asset] = [diesel.generator()] if diesel else site.having(Role.GRID, Role.BOUGHT_FUEL)
+    if not any(asset.count for asset in assets):
+        return None
+    units = {asset.name: asset.unit_range[0] for asset in assets}
+    peak_kw = max(float(period.conditions.series[LOAD].max()) for period in life.periods)
+    short_kw = peak_kw - sum(units[asset.name] * asset.unit_size[0] for asset in assets)
+    # The sets that cost least to run make up what is lacking; failing those, the grid's connections do.
+    if engines := [asset for asset in assets if asset.role is Role.BOUGHT_FUEL]:
+        engine = min(engines, key=lambda each: each.cost_per_kwh({}, 0.0))
+        units[engine.name] += max(math.ceil(short_kw / engine.unit_size[0] - 1e-9), 0)
+    else:
+        units = {asset.name: asset.count for asset in assets}
+    base = site.having_instead(assets={a.name: a for a in assets}, demand_response=DemandResponse())
+    base = base.with_units(units)
+    return Run(base, life, [_follow_load(base, period) for period in life.periods])
+
+
+def _follow_load(site: Site, period: Period) -> Dispatch:
+    """The cheapest source first, in each step."""
+    state, outcomes = site.initial_state(), []
+    for step in range(len(period.timeline)):
+        moment, setpoints = period.conditions.moment(step), Setpoints()
+        left_kw = moment.values[LOAD]
+        for asset in sorted(site.powered, key=lambda each: each.cost_per_kwh(moment.values, 0.0)):
+            setpoints.power_kw[asset.name] = min(left_kw, asset.power_range_kw[1])
+            left_kw -= setpoints.power_kw[asset.name]
+        outcomes.append(simulate(site, state, moment, setpoints))
+    return Dispatch(site, outcomes)

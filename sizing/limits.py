@@ -1,0 +1,148 @@
+"""Limits on a whole year's operation. Each is one linear row: Σ use[t] ≤ allowed, in about kWh."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from plant.assets.base import Role
+from plant.assets.generator import Generator
+from plant.conditions import LOAD, Conditions
+from plant.model import PlantModel, add_up
+from plant.project import SizingLimits
+from plant.window import Term
+from sizing.economics import year_scale
+from sizing.figures import YearFigures
+
+JUST_UNDER = 1 - 1e-7  # so that the solver's rounding stays within a limit
+KWH_PER_KG = 50.0  # puts hydrogen on the scale of the other rows
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class YearlyLimit(ABC):
+    key: ClassVar[str]
+    sign: ClassVar[int]  # 1 for a most, −1 for a least
+    value: float
+    spare: float = 0.0  # how far within the limit the models aim
+
+    @abstractmethod
+    def use_per_hour(self, model: PlantModel) -> list[Term]: ...
+
+    @abstractmethod
+    def row_scale(self, conditions: Conditions) -> float:
+        """How far the row moves when the limit moves by 1."""
+
+    @abstractmethod
+    def reached(self, figures: YearFigures) -> float: ...
+
+    @property
+    def most_spare(self) -> float:
+        return self.value
+
+    def allowed(self, conditions: Conditions) -> float:
+        return (self.value - self.spare) * self.row_scale(conditions) * JUST_UNDER
+
+    def use(self, model: PlantModel) -> list[Term]:
+        rates = self.use_per_hour(model) or [0.0] * len(model.window.steps)
+        return [hours * rate for hours, rate in zip(model.window.timeline.hours, rates, strict=True)]
+
+    def excess(self, figures: YearFigures) -> float:
+        """How far a year breaks it, or 0."""
+        excess = self.sign * (self.reached(figures) - self.value)
+        return excess if excess > TOLERANCE * self._size else 0.0
+
+    def tightened(self, by: float) -> "YearlyLimit":
+        return replace(self, spare=min(self.spare + by, self.most_spare))
+
+    @property
+    def _size(self) -> float:
+        return max(self.value, 1e3) if self.key.endswith("_per_year") else 0.1
+
+
+def load_kwh(conditions: Conditions) -> float:
+    return float(conditions.series[LOAD] @ conditions.timeline.hours)
+
+
+def _years(conditions: Conditions) -> float:
+    return 1 / year_scale(sum(conditions.timeline.hours))
+
+
+class Unserved(YearlyLimit):
+    key, sign = "max_unserved_fraction", 1
+
+    def use_per_hour(self, model: PlantModel) -> list[Term]:
+        return model.unserved_kw
+
+    def row_scale(self, conditions: Conditions) -> float:
+        return load_kwh(conditions)
+
+    def reached(self, figures: YearFigures) -> float:
+        return figures.unserved_fraction
+
+
+class Renewable(YearlyLimit):
+    key, sign = "min_renewable_fraction", -1
+
+    @property
+    def most_spare(self) -> float:
+        return 1 - self.value
+
+    def use_per_hour(self, model: PlantModel) -> list[Term]:
+        grids = [model.flows[grid.name] for grid in model.site.grids]
+        engines = [model.flows[engine.name].power_kw for engine in model.site.having(Role.BOUGHT_FUEL)]
+        delivered_kw = add_up([model.served_kw, *(grid.sold_kw for grid in grids)])
+        credit = [(self.value - 1) * JUST_UNDER * kw for kw in delivered_kw]
+        return add_up([*engines, *(grid.bought_kw for grid in grids), credit])
+
+    def row_scale(self, conditions: Conditions) -> float:
+        return load_kwh(conditions)
+
+    def allowed(self, conditions: Conditions) -> float:
+        return -self.spare * self.row_scale(conditions)
+
+    def reached(self, figures: YearFigures) -> float:
+        return figures.renewable_fraction
+
+
+class Emissions(YearlyLimit):
+    key, sign = "max_co2_kg_per_year", 1
+
+    def use_per_hour(self, model: PlantModel) -> list[Term]:
+        parts = [
+            [(g.co2_kg_per_kwh or 0.0) * kw for kw in model.flows[g.name].bought_kw] for g in model.site.grids
+        ]
+        for engine in model.site.machines:
+            if isinstance(engine, Generator):
+                flows, idle = model.flows[engine.name], engine.idle_litres_per_hour_per_kw
+                per_kwh = engine.co2_kg_per_litre * (engine.litres_per_kwh + (0 if flows.sets else idle))
+                parts.append([per_kwh * kw for kw in flows.power_kw])
+                parts.append([engine.co2_kg_per_litre * idle * engine.unit_kw * sets for sets in flows.sets])
+        return add_up(parts)
+
+    def row_scale(self, conditions: Conditions) -> float:
+        return _years(conditions)
+
+    def reached(self, figures: YearFigures) -> float:
+        return figures.co2_kg
+
+
+class HydrogenSold(YearlyLimit):
+    key, sign = "min_hydrogen_sold_kg_per_year", -1
+
+    def use_per_hour(self, model: PlantModel) -> list[Term]:
+        sold = add_up([model.flows[tank.name].sale_kg_per_hour for tank in model.site.tanks])
+        return [-KWH_PER_KG * kg for kg in sold]
+
+    def row_scale(self, conditions: Conditions) -> float:
+        return KWH_PER_KG * _years(conditions)
+
+    def allowed(self, conditions: Conditions) -> float:
+        return -(self.value + self.spare) * self.row_scale(conditions) / JUST_UNDER
+
+    def reached(self, figures: YearFigures) -> float:
+        return figures.hydrogen_sold_kg
+
+
+def yearly_limits(limits: SizingLimits) -> list[YearlyLimit]:
+    kinds = (Unserved, Renewable, Emissions, HydrogenSold)
+    return [kind(value) for kind in kinds if (value := getattr(limits, kind.key)) is not None]

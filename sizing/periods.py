@@ -1,0 +1,124 @@
+"""The years that a study solves: each weather year, at a few ages of the project."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from plant.conditions import LOAD, Conditions
+from plant.inputs import Inputs
+from plant.project import Economics
+from plant.series import Series
+from plant.site import Site
+from plant.timeline import HOUR_S, YEAR_HOURS, Floats, Timeline
+from sizing.economics import year_scale
+
+
+@dataclass(frozen=True)
+class Period:
+    """One weather year in one year of the project. Stores end it where they began."""
+
+    inputs: Inputs  # with the equipment worn and the load grown
+    timeline: Timeline
+    year: int
+    weight: float  # turns its operating cost into a present cost
+
+    @property
+    def site(self) -> Site:
+        return self.inputs.site
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return self.inputs.conditions(self.timeline)
+
+
+@dataclass(frozen=True)
+class Life:
+    """The project's life. `blend[y − 1]` makes any year y out of the modelled `years`, the hardest last."""
+
+    periods: list[Period]
+    years: list[int]
+    blend: Floats
+    scale: float  # from the whole series to one year
+
+    def each_year(self, modelled: Sequence[float]) -> list[float]:
+        """A figure for every year of the project, from those of the modelled years."""
+        return list((self.blend @ np.array(modelled)).tolist())
+
+
+def project_life(inputs: Inputs, economics: Economics) -> Life:
+    if economics.all_weather_years:
+        inputs = _on_all_weather(inputs)
+    whole = inputs.load_timeline()
+    scale = year_scale(sum(whole.hours))
+    years, blend = _modelled_years(inputs.site, economics)
+    weights = (1 + economics.discount_rate) ** -np.arange(1.0, economics.years + 1) @ blend
+    periods = [
+        Period(aged, timeline, year, weight * scale)
+        for year, weight in zip(years, weights.tolist(), strict=True)
+        for aged in [_in_year(inputs, economics, year)]
+        for timeline in _weather_years(whole)
+    ]
+    return Life(periods, years, blend, scale)
+
+
+def weather_span(inputs: Inputs) -> Timeline | None:
+    """The steps that all the weather covers, if that is at least a year more than the load does."""
+    weather = [inputs.actual[asset.name].edges for asset in inputs.site.renewables]
+    if not weather:
+        return None
+    span = inputs.site.calendar.between(max(each[0] for each in weather), min(each[-1] for each in weather))
+    return span if sum(span.hours) >= sum(inputs.load_timeline().hours) + YEAR_HOURS - 48 else None
+
+
+def _on_all_weather(inputs: Inputs) -> Inputs:
+    """Repeat the load and the prices, by season, for as long as the weather runs."""
+    inputs.require_all()
+    if (span := weather_span(inputs)) is None:
+        return inputs
+    actual = {
+        key: series if series.covers(span) else replace(series, edges=span.edges, values=series.typical(span))
+        for key, series in inputs.actual.items()
+    }
+    return replace(inputs, actual=actual)
+
+
+def _weather_years(whole: Timeline) -> list[Timeline]:
+    """Cut where a month begins, so that no monthly charge is split. A part year joins the last."""
+    calendar, first = whole.calendar, whole.calendar.local(whole.edges[0])
+    count = int((whole.edges[-1] - whole.edges[0]) / HOUR_S + 48) // YEAR_HOURS
+    cuts = [
+        datetime(first.year + n, first.month, 1, tzinfo=calendar.zone).timestamp() for n in range(1, count)
+    ]
+    steps = [0, *np.searchsorted(whole.edges, cuts).tolist(), len(whole)]
+    return [whole.part(start, stop) for start, stop in pairwise(steps)]
+
+
+def _growth(economics: Economics, year: int) -> float:
+    return (1 + economics.load_growth_per_year) ** (year - 1)
+
+
+def _modelled_years(site: Site, economics: Economics) -> tuple[list[int], Floats]:
+    """Rank the years by demand over what is left of the equipment, and interpolate along that ranking."""
+    every = range(1, economics.years + 1)
+    strain = np.array(
+        [_growth(economics, y) / np.prod([a.retention(y) for a in site.assets.values()]) for y in every]
+    )
+    levels, firsts = np.unique(strain.round(12), return_index=True)
+    picks = np.unique(np.linspace(0, len(levels) - 1, min(economics.modelled_years, len(levels))).round())
+    picked = sorted({*picks.astype(int).tolist(), int(np.flatnonzero(firsts == 0)[0])})
+    blend = np.array([np.interp(strain, levels[picked], one) for one in np.eye(len(picked))]).T
+    return [int(firsts[pick]) + 1 for pick in picked], blend
+
+
+def _in_year(inputs: Inputs, economics: Economics, year: int) -> Inputs:
+    def grown(named: dict[str, Series]) -> dict[str, Series]:
+        factor = _growth(economics, year)
+        return {key: replace(s, values=s.values * factor) if key == LOAD else s for key, s in named.items()}
+
+    return replace(
+        inputs, site=inputs.site.in_year(year), actual=grown(inputs.actual), forecasts=grown(inputs.forecasts)
+    )

@@ -1,0 +1,169 @@
+"""Running cases. Each is saved as it ends, with a fingerprint of its inputs, so that a sweep can resume."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import closing
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from plant.errors import InputError, NoAnswerError, SkerryError
+from plant.inputs import Inputs, read_inputs
+from plant.site_file import SiteFile, read_site
+from plant.text_file import check_output_folder, write_files
+from skerry.api import Progress
+from skerry.reports.sweep import sweep_report
+from skerry.result import SUMMARY_FORMAT, refuse_overwriting
+from skerry.sweeping.cases import Case, shown
+from skerry.sweeping.cluster import on_cluster
+from skerry.workers import Job, cores, in_processes
+
+# Gives a case's files, by name. It must be a `partial` of a module's function over plain values.
+Study = Callable[[Inputs, Progress], dict[str, str]]
+FINGERPRINT = "fingerprint.txt"
+OUTPUTS = ["cases.csv", "summary.json", "report.html"]
+STATUSES = {InputError: "bad input", NoAnswerError: "infeasible"}
+FIGURES = (
+    "currency",
+    "net_present_cost",
+    "capital",
+    "operating_cost",
+    "cost_of_energy",
+    "cost_of_hydrogen.discounted",
+    "unserved_fraction",
+    "renewable_fraction",
+    "co2_kg",
+    "base.payback_years",
+    "base.irr",
+    "gap",
+)
+
+
+class Sweep:
+    def __init__(self, cases: list[Case], out: Path, study: "partial[dict[str, str]]") -> None:
+        self._cases, self._out, self._study = cases, out, study
+        self._ended: dict[int, dict[str, Any] | SkerryError] = {}  # a summary, or why there is none
+        self._running: dict[Hashable, tuple[int, SiteFile, str]] = {}
+        self._reused = 0
+
+    def run(self, workers: int | None, scheduler: str | None, progress: Progress) -> list[dict[str, Any]]:
+        check_output_folder(self._out)
+        self._show(progress)
+        jobs = self._jobs()
+        events = on_cluster(jobs, scheduler) if scheduler else in_processes(jobs, workers or cores())
+        with closing(events):
+            for event in events:
+                if event.kind != "progress":
+                    index, source, fingerprint = self._running.pop(event.key)
+                    try:
+                        if event.kind == "failed":
+                            raise event.value
+                        self._ended[index] = self._save(self._cases[index], source, fingerprint, event.value)
+                    except SkerryError as error:
+                        self._ended[index] = error
+                self._show(progress)
+        self._show(progress)
+        rows = self._rows()
+        write_files(self._out, dict(zip(OUTPUTS, (_csv(rows), _json(rows), sweep_report(rows)), strict=True)))
+        return rows
+
+    def _show(self, progress: Progress) -> None:
+        reused = f", {self._reused} from an earlier run" if self._reused else ""
+        progress(
+            f"{len(self._ended)} of {len(self._cases)} cases ended{reused}",
+            len(self._ended) / len(self._cases),
+        )
+
+    def _folder(self, case: Case) -> Path:
+        return self._out / "cases" / case.folder
+
+    def _jobs(self) -> Iterator[tuple[Hashable, Job]]:
+        """Files are read here, as each case's turn comes, so that a worker needs none."""
+        for index, case in enumerate(self._cases):
+            try:
+                source = read_site(case.site, case.changes)
+                inputs = read_inputs(source.site)
+            except SkerryError as error:
+                self._ended[index] = error
+                continue
+            refuse_overwriting(source.site.input_files, self._out, OUTPUTS)
+            fingerprint = self._fingerprint(source, inputs)
+            if summary := self._saved(case, fingerprint):
+                self._ended[index], self._reused = summary, self._reused + 1
+            else:
+                self._running[index] = index, source, fingerprint
+                yield index, partial(_with_progress, self._study, inputs)
+
+    def _fingerprint(self, source: SiteFile, inputs: Inputs) -> str:
+        study = self._study.func.__name__, self._study.args
+        place = str(source.site.file.resolve())
+        digest = hashlib.sha256(repr((version("skerry"), study, place, source.data)).encode())
+        for series in (*inputs.actual.values(), *inputs.forecasts.values()):
+            digest.update(series.edges.tobytes() + series.values.tobytes())
+        return digest.hexdigest()
+
+    def _saved(self, case: Case, fingerprint: str) -> dict[str, Any] | None:
+        folder = self._folder(case)
+        try:
+            saved, *names = (folder / FINGERPRINT).read_text(encoding="utf-8").splitlines()
+            if saved != fingerprint or not all((folder / name).stat().st_size for name in names):
+                return None
+            return dict(json.loads((folder / "summary.json").read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def _save(self, case: Case, source: SiteFile, fingerprint: str, texts: dict[str, str]) -> dict[str, Any]:
+        """The fingerprint is cleared first and written last, so it never vouches for other files."""
+        folder, summary = self._folder(case), dict(json.loads(texts["summary.json"]))
+        texts = texts | {"site.yaml": source.installed(summary["units"], folder)}
+        refuse_overwriting(source.site.input_files, folder, list(texts))
+        write_files(folder, {FINGERPRINT: ""})
+        write_files(folder, texts)
+        write_files(folder, {FINGERPRINT: "\n".join([fingerprint, *texts, ""])})
+        return summary
+
+    def _rows(self) -> list[dict[str, Any]]:
+        """Every row has every column; what a case lacks is None."""
+        summaries = [
+            ended for ended in map(self._ended.get, range(len(self._cases))) if isinstance(ended, dict)
+        ]
+        assets, rows = dict.fromkeys(name for summary in summaries for name in summary["units"]), []
+        for index, case in enumerate(self._cases):
+            ended = self._ended[index]
+            summary, error = (ended, None) if isinstance(ended, dict) else ({}, ended)
+            row: dict[str, Any] = {
+                "case": case.name,
+                "status": STATUSES.get(type(error), "failed") if error else "done",
+            }
+            row |= {
+                f"set.{key}": v if isinstance(v, int | float) else shown(v) for key, v in case.varied.items()
+            }
+            figures = {key: _at(summary, key) for key in (*FIGURES, *(f"units.{name}" for name in assets))}
+            folder = None if error else f"cases/{case.folder}"
+            rows.append(row | figures | {"folder": folder, "error": str(error) if error else None})
+        return rows
+
+
+def _with_progress(study: Study, inputs: Inputs, report: Callable[[Any], None]) -> dict[str, str]:
+    return study(inputs, lambda doing, fraction: report(None))
+
+
+def _at(data: Any, key: str) -> Any:
+    for part in key.split("."):
+        data = (data or {}).get(part)
+    return data
+
+
+def _csv(rows: list[dict[str, Any]]) -> str:
+    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _json(rows: list[dict[str, Any]]) -> str:
+    return json.dumps({"format": SUMMARY_FORMAT, "cases": rows}, indent=2, ensure_ascii=False) + "\n"
