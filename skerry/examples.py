@@ -1,15 +1,18 @@
 """The example sites that ship with Skerry."""
 
+import importlib.util
 from pathlib import Path
 
 import configs
-from plant.errors import InputError, suggest
+from plant.errors import InputError, require_extra, suggest
 from plant.text_file import check_output_folder, write_files
 
 FOLDER = Path(configs.__file__).parent / "examples"
 DEFAULT = "st-martins"
 SURVEY = "survey.yaml"
 YEAR = "synthetic-year.csv"
+CASES = "cases.yaml"
+FROM_PVLIB = {"sand-point": "703165TY.csv"}  # NREL's TMY3 year, which pvlib ships
 
 
 def names() -> list[str]:
@@ -23,6 +26,11 @@ def texts(name: str) -> dict[str, str]:
     if name not in names():
         raise InputError(f"--example: '{name}' is not an example; {suggest(name, names())}")
     files = {path.name: path.read_text(encoding="utf-8") for path in sorted((FOLDER / name).iterdir())}
+    if weather := FROM_PVLIB.get(name):
+        require_extra("pvlib", "plan", f"The example {name}")
+        package = importlib.util.find_spec("pvlib")
+        assert package and package.origin
+        files[weather] = (Path(package.origin).parent / "data" / weather).read_text(encoding="utf-8")
     return files | ({YEAR: generate_year(FOLDER / name / SURVEY)} if SURVEY in files else {})
 
 

@@ -13,7 +13,7 @@ def generate(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.", show_default=False)],
     changes: Changes = None,
 ) -> None:
-    """Generate a synthetic year from monthly sunshine and a list of appliances.
+    """Generate a synthetic year from monthly sunshine and wind, and a list of appliances.
 
     Example: skerry generate island/survey.yaml --out island/synthetic-year.csv
     """

@@ -18,3 +18,6 @@ def init(
     written = examples.write(example, folder)
     print(f"Wrote {', '.join(written)} to {folder}")
     print(f"Next: skerry size {folder / 'site.yaml'} --out {folder / 'sized'}")
+    if examples.CASES in written:
+        cases = f"--cases {folder / examples.CASES} --out {folder / 'cases'}"
+        print(f"Or all its cases: skerry sweep {folder / 'site.yaml'} {cases}")
