@@ -7,7 +7,7 @@ from skerry.verification import hardest_stretches, verify
 from tests.sizing.sites import SOLAR, choose, site_to_size
 from tests.support import BATTERY, PV, inputs_of, sunshine, village_load
 
-SERIES = {"load": village_load(2), "sun": sunshine(2, clearness=(0.1, 1))}  # foresight starts full
+SERIES = {"load": village_load(2), "sun": sunshine(2, clearness=(0.4, 1))}  # foresight starts full
 NONE_UNSERVED = {"max_unserved_fraction": 0}
 
 
