@@ -225,19 +225,6 @@ class UnitRange(Section):
         return self
 
 
-class Cost(Section):
-    """What one unit costs."""
-
-    capital: NonNegative
-    """The price of one unit, installed."""
-    life_years: Annotated[Number, Field(ge=0.1)]
-    """The years until a unit is replaced."""
-    om_per_year: NonNegative = 0
-    """The upkeep of one unit for a year."""
-    replacement: NonNegative | None = None
-    """The price of replacing one unit. Default: `capital`."""
-
-
 ByHour = Annotated[list[Number], Field(min_length=24, max_length=24)]
 Units = Annotated[
     Annotated[Count, Tag("<scalar>")] | Annotated[UnitRange, Tag("<mapping>")],

@@ -135,6 +135,7 @@ def test_st_martins_is_sized_from_the_epw_and_the_raw_log(tmp_path):
     command = [SKERRY, "size", "site.yaml", "--out", "out", *(f"--set={change}" for change in changes)]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["units"]["pv"] > 0
+    assert "lined up with the load" in (tmp_path / "out" / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
