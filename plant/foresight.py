@@ -1,10 +1,11 @@
 """Dispatch with the whole future known: for `size`, and for `replay --policy perfect`.
 
-A linear programme over the whole span sets the course of the stores. Where machines switch, a day-by-day
-MILP then follows that course with every limit in force. The simulated plant runs the result.
+A linear programme over the whole span sets the course of the stores. Where machines switch, a MILP
+then follows that course two days at a time, with every limit in force. The simulated plant runs the result.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from pyomo.core import ConcreteModel
@@ -12,19 +13,19 @@ from pyomo.core import ConcreteModel
 from plant.assets.base import Role
 from plant.assets.battery import Battery
 from plant.assets.store import Store
-from plant.conditions import Conditions
+from plant.conditions import LOAD, Conditions
 from plant.course import Course, solved
 from plant.dispatch import Dispatch
+from plant.diving import dive
 from plant.model import PlantModel, Tiers
 from plant.simulator import simulate
-from plant.site import Site
+from plant.site import DemandResponse, Site
 from plant.solver import Problem
 from plant.state import Outcome, State
 from plant.window import Window
 
 Progress = Callable[[float], None]  # called with the fraction done
-DAILY_GAP = 1e-3
-DAILY_NODES = 20
+DAYS_AT_ONCE = 2
 
 
 def no_progress(fraction: float) -> None:
@@ -75,27 +76,48 @@ def follow_course(
     bought = site.having(Role.BOUGHT_FUEL, Role.GRID)
     prices = [float(np.max(asset.cost_per_kwh(conditions.series, 0.0))) for asset in bought if asset.count]
     shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + steering.shortage_premium()
+    # The course's prices stand, so the days' models take its demand as given.
+    priced = site.having_instead(demand_response=DemandResponse(adlc=site.adlc))
+    given = replace(conditions, series=conditions.series | {LOAD: np.array(course.demand_kw)})
+    # The course carries the stores past midnight. Only a machine that cannot stop at will needs more.
+    bound = any(
+        m.count and (m.min_up_hours or m.min_down_hours or m.ramp_kw_per_minute) for m in site.machines
+    )
+    ahead_steps = round(24 / site.calendar.step_hours) if bound else 0
     days, outcomes = list(conditions.timeline.days.values()), []
-    for index, today in enumerate(days):
-        last = days[min(index + 1, len(days) - 1)][-1]
-        state.roll_to(conditions.timeline.starts[today[0]], site.calendar)
+    for index in range(0, len(days), DAYS_AT_ONCE):
+        first, stop = days[index][0], days[min(index + DAYS_AT_ONCE, len(days)) - 1][-1] + 1
+        end = min(stop + ahead_steps, len(conditions.timeline))
+        state.roll_to(conditions.timeline.starts[first], site.calendar)
         window = Window(
-            conditions.part(today[0], last + 1), state, len(today), site.load.unserved_cost_per_kwh, peaks_kw
+            given.part(first, end), state, stop - first, site.load.unserved_cost_per_kwh, peaks_kw
         )
         root = ConcreteModel()
-        model = PlantModel(root, site, window)
-        closing = course.cyclic and last == days[-1][-1]
+        model = PlantModel(root, priced, window)
+        closing = course.cyclic and end == len(conditions.timeline)
         for store in site.stores:
-            usable = course.usable[store.name][last]
-            tiers = _on_course(site, store, usable, shortage_price, closing)
-            model.value_leftover(store.name, tiers)
-            model.cost += usable * tiers[0][1]  # so that the gap is a share of the day's real cost
-        steering.constrain(model, today[0])
-        Problem(root, model.objective).solve(DAILY_GAP, DAILY_NODES)
-        steering.record(len(today))
-        outcomes += _run(site, model.course, state, len(today))
-        progress((index + 1) / len(days))
+            usable = course.usable[store.name][end - 1]
+            model.value_leftover(store.name, _on_course(site, store, usable, shortage_price, closing))
+        steering.constrain(model, first)
+        dive(Problem(root, model.objective))
+        steering.record(stop - first)
+        decided = replace(
+            model.course, conditions=conditions.part(first, end), change=course.change[first:end]
+        )
+        outcomes += _run(site, decided, state, stop - first)
+        progress(stop / len(conditions.timeline))
+    if course.cyclic:
+        _vent_to_close(site, course, state, outcomes[-1])
     return outcomes
+
+
+def _vent_to_close(site: Site, course: Course, state: State, last: Outcome) -> None:
+    """Hydrogen beyond what the cycle began with, that could be neither used nor sold, earns nothing."""
+    for tank in site.tanks:
+        level = state.assets[tank.name]
+        if (spare_kg := level.stored - tank.floor - course.usable[tank.name][-1]) > 0:
+            level.stored = last.row[tank.level_column] = level.stored - spare_kg
+            last.row[f"{tank.name}_vented_kg"] += spare_kg
 
 
 def shortage_value(site: Site, store: Store) -> float:

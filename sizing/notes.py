@@ -81,6 +81,9 @@ def _on_the_answer(study: Study) -> Iterator[str]:
     formers = [asset for asset in run.site.assets.values() if asset.count and asset.grid_forming_kw]
     if not formers and limits.min_grid_forming_kw is None:
         yield "Nothing in this fleet can form the grid, so it cannot run; add a battery or a generator."
+    for name, gain in run.unclosed.items():
+        amount = f"{abs(gain):.3g} {run.site.assets[name].unit_size[1]} {'above' if gain > 0 else 'below'}"
+        yield f"{name} could not end the year where it began; it ends {amount}, which is not priced."
     worst = max(figures.unserved_fraction for figures in run.by_period)
     if limits.max_unserved_fraction is None and worst >= NOTABLE_UNSERVED:
         yield (

@@ -1,6 +1,6 @@
 """One fleet through the project's life with perfect foresight, and every limit of its machines in force."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,6 +23,8 @@ from sizing.periods import Life
 from sizing.reserve import require_reserve
 from sizing.sizer import Sizer, in_threads
 
+CLOSED = 1e-3  # kWh or kg
+
 
 @dataclass(frozen=True)
 class Run:
@@ -31,6 +33,7 @@ class Run:
     site: Site  # with the fleet installed, as new
     life: Life
     dispatches: list[Dispatch]
+    unclosed: dict[str, float] = field(default_factory=dict)  # what a store could not help gaining in year 1
 
     @property
     def units(self) -> dict[str, int]:
@@ -117,7 +120,7 @@ class _WithinLimits(Steering):
 
 
 def run_fleet(sizer: Sizer, fleet: Fleet, progress: Progress) -> Run:
-    life, dispatches = sizer.life, list[Dispatch]()
+    life, dispatches, unclosed = sizer.life, list[Dispatch](), {}
 
     def report(done: float) -> None:
         progress((len(dispatches) + done) / len(life.periods))
@@ -136,7 +139,10 @@ def run_fleet(sizer: Sizer, fleet: Fleet, progress: Progress) -> Run:
             steering = _WithinLimits(sizer.limits, course, uses, sizer.excess_price)
             outcomes: list[Outcome] = follow_course(site, course, state, report, steering)
             dispatches.append(Dispatch(site, outcomes))
-    return Run(sizer.installed(sizer.inputs.site, fleet), life, dispatches)
+        for store in site.stores if year == 1 else ():
+            gain = state.assets[store.name].stored - store.floor - courses[0][0].usable[store.name][-1]
+            unclosed |= {store.name: gain} if abs(gain) > CLOSED else {}
+    return Run(sizer.installed(sizer.inputs.site, fleet), life, dispatches, unclosed)
 
 
 def _courses(sizer: Sizer, operations: list[Operation], fleet: Fleet) -> list[tuple[Course, list[Floats]]]:

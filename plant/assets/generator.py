@@ -56,6 +56,12 @@ class Generator(Machine):
         return super().switched or self.idle_litres_per_hour_per_kw > 0
 
     @property
+    def needs_switch(self) -> bool:
+        """The count of running sets already keeps the minimum load."""
+        timed = self.start_cost or self.min_up_hours or self.min_down_hours or self.ramp_kw_per_minute
+        return self.switched and bool(timed)
+
+    @property
     def columns(self) -> list[str]:
         return [f"{self.name}_kw", f"{self.name}_running", f"{self.name}_litres"]
 
@@ -80,8 +86,7 @@ class Generator(Machine):
             return Flows(power_kw=run, dumpable_kw=run, cost=cost + window.energy(run, idle_cost_per_kwh))
         sets = window.switches(block, "sets", self.count)
         add_constraints(block, "carried", (run[t] <= self.unit_kw * sets[t] for t in window.steps))
-        least_kw = self.min_load * self.unit_kw
-        add_constraints(block, "loaded", (run[t] >= least_kw * sets[t] for t in window.steps))
+        add_constraints(block, "loaded", (run[t] >= self.least_kw * sets[t] for t in window.steps))
         cost += window.energy(sets, idle_cost_per_kwh * self.unit_kw)
         return Flows(power_kw=run, dumpable_kw=run, sets=sets, cost=cost)
 

@@ -58,6 +58,11 @@ class Machine(Asset):
         return bool(self.min_load or self.start_cost or self.min_up_hours or self.min_down_hours)
 
     @property
+    def needs_switch(self) -> bool:
+        """Whether its model needs an on/off variable."""
+        return self.switched
+
+    @property
     def least_kw(self) -> float:
         # Without some minimum, a plan could dodge a start by staying "on" at no power.
         return max(self.min_load * self.unit_kw, 5 * RUNNING_KW) if self.switched else 0.0
@@ -92,7 +97,7 @@ class Machine(Asset):
         run = window.sized(block, "run", units, self.unit_kw)
         state = window.state.assets[self.name] if window.state else AssetState()
         cost, on = 0.0, None
-        if self.switched and window.integer_steps is not None:
+        if self.needs_switch and window.integer_steps is not None:
             on = window.switches(block, "on")
             add_constraints(block, "least", (run[t] >= self.least_kw * on[t] for t in window.steps))
             add_constraints(block, "most", (run[t] <= self.rated_kw * on[t] for t in window.steps))

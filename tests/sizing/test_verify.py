@@ -7,12 +7,14 @@ from skerry.verification import hardest_stretches, verify
 from tests.sizing.sites import SOLAR, choose, site_to_size
 from tests.support import BATTERY, PV, inputs_of, sunshine, village_load
 
-SERIES = {"load": village_load(2), "sun": sunshine(2, clearness=(0.4, 1))}  # foresight starts full
+SERIES = {"load": village_load(2), "sun": sunshine(2)}
+# Perfect foresight starts the first night with what it needs; the controller has to make do.
+LOW_START = SOLAR | {"battery": SOLAR["battery"] | {"soc_initial": 0.4}}
 NONE_UNSERVED = {"max_unserved_fraction": 0}
 
 
 def test_the_fleet_grows_until_the_limit_holds_under_the_controller(tmp_path):
-    site = site_to_size(tmp_path, SOLAR, SERIES, limits=NONE_UNSERVED)
+    site = site_to_size(tmp_path, LOW_START, SERIES, limits=NONE_UNSERVED)
     cheapest, result = skerry.size(site), skerry.size(site, verify=True)
     cheapest.write(tmp_path / "cheapest")
     assert skerry.replay(tmp_path / "cheapest" / "site.yaml").summary["unserved_kwh"] > 0.1
@@ -28,7 +30,7 @@ def test_the_fleet_grows_until_the_limit_holds_under_the_controller(tmp_path):
 
 
 def test_without_a_limit_the_replay_is_reported_beside_perfect_foresight(tmp_path):
-    result = skerry.size(site_to_size(tmp_path, SOLAR, SERIES), verify=True)
+    result = skerry.size(site_to_size(tmp_path, LOW_START, SERIES), verify=True)
     result.write(tmp_path / "out")
     (check,), scale = result.summary["verification"], result.summary["year_scale"]
     replayed = skerry.replay(tmp_path / "out" / "site.yaml").summary
