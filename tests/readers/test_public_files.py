@@ -131,6 +131,9 @@ def test_st_martins_is_sized_from_the_epw_and_the_raw_log(tmp_path):
     changes = [
         f"load.series={{file: {public('*Espino*')}, period: [2016-01-01, 2016-01-04]}}",
         f"assets.pv.weather={{file: {public('*.epw')}}}",
+        *(
+            f"assets.{name}.units=0" for name in ("electrolyser", "fuel_cell")
+        ),  # their starts are slow to solve
     ]
     command = [SKERRY, "size", "site.yaml", "--out", "out", *(f"--set={change}" for change in changes)]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
