@@ -34,10 +34,15 @@ def served_kw(site: Site, readings: Readings) -> float | None:
     """The load meter's reading, or failing that the sum of every asset's."""
     if (metered_kw := reading(readings, LOAD, "power_kw")) is not None:
         return max(metered_kw, 0.0)
+    total_kw = supply_kw(site, readings)
+    return None if total_kw is None else max(total_kw, 0.0)
+
+
+def supply_kw(site: Site, readings: Readings) -> float | None:
     total_kw = 0.0
     for asset in site.powered:
         if (power_kw := reading(readings, asset.name, "power_kw") if asset.count else 0.0) is None:
             return None
         made_kg = max(-power_kw, 0.0) * max(asset.hydrogen_kg_per_kwh, 0.0)
         total_kw += power_kw - made_kg * sum(compressor.kwh_per_kg for compressor in site.compressors)
-    return max(total_kw, 0.0)
+    return total_kw

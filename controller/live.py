@@ -6,6 +6,7 @@ from typing import Literal
 
 from controller import estimator
 from controller.autopilot import Autopilot, Source
+from controller.blackout import Blackout
 from controller.censoring import Weather
 from controller.estimator import Readings, reading
 from controller.interruptions import Interruptions
@@ -64,22 +65,31 @@ class LiveController:
         self.interruptions = Interruptions(self.site, self.state)
         self.watch = Watch(autopilot)
         self.obedience = Obedience(self.site, poll_s)
+        self.blackout = Blackout(self.site)
         self._poll_s = poll_s
         self._weather = [Weather(self.site, asset) for asset in self.site.renewables]
         self._setpoints: Setpoints | None = None
         self._in_force: Writes = {}
         self._unseen: dict[str, _LastSeen] = {}
         self._lose_sight(self.site.machines, last_time)
+        self._counted_to = last_time
 
     def shift(self, seconds: float) -> None:
         """The clock has been set. Minimum times and interruptions keep the length that they have left."""
         self.interruptions.shift(seconds)
+        self._counted_to += seconds
         for state in self.state.assets.values():
             if state.switched_at is not None:
                 state.switched_at += seconds
         for name, seen in self._unseen.items():
             switched_at = None if seen.switched_at is None else seen.switched_at + seconds
             self._unseen[name] = _LastSeen(seen.running, switched_at, seen.time + seconds)
+
+    def count_to(self, time: float) -> None:
+        """Customers stay off while the gateway is down or its cycles fail, and that counts too."""
+        if time > self._counted_to:
+            self.interruptions.catch_up(self._counted_to, time)
+            self._counted_to = time
 
     def cycle(self, poll: Poll) -> Decision:
         site, hours = self.site, poll.elapsed_s / HOUR_S
@@ -89,6 +99,8 @@ class LiveController:
         demand_kw = served_kw / connected if served_kw is not None and connected > 0.01 else None
         if demand_kw is None and served_kw is not None:
             demand_kw = self.watch.smoothed.get(LOAD)
+        elif demand_kw is not None:
+            demand_kw = self.blackout.demand_kw(demand_kw, poll.readings)
         counted_on, offered = dict(poll.prices), dict(poll.prices)
         for weather in self._weather:
             counted_on[weather.asset.name] = 0.0
@@ -98,8 +110,12 @@ class LiveController:
             price = self._setpoints.price if self._setpoints else None
             change = site.rtp.change_at(price) if site.rtp and price is not None else 0.0
             counted_on[LOAD] = offered[LOAD] = demand_kw / (1 + change)
+            if self.blackout.active:
+                del offered[LOAD]
 
+        self.count_to(poll.time - poll.elapsed_s if self._setpoints else poll.time)
         outcome = self._account(poll, counted_on, demand_kw or 0.0, served_kw or 0.0)
+        self._counted_to = poll.time
         estimator.update_levels(site, self.state, poll.readings)
         price = self.autopilot.begin(poll.time)
         self._check_equipment(poll)

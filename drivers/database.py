@@ -1,6 +1,5 @@
 """The local store's SQLite file: its schema, its records, and what can be saved when it is damaged."""
 
-import itertools
 import json
 import sqlite3
 import zlib
@@ -29,7 +28,7 @@ MIGRATIONS = [
 ]
 MOST_KEPT_ASIDE = 3
 MOST_WAL_BYTES = 4 * 2**20
-SALVAGED_A_QUERY = 200
+MOST_UNREADABLE = 2000  # batches in a row, before the rest are given up
 
 
 class Record(NamedTuple):
@@ -111,25 +110,21 @@ def set_aside(path: Path) -> Path:
 
 
 def salvage(damaged: Path, database: sqlite3.Connection) -> None:
-    """Copy what can still be read. Batches are tried piece by piece, to get past a bad page."""
+    """Copy what can still be read. After a bad page, later batches are sought one by one."""
     with database:
         for table, marks in (("steps", "?, ?, ?"), ("memory", "?, ?")):
             with suppress(sqlite3.Error):
                 database.executemany(
                     f"REPLACE INTO {table} VALUES ({marks})", query(damaged, f"SELECT * FROM {table}")
                 )
-        first = 0
+        last_id = failures = 0
         with suppress(sqlite3.Error):
-            ((first,),) = query(damaged, "SELECT coalesce(min(id), 0) FROM batches")
-        failures = 0
-        for start in itertools.count(first, SALVAGED_A_QUERY):
-            rows = query(
-                damaged, "SELECT * FROM batches WHERE id >= ? ORDER BY id LIMIT ?", start, SALVAGED_A_QUERY
-            )
+            ((last_id,),) = query(damaged, "SELECT coalesce(min(id), 1) - 1 FROM batches")
+        while failures < MOST_UNREADABLE:
             try:
-                if not database.executemany("REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", rows).rowcount:
-                    return
-                failures = 0
+                for row in query(damaged, "SELECT * FROM batches WHERE id > ? ORDER BY id", last_id):
+                    database.execute("REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", row)
+                    last_id, failures = max(row[0], last_id), 0
+                return
             except sqlite3.Error:
-                if (failures := failures + 1) > 100:
-                    return
+                last_id, failures = last_id + 1, failures + 1

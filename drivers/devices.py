@@ -120,6 +120,10 @@ class Devices:
         late = wait(pending, min(WRITE_PATIENCE_S, self._poll_s / 4)).not_done
         return None if late else time.monotonic() - self._read_at
 
+    def wait_until_idle(self) -> None:
+        """For a run whose clock stands still until every bus has had its turn."""
+        wait([bus.thread.submit(bool) for bus in self._buses.values()])
+
     def hand_over(self, last: Writes) -> None:
         """Send these even to devices that were silent, and stop answering for what they hold."""
         for bus in self._buses.values():

@@ -56,6 +56,7 @@ class Emulator:
         self.values = {
             name: STEADY | self._safe.get(name, {}) for name in self._devices
         }  # by device and point
+        self.mark: object = None  # from the last order that had one: all that was sent before it has come
         self._silent: set[str] = set()
         self._tripped: set[str] = set()
         self._beats: dict[str, tuple[float | None, float]] = {}  # the last heartbeat, and when it came
@@ -138,13 +139,14 @@ class Emulator:
         self._cut_until[group] = until
 
     def _on_order(self, message: Any) -> None:
-        if unknown := set(message) - {"scale", "silent", "tripped"}:
+        if unknown := set(message) - {"scale", "silent", "tripped", "mark"}:
             raise ValueError(f"{min(unknown)} is not scale, silent or tripped")
         for device, silent in message.get("silent", {}).items():
             self.silence(device, silent)
         for device, tripped in message.get("tripped", {}).items():
             self.trip(device, tripped)
         self.scale(message.get("scale", {}))
+        self.mark = message.get("mark", self.mark)
 
     def scale(self, factors: dict[str, float]) -> None:
         for key, factor in factors.items():

@@ -98,7 +98,8 @@ class InfluxFeed:
         try:
             self._post("")
         except (ApiException, HTTPError) as error:
-            return "" if getattr(error, "status", None) == 400 else self._describe(error)
+            only_empty = getattr(error, "status", None) == 400 and not self._refuses_everything(error)
+            return "" if only_empty else self._describe(error)
         return ""
 
     def _keep_sending(self) -> None:

@@ -53,6 +53,10 @@ class Linked:
             checked[label] = self.sent[label].safe if math.isnan(value) else min(max(value, low), high)
         return checked
 
+    def cannot_write(self, label: str) -> str:
+        """Why a write is bound to fail, as far as that shows without trying."""
+        return ""
+
     def next_beat(self) -> float:
         self._beats += 1
         point = self.device.points[HEARTBEAT]
@@ -85,6 +89,9 @@ class ModbusDevice(Linked):
         for label, sent in self.sent.items():
             if sent.point.read_back and not samples[label].problem:
                 sent.read_back(samples[label].value, self._monotonic())
+
+    def cannot_write(self, label: str) -> str:
+        return self.driver.cannot_write(label) if isinstance(self.driver, SunSpec) else ""
 
     def _back_off(self, error: DeviceError) -> None:
         self.failures, self.silence = self.failures + 1, str(error)

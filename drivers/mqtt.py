@@ -124,7 +124,7 @@ class MqttClient:
             began = time.monotonic()
             if not self._converse(MQTTProtocolVersion.MQTTv5) and not self._closing.is_set():
                 self._converse(MQTTProtocolVersion.MQTTv311)
-            lasted = time.monotonic() - began > 3 * CONNECT_S
+            lasted = time.monotonic() - began > 1
             retry_s = FIRST_RETRY_S if lasted else min(1.5 * retry_s, LONGEST_RETRY_S)
             self._closing.wait(retry_s)
 

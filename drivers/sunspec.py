@@ -88,11 +88,14 @@ class SunSpec:
 
     def _find_control(self, label: str) -> Control | None:
         """Tried on each poll until it is found, since a sleeping inverter implements nothing."""
+        usable = []
         for control in CONTROLS[label]:
-            model = self._by_id.get(control.model)
-            if model and self._kw_per_unit(control, model.read(control.names)):
-                return control
-        return None
+            if model := self._by_id.get(control.model):
+                block = model.read(control.names)
+                if self._kw_per_unit(control, block) is not None:
+                    usable.append((block.number(control.value) is None, control))
+        # Some devices show a control as not implemented until it is first written, so that is a last resort.
+        return min(usable, key=lambda each: each[0])[1] if usable else None
 
     def _kw_per_unit(self, control: Control, block: Block) -> float | None:
         if block.factor(control.value) is None:
@@ -100,7 +103,7 @@ class SunSpec:
         if control.value == "WSet":
             return 1e-3
         if control.model == 124:
-            return (block.number("WChaMax") or 0) / 1000 / 100
+            return (block.number("WChaMax") or 0) / 1000 / 100 or None
         return (self.rated_kw or self._usual_kw) / 100
 
     def read(self) -> dict[str, Sample]:
@@ -149,14 +152,17 @@ class SunSpec:
             return None if label == "setpoint_kw" else 100 * unit_kw
         return None if value is None else value * unit_kw
 
+    def cannot_write(self, label: str) -> str:
+        if label in self._controls:
+            return ""
+        models = " or ".join(dict.fromkeys(str(each.model) for each in CONTROLS[label]))
+        return f"it offers no SunSpec model {models} for {label}; to only read it, set controlled: false"
+
     def _in_its_units(self, label: str, value: float) -> tuple[Control, Block, float, float]:
         control = self._controls.get(label)
         block = self._blocks.get(control.model) if control else None
-        if not (control and block and (unit_kw := self._kw_per_unit(control, block))):
-            models = " or ".join(dict.fromkeys(str(each.model) for each in CONTROLS[label]))
-            raise RefusedError(
-                f"it offers no SunSpec model {models} for {label}; to only read it, set controlled: false"
-            )
+        if not (self.models and control and block and (unit_kw := self._kw_per_unit(control, block))):
+            raise RefusedError(self.cannot_write(label) or "it gives no scale for commands at present")
         wanted, step = self._device.points[label].to_raw(value) / unit_kw, block.factor(control.value) or 1
         if control.value != "WSet":
             wanted = min(max(wanted, -100), 100)

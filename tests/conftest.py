@@ -1,4 +1,4 @@
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -25,6 +25,14 @@ def influxd(tmp_path):
     server = Influxd(tmp_path)
     yield server
     server.kill()
+
+
+@pytest.fixture
+def rig(tmp_path, cleanup):
+    """Call it to make a plant and a service; see `Rig`."""
+    from tests.gateway.rig import Rig
+
+    return lambda *args, **more: cleanup.enter_context(closing(Rig(tmp_path, *args, **more)))
 
 
 @pytest.fixture

@@ -58,9 +58,10 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, settings="allow_anonymous true"):
         self.port, config = free_port(), folder / "mosquitto.conf"
-        config.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        user = "user root\n" * (os.getuid() == 0)  # or it could not read the test's private folder
+        config.write_text(f"{user}listener {self.port} 127.0.0.1\nset_tcp_nodelay true\n{settings}\n")
         super().__init__([program("mosquitto"), "-c", config], folder / "mosquitto.log")
 
     def start(self):
@@ -69,17 +70,19 @@ class Mosquitto(Process):
 
 
 class Influxd(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, http=""):
+        """`http` is more settings for that section; the caller must then create the database."""
         self.port, config, data = free_port(), folder / "influxdb.conf", folder / "influxdb"
         self.url = f"http://127.0.0.1:{self.port}"
         config.write_text(
             f'reporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
             f'[meta]\ndir = "{data}/meta"\n[data]\ndir = "{data}/data"\nwal-dir = "{data}/wal"\n'
             f"[monitor]\nstore-enabled = false\n"
-            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n'
+            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n{http}\n'
         )
         super().__init__([program("influxd"), "-config", config], folder / "influxd.log")
-        self.query("CREATE DATABASE skerry")
+        if not http:
+            self.query("CREATE DATABASE skerry")
 
     def start(self):
         super().start()
@@ -99,12 +102,14 @@ class Influxd(Process):
 class Observer:
     """A SCADA system's view of skerry/<id>/."""
 
-    def __init__(self, port, gateway_id="test"):
+    def __init__(self, port, gateway_id="test", user=None):
         self.root, self.messages, self.retained = f"skerry/{gateway_id}/", [], set()
         self.client, subscribed = Client(CallbackAPIVersion.VERSION2), []
         self.client.on_connect = lambda client, *_: client.subscribe(self.root + "#", qos=1)
         self.client.on_subscribe = lambda *_: subscribed.append(True)
         self.client.on_message = self._on_message
+        if user:
+            self.client.username_pw_set(user, f"{user}-word")
         self.client.reconnect_delay_set(1, 1)
         self.client.connect("127.0.0.1", port)
         self.client.loop_start()

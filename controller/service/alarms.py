@@ -32,6 +32,9 @@ REMEDIES = {
         "Check that it is in remote mode and not derated. If it is only slow, raise response_seconds."
     ),
     "safe_state": "Restore the load meter or the battery's link. Until then nothing is started.",
+    "blackout": (
+        "Supply is being started. If the village stays dark, check the fuel and restart the inverter."
+    ),
     "plan_failed": (
         "Control goes on by the previous plan or the rule. If it lasts, raise control.solve_seconds or "
         "shorten horizon_hours."

@@ -6,7 +6,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -75,8 +75,12 @@ class PlannerProcess:
     def busy(self) -> bool:
         return self._pending is not None
 
-    def ask(self, request: Request) -> None:
-        self._pending = self._thread.submit(self._solve, request)
+    def ask(self, request: Request, limit_s: float) -> None:
+        self._pending = self._thread.submit(self._solve, request, limit_s)
+
+    def wait(self, seconds: float) -> None:
+        """For a run whose clock can stand still."""
+        wait([self._pending] if self._pending else [], seconds)
 
     def collect(self) -> Answer | str | None:
         """The answer, or the reason why there is none, once it is there."""
@@ -85,14 +89,14 @@ class PlannerProcess:
         finished, self._pending = self._pending, None
         return finished.result()
 
-    def _solve(self, request: Request) -> Answer | str:
+    def _solve(self, request: Request, limit_s: float) -> Answer | str:
         if self._process.poll() is not None and not self._closed:
             self._reap()
             try:
                 self._process, self._has_site = self._spawn(), False
             except OSError as error:
                 return f"the solver's process cannot be started: {error.strerror}"
-        process, limit_s = self._process, self._site.control.solve_seconds
+        process = self._process
         assert process.stdin and process.stdout
         deadline = threading.Timer(limit_s, process.kill)
         deadline.start()
@@ -147,7 +151,8 @@ class Planning:
             self._retry_at = math.inf
             outlook = outlook_from(self._inputs, live.autopilot.horizon(now), {})
             outside = {**outlook.outside, **self._forecasts.on(outlook.timeline)}
-            self.process.ask(live.watch.request(now, replace(outlook, outside=outside)))
+            request = live.watch.request(now, replace(outlook, outside=outside))
+            self.process.ask(request, live.site.control.solve_seconds)
 
     def collect(self, live: LiveController, now: float) -> bool:
         """Whether a request has come to an end, with a plan or without."""

@@ -72,9 +72,9 @@ class Service:
                 parts.enter_context(closing(HealthServer(gateway.http, self.healthy)))
             last_bd_seq = self.store.recall("bd_seq")
             scada = Scada(site, self.clock, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
-            self._scada = parts.enter_context(closing(scada))
+            self.scada = parts.enter_context(closing(scada))
             self._recorder = Recorder(site.calendar, self._time, self.store, scada)
-            self._devices = Devices(site, scada.mqtt, self.clock.monotonic)
+            self.devices = Devices(site, scada.mqtt, self.clock.monotonic)
             parts.callback(self._stand_down)
             self._recorder.sound([])
             scada.start()
@@ -111,7 +111,6 @@ class Service:
         self._live = LiveController(
             self.autopilot, self.gateway.poll_seconds * self.clock.speed, saved or now
         )
-        self._live.interruptions.catch_up(saved or now, now)
         self._orders = Orders()
         with suppress(ValueError):
             self._orders = ORDERS.validate_python(store.recall("orders") or {})
@@ -150,7 +149,7 @@ class Service:
             self.autopilot.plan = None
             with suppress(Exception):
                 if self._failed_in_a_row >= FAILURES_BEFORE_SAFE and self._orders.mode != "shadow":
-                    self._devices.hand_over(self._live.stand_down(self._time.last.now))
+                    self.devices.hand_over(self._live.stand_down(self._time.last.now))
                 self._recorder.sound([*self._faults, Fault("cycle_failed", None, self._failure)])
         else:
             self._failed_in_a_row = 0
@@ -164,11 +163,11 @@ class Service:
         self._failure, self._failed_at = f"{type(error).__name__}: {error}"[:300], time.monotonic()
 
     def cycle(self) -> None:
-        began, readings = time.monotonic(), self._devices.read()
+        began, readings = time.monotonic(), self.devices.read()
         tick, orders = self._tick(), self._orders
         now = tick.now
         self._obey_commands(now)
-        if self.planning.collect(self._live, now) and self._scada.connected and orders.mode == "auto":
+        if self.planning.collect(self._live, now) and self.scada.connected and orders.mode == "auto":
             self.autopilot.begin(now)
             self.autopilot.announce_prices(now)
         poll = Poll(
@@ -178,10 +177,10 @@ class Service:
             self._prices_at(now),
             {name: override.power_kw for name, override in orders.overrides.items()},
             orders.mode,
-            signalling=self._scada.connected and tick.dated and orders.mode == "auto",
+            signalling=self.scada.connected and tick.dated and orders.mode == "auto",
         )
         decision = self._live.cycle(poll)
-        write_delay_s = self._devices.write(None if orders.mode == "shadow" else decision.writes)
+        write_delay_s = self.devices.write(None if orders.mode == "shadow" else decision.writes)
         if tick.dated and decision.authority != "safe":
             self.planning.ask_if_due(self._live, now)
         self._signal(tick)
@@ -231,7 +230,7 @@ class Service:
         for name in orders.lapse(now):
             event("control", "override_ended", name, "its time is up")
             self._save_orders()
-        for payload, retained in self._scada.commands():
+        for payload, retained in self.scada.commands():
             mode = orders.mode
             reply = orders.obey(self.site, self.autopilot.state, payload, retained, now)
             event(
@@ -240,7 +239,7 @@ class Service:
                 None,
                 f"{reply.id!r:.70}: {reply.reason}",
             )
-            acknowledge = partial(self._scada.publish, "command/ack", reply.acknowledgement, qos=1)
+            acknowledge = partial(self.scada.publish, "command/ack", reply.acknowledgement, qos=1)
             if not reply.applied:
                 acknowledge()
                 continue
@@ -258,16 +257,14 @@ class Service:
             self._live.take_charge(now)
         self._release_customers(now)
         if self._orders.mode == "shadow":  # no setpoint may be left standing with nobody to answer for it
-            self._devices.hand_over(self._live.stand_down(now))
+            self.devices.hand_over(self._live.stand_down(now))
 
     def _release_customers(self, now: float) -> None:
         """If they cannot be told, they stay off until the time that they were given, and are counted so."""
         state = self.autopilot.state
-        if self._scada.connected and any(until > now for until in state.adlc_until.values()):
+        if self.scada.connected and any(until > now for until in state.adlc_until.values()):
             self._live.interruptions.release(now)
-            self.store.flush_then(
-                partial(self._scada.send_signals, self._scada.new_signals(state, now, False))
-            )
+            self.store.flush_then(partial(self.scada.send_signals, self.scada.new_signals(state, now, False)))
 
     def _save_orders(self) -> None:
         self.store.remember("orders", ORDERS.dump_python(self._orders, mode="json"))
@@ -276,12 +273,12 @@ class Service:
         """A promise to customers is on the disk before it is sent, so that no restart can forget it."""
         state = self.autopilot.state
         memory.save_state(self.store, state, tick.now)
-        if self._scada.node:
-            self.store.remember("bd_seq", self._scada.node.bd_seq)
+        if self.scada.node:
+            self.store.remember("bd_seq", self.scada.node.bd_seq)
         if self._orders.mode == "shadow" or not tick.dated:
             return
-        if signals := self._scada.new_signals(state, tick.now, with_prices=True):
-            self.store.flush_then(partial(self._scada.send_signals, signals))
+        if signals := self.scada.new_signals(state, tick.now, with_prices=True):
+            self.store.flush_then(partial(self.scada.send_signals, signals))
             for topic, payload in signals.items():
                 if payload.get("interrupt"):
                     self._recorder.event(
@@ -289,7 +286,7 @@ class Service:
                     )
 
     def _sound_alarms(self, tick: Tick, readings: Readings, decision: Decision) -> None:
-        faults = [fault for watched in self.watched for fault in watched()] + self._devices.faults(readings)
+        faults = [fault for watched in self.watched for fault in watched()] + self.devices.faults(readings)
         faults += [Fault(*finding) for finding in self._live.obedience.findings()]
         faults += [Fault("bad_forecast", *item) for item in self.forecasts.problems(tick.now).items()]
         settled = self.clock.monotonic() - self._began > STARTUP_S
@@ -298,11 +295,13 @@ class Service:
             "plan_failed": self.planning.problem,
             "safe_state": "the load or the battery cannot be seen, so nothing is started"
             * (settled and blind),
+            "blackout": "the batteries are at their floor, and the load is dark or beyond the supply"
+            * self._live.blackout.active,
             "clock_unset": "the computer's clock has not been set" * (not tick.dated),
             "cycle_failed": self._failure * (time.monotonic() - self._failed_at < FAILURE_SHOWN_S),
         }
         faults += [Fault(code, None, message) for code, message in problems.items() if message]
-        self._faults = faults + (self._scada.faults() if settled or self._scada.connected else [])
+        self._faults = faults + (self.scada.faults() if settled or self.scada.connected else [])
         self._recorder.sound(self._faults)
 
     def _report(
@@ -341,10 +340,9 @@ class Service:
                 self._note_failure(error)
 
     def _stand_down(self) -> None:
-        tick = self._time.tick()  # the time since the last cycle counts towards any interruption
-        self._live.interruptions.catch_up(tick.now - tick.step_s - tick.elapsed_s, tick.now - tick.step_s)
-        now, state, shadow = tick.now - tick.step_s, self.autopilot.state, self._orders.mode == "shadow"
-        failures = self._devices.close({} if shadow else safe_values(self.site))
+        tick, state, shadow = self._time.tick(), self.autopilot.state, self._orders.mode == "shadow"
+        self._live.count_to(now := tick.now - tick.step_s)
+        failures = self.devices.close({} if shadow else safe_values(self.site))
         if not shadow:
             self._live.stand_down(now)
             self._release_customers(now)

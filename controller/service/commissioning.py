@@ -1,0 +1,108 @@
+"""Reading every configured point once, without writing anything, as an installer needs to."""
+
+import time
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller import estimator
+from drivers.devices import UNHEARD, Devices
+from drivers.links import Linked
+from drivers.mqtt import MqttClient
+from drivers.readings import Reading, Readings, values_of
+from plant.conditions import LOAD
+from plant.points import FAULT, HEARTBEAT
+from plant.site import Site
+from plant.wiring import check_wiring
+
+BROKER_PATIENCE_S = 3.0
+BUS_PATIENCE_S = 120.0
+IMBALANCE_SHARE = 0.25  # of the largest flow
+
+
+class Finding(NamedTuple):
+    device: str
+    point: str
+    value: float | None
+    ok: bool
+    note: str
+
+
+@dataclass
+class Survey:
+    findings: list[Finding] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def survey(site: Site, wait_s: float) -> Survey:
+    """A device that reports over MQTT is given `wait_s`, or its `stale_seconds` if that is less."""
+    gateway, found = check_wiring(site), Survey()
+    with ExitStack() as parts:
+        mqtt = parts.enter_context(closing(MqttClient(gateway.mqtt))) if gateway.mqtt else None
+        devices = Devices(site, mqtt)
+        parts.callback(devices.close, {})
+        if mqtt:
+            mqtt.start()
+            _await_reports(mqtt, devices, wait_s)
+        readings = devices.read(BUS_PATIENCE_S)
+        for name, linked in devices.linked.items():
+            found.findings += [
+                _finding(name, label, linked, readings[name].get(label)) for label in linked.device.points
+            ]
+        if mqtt:
+            problem = mqtt.problem or "; ".join(fault.message for fault in mqtt.faults())
+            found.findings.append(Finding("broker", "", None, not problem, problem or "connected"))
+    if gateway.influxdb:
+        from drivers.influx import InfluxFeed
+
+        problem = InfluxFeed(gateway.influxdb, gateway.id).check()
+        found.findings.append(Finding("InfluxDB", "", None, not problem, problem or "accepts writes"))
+    found.warnings = _imbalance(site, readings)
+    return found
+
+
+def _await_reports(mqtt: MqttClient, devices: Devices, wait_s: float) -> None:
+    began = time.monotonic()
+    while (waited_s := time.monotonic() - began) < (wait_s if mqtt.connected else BROKER_PATIENCE_S):
+        awaited = [
+            label
+            for linked in devices.linked.values()
+            for label, reading in linked.latest.readings().items()
+            if linked.device.mqtt and label not in linked.sent and reading.quality == "unread"
+            if waited_s < linked.latest.stale_s
+        ]
+        if mqtt.connected and not awaited:
+            return
+        time.sleep(0.05)
+
+
+def _finding(name: str, label: str, linked: Linked, reading: Reading | None) -> Finding:
+    written = label in linked.sent or label == HEARTBEAT
+    if reading is None or (written and linked.device.mqtt and reading.quality == "unread"):
+        return Finding(name, label, None, True, "written only; not tested")
+    if reading.quality in UNHEARD:
+        return Finding(name, label, None, False, linked.silence or "no answer")
+    if reading.quality == "bad":
+        return Finding(name, label, None, False, linked.latest.problem(label))
+    if written and (refusal := linked.cannot_write(label)):
+        return Finding(name, label, None, False, refusal)
+    if reading.quality == "missing":
+        return Finding(name, label, None, written, "not in force" if written else "no value; is it asleep?")
+    if label == FAULT and reading.value:
+        return Finding(name, label, reading.value, False, "the device reports a fault")
+    return Finding(name, label, reading.value, True, "read back" if written else "")
+
+
+def _imbalance(site: Site, readings: Readings) -> list[str]:
+    """A wrong sign or scale passes every range check, but the meters then do not add up."""
+    values = values_of(readings)
+    load_kw, powers_kw = values[LOAD]["power_kw"], [each.get("power_kw", 0.0) for each in values.values()]
+    supply_kw = estimator.supply_kw(site, values)
+    if load_kw is None or supply_kw is None:
+        return []
+    if abs(supply_kw - load_kw) <= IMBALANCE_SHARE * max(abs(kw or 0.0) for kw in powers_kw) + 0.1:
+        return []
+    return [
+        f"The assets give {supply_kw:.3g} kW but the load meter reads {load_kw:.3g} kW. "
+        "Check each sign and scale: power into the bus is positive, and so is the load."
+    ]

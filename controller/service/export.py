@@ -1,0 +1,159 @@
+"""The local store as CSV. It only reads, so the service may be running."""
+
+import copy
+import csv
+import logging
+import math
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers import database
+from drivers.database import Batch, Record
+from plant.conditions import LOAD
+from plant.errors import InputError, SkerryError
+from plant.site_file import SiteFile
+from plant.timeline import DAY_S, Floats
+from plant.wiring import wired_devices
+
+log = logging.getLogger(__name__)
+HISTORY, HISTORY_SITE = "history.csv", "history.yaml"
+WEATHER_KEYS = ("weather", "forecast")  # they describe other dates than the history's
+Rows = Iterable[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Export:
+    source: SiteFile
+    start: float
+    end: float
+
+    def write(self, folder: Path, samples: bool) -> list[str]:
+        """Write the files, and say what each holds."""
+        site = self.source.site
+        if not self._path.exists():
+            raise InputError(f"{self._path}: does not exist; `skerry run` makes it, in gateway.state_dir")
+        if (folder / HISTORY_SITE).resolve() == site.file.resolve():
+            raise InputError(f"{site.file}: would be overwritten; choose another folder for --out")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            said = self._write_history(folder)
+            said.append(f"events.csv: {_write_csv(folder / 'events.csv', self._events()):,} events")
+            if samples:
+                said.append(f"samples.csv: {_write_csv(folder / 'samples.csv', self._samples()):,} polls")
+        except sqlite3.Error as error:
+            raise SkerryError(f"{self._path}: cannot be read: {error}") from None
+        except OSError as error:
+            raise SkerryError(f"{folder}: cannot be written: {error.strerror}") from None
+        return said
+
+    @property
+    def _path(self) -> Path:
+        site = self.source.site
+        if site.gateway is None:
+            raise site.fault("gateway", "is missing, so there is no local store to export")
+        return site.gateway.state_dir / database.FILE_NAME
+
+    def _write_history(self, folder: Path) -> list[str]:
+        site, step_s = self.source.site, self.source.site.calendar.step_s
+        columns = {LOAD: "load_kw"} | {
+            asset.name: f"{asset.name}_per_kw" for asset in site.renewables if asset.count
+        }
+        statement = "SELECT start, key, value FROM steps WHERE start >= ? AND start < ? ORDER BY start"
+        steps = [
+            row for row in database.query(self._path, statement, self.start, self.end) if row[1] in columns
+        ]
+        if not steps:
+            return [f"{HISTORY} is not written: no whole step has been recorded in this period"]
+        starts = range(steps[0][0], steps[-1][0] + step_s, step_s)
+        series = {key: np.full(len(starts), math.nan) for key in columns}
+        for start, key, value in steps:
+            series[key][(start - starts[0]) // step_s] = max(value, 0.0)
+        estimated = np.isnan(list(series.values())).any(axis=0)
+        filled = [_filled(values, DAY_S // step_s).round(6).tolist() for values in series.values()]
+        rows = zip(map(site.calendar.iso, starts), *filled, estimated.astype(int).tolist(), strict=True)
+        _write_csv(folder / HISTORY, [("time", *columns.values(), "estimated"), *rows])
+        (folder / HISTORY_SITE).write_text(self._site_on_history(folder, columns), encoding="utf-8")
+        return [
+            f"{HISTORY}: {len(starts):,} steps from {site.calendar.iso(starts[0])}, "
+            f"of which {estimated.sum():,} fill gaps and are marked as estimated",
+            f"{HISTORY_SITE}: the site with that as its series, for `skerry replay` and `skerry size`",
+        ]
+
+    def _site_on_history(self, folder: Path, columns: dict[str, str]) -> str:
+        data = copy.deepcopy(self.source.data)
+        del data["gateway"]  # a study's file must not be able to command the plant
+        for key, column in columns.items():
+            section = data["load"] if key == LOAD else data["assets"][key]
+            section["series"] = {"file": str((folder / HISTORY).resolve()), "column": column}
+            for other in WEATHER_KEYS:
+                section.pop(other, None)
+        text = SiteFile(self.source.site, data).installed({}, folder)
+        return text.replace(str((folder / HISTORY).resolve()), HISTORY)
+
+    def _records(self, kind: str) -> Iterator[Record]:
+        statement = "SELECT * FROM batches WHERE last_ms >= ? AND first_ms < ? ORDER BY id"
+        for number, *row in database.query(self._path, statement, self.start * 1000, self.end * 1000):
+            try:
+                records = Batch(*row).records()
+            except ValueError:
+                log.warning("batch %d in the store is damaged, and is left out", number)
+                continue
+            yield from (
+                each for each in records if each.kind == kind and self.start <= each.time_ms / 1000 < self.end
+            )
+
+    def _stamp(self, record: Record) -> str:
+        return self.source.site.calendar.iso(record.time_ms / 1000 + 1e-4, "milliseconds")
+
+    def _events(self) -> Rows:
+        keys = ("kind", "code", "device", "message")
+        yield ("time", *keys)
+        for record in self._records("event"):
+            yield (self._stamp(record), *(_as_text(record.body[key] or "") for key in keys))
+
+    def _samples(self) -> Rows:
+        points = [
+            (name, label)
+            for name, device in wired_devices(self.source.site).items()
+            for label in device.polled
+        ]
+        yield ("time", *(f"{name}_{label}" for name, label in points))
+        for record in self._records("telemetry"):
+            yield (self._stamp(record), *(record.body.get(name, {}).get(label) for name, label in points))
+
+
+def _filled(values: Floats, steps_a_day: int) -> Floats:
+    """A gap takes the same time of the nearest day that has it; failing that, a line between its ends."""
+    filled = values.copy()
+    for place in range(min(steps_a_day, len(values))):
+        daily = filled[place::steps_a_day]
+        if (known := np.flatnonzero(~np.isnan(daily))).size:
+            for gap in np.flatnonzero(np.isnan(daily)):
+                daily[gap] = daily[known[np.abs(known - gap).argmin()]]
+    known = np.flatnonzero(~np.isnan(filled))
+    return np.interp(np.arange(len(filled)), known, filled[known]) if known.size else np.zeros(len(filled))
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text[:1] in tuple("=+-@\t\r") else text
+
+
+def _write_csv(path: Path, rows: Rows) -> int:
+    """The number of rows after the header. A failure leaves the old file as it was."""
+    draft, count = path.with_name(f".{path.name}.part"), -1
+    try:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            for row in rows:
+                writer.writerow(row)
+                count += 1
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return count
