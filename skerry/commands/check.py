@@ -1,8 +1,16 @@
+from typing import Annotated
+
+import typer
+
 from skerry import terminal
 from skerry.options import Changes, SiteArgument
 
+Live = Annotated[
+    bool, typer.Option("--live", help="Read every device's points instead of the series, and write nothing.")
+]
 
-def check(site: SiteArgument, changes: Changes = None) -> None:
+
+def check(site: SiteArgument, changes: Changes = None, live: Live = False) -> None:
     """Validate a site file and its series."""
     from plant.inputs import read_inputs
     from plant.site_file import read_site
@@ -10,6 +18,11 @@ def check(site: SiteArgument, changes: Changes = None) -> None:
     from sizing.study import chosen_assets, require_economics
 
     checked = read_site(site, changes or ()).site
+    if live:  # on the gateway, where the study's series need not be
+        from skerry.commissioning import check_live
+
+        check_live(checked)
+        return
     inputs = read_inputs(checked)
     if to_choose := chosen_assets(checked):
         require_economics(checked)
