@@ -1,9 +1,10 @@
 """The operating cost of any fleet in one period, and how it changes with each unit count.
 
 Unit counts only move bounds in the period's dispatch LP. So the Pyomo model is compiled once and dropped,
-HiGHS solves it again and again from its last basis, and the duals give the slopes.
+HiGHS solves it for each fleet from the basis of the nearest before it, and the duals give the slopes.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,9 +15,10 @@ from pyomo.repn import generate_standard_repn
 
 from plant.conditions import Conditions
 from plant.course import ByStep, Course
+from plant.errors import NoAnswerError
 from plant.model import TIE_BREAK, PlantModel
 from plant.site import Site
-from plant.solver import Indices, Matrix, Problem, run
+from plant.solver import Indices, Matrix, Problem
 from plant.timeline import Floats
 from plant.window import Block, Term, Window, add_constraints, add_variables
 from sizing.limits import YearlyLimit, load_kwh
@@ -28,6 +30,9 @@ OPTIONS: dict[str, int | str] = {
     "simplex_scale_strategy": 0,
     "presolve": "off",
 }
+
+OPTIMAL, STOPPED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kObjectiveBound
+DUAL_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -116,15 +121,13 @@ class Priced:
     """One fleet's least operating cost, with any excess over the limits at its price."""
 
     cost: float
+    exact: bool  # if not, the cost is at least this, and the excesses are unknown
     slope: Floats
     excesses: Floats  # by limit, in the limit's own terms
-    penalty: float  # the part of the cost that they make
     pressing: Floats  # by limit, what more room in its row would save
 
 
 class Operation:
-    """Each lane is a HiGHS model of its own, so that several fleets can be priced at once."""
-
     # Each cap holds one column at or below base + shifts · units.
     _cap_columns: Indices
     _cap_base: Floats
@@ -156,9 +159,7 @@ class Operation:
             )
             self._cap_base = np.append(self._cap_base, np.zeros(len(sizes)))
             self._cap_shifts = np.vstack((self._cap_shifts, shifts))
-        self._capped = np.unique(self._cap_columns)
-        self._lanes: dict[int, highspy.Highs] = {}
-        self._basis: highspy.HighsBasis | None = None
+        self._bases: list[tuple[Floats, highspy.HighsBasis]] = []
 
     def _split(self, whole: Matrix, limit_rows: list[int]) -> None:
         """Take the unit counts out. A row that then caps one variable becomes that variable's bound."""
@@ -205,63 +206,52 @@ class Operation:
             whole, cost=cost, high=high, row_low=whole.row_low + shift, row_high=whole.row_high + shift
         ), caps
 
-    def _fresh(self, matrix: Matrix) -> highspy.Highs:
+    def _started(self, matrix: Matrix, units: Floats) -> highspy.Highs:
+        """HiGHS, at the basis of the nearest fleet that it has solved."""
         highs = matrix.to_highs()
         for option, value in OPTIONS.items():
             highs.setOptionValue(option, value)
-        if self._basis is not None:
-            highs.setBasis(self._basis)
+        if self._bases:
+            distances = [(abs(units - other) / (units + other + 1)).sum() for other, _ in self._bases]
+            highs.setBasis(self._bases[int(np.argmin(distances))][1])
         return highs
 
-    def cost(self, units: Floats, lane: int = 0) -> Priced:
+    def cost(self, units: Floats, enough: float = math.inf) -> Priced:
+        """The dual simplex rises towards the cost, so stopping at `enough` still gives a valid plane."""
         matrix, caps = self._for_fleet(units)
-        if (highs := self._lanes.get(lane)) is None:
-            highs = self._lanes[lane] = self._fresh(matrix)
-        else:
-            capped, excess = self._capped, self._excess_columns
-            highs.changeColsBounds(len(capped), capped, matrix.low[capped], matrix.high[capped])
-            highs.changeColsCost(len(excess), excess, matrix.cost[excess])
-            for row in self._moved_rows.tolist():
-                highs.changeRowBounds(row, matrix.row_low[row], matrix.row_high[row])
-        x = _solve(highs)
-        solution = highs.getSolution()
-        row_duals = np.array(solution.row_dual)
+        highs = self._started(matrix, units)
+        highs.setOptionValue("objective_bound", enough)
+        highs.run()
+        cost = _lower_bound(matrix, highs) if highs.getModelStatus() == STOPPED else -math.inf
+        over = np.zeros(len(self.limits))
+        if exact := cost < enough - 1e-6 * abs(enough) or math.isinf(enough):
+            highs.setOptionValue("objective_bound", math.inf)
+            over, cost = _solve(highs)[self._excess_columns], highs.getObjectiveValue()
+            self._bases.append((units, highs.getBasis()))
+        row_duals = np.array(highs.getSolution().row_dual)
         # Where two caps on one variable are equal, only one of them may take its dual.
         tight = np.flatnonzero(caps == matrix.high[self._cap_columns])
         tight = tight[np.unique(self._cap_columns[tight], return_index=True)[1]]
-        gains = np.minimum(np.array(solution.col_dual)[self._cap_columns[tight]], 0.0)
+        gains = np.minimum(_reduced_costs(matrix, row_duals)[self._cap_columns[tight]], 0.0)
         slope = gains @ self._cap_shifts[tight] + row_duals[self._moved_rows] @ self._row_shifts
-        over = x[self._excess_columns] * (x[self._excess_columns] > 1e-8 * load_kwh(self.conditions) + 1e-6)
+        over *= over > 1e-8 * load_kwh(self.conditions) + 1e-6
         scales = [max(limit.row_scale(self.conditions), 1e-9) for limit in self.limits]
-        return Priced(
-            highs.getObjectiveValue(),
-            slope,
-            over / scales,
-            self.excess_price * over.sum(),
-            -row_duals[self._limit_rows],
-        )
-
-    def keep_basis(self, lane: int = 0, rest: bool = False) -> None:
-        """Start new lanes from this one's answer. To `rest` is to give back the lanes' memory."""
-        if lane in self._lanes:
-            self._basis = self._lanes[lane].getBasis()
-        if rest:
-            self._lanes.clear()
+        return Priced(cost, exact, slope, over / scales, -row_duals[self._limit_rows])
 
     def course(self, units: Floats, levels: Mapping[str, float] | None = None) -> tuple[Course, list[Floats]]:
         """This fleet's dispatch with ties settled, and its use of each limit by step.
 
         The stores start and end at the usable `levels`, if they are given.
         """
-        self.keep_basis(rest=True)
         matrix, _ = self._for_fleet(units)
         matrix = replace(matrix, cost=matrix.cost + self._ties, low=matrix.low.copy())
         for name, level in (levels or {}).items():
             column = self._level_columns[name]
             matrix.low[column] = matrix.high[column] = min(level, matrix.high[column])
-        highs = self._fresh(matrix)
+        highs = self._started(matrix, units)
         matrix.check(x := _solve(highs))
-        self._basis = highs.getBasis()
+        if levels is None:  # a start for a second solve, and the nearest there can be
+            self._bases.insert(0, (units, highs.getBasis()))
         x[self._unit_columns] = units
         values = self._readout.read(x)
         return self._course.mapped(lambda places: values[list(places)].tolist()), [
@@ -269,12 +259,35 @@ class Operation:
         ]
 
 
+def _reduced_costs(matrix: Matrix, row_duals: Floats) -> Floats:
+    return matrix.cost - np.bincount(
+        matrix.columns, matrix.entries * row_duals[matrix.rows], len(matrix.cost)
+    )
+
+
+def _lower_bound(matrix: Matrix, highs: highspy.Highs) -> float:
+    """What the duals of an unfinished solve prove, worked out afresh; −∞ if they prove nothing."""
+    row_duals = np.array(highs.getSolution().row_dual)
+    duals = np.append(row_duals, _reduced_costs(matrix, row_duals))
+    edges = np.where(
+        duals > 0, np.append(matrix.row_low, matrix.low), np.append(matrix.row_high, matrix.high)
+    )
+    counted = np.isfinite(edges) | (abs(duals) > DUAL_TOLERANCE)
+    return matrix.offset + float((duals[counted] * edges[counted]).sum())
+
+
 def _solve(highs: highspy.Highs) -> Floats:
-    """A plane is only valid at the optimum. If the fast settings miss it, start again with HiGHS's own."""
-    highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-        return np.array(highs.getSolution().col_value)
-    highs.clearSolver()
-    highs.setOptionValue("simplex_scale_strategy", 2)
-    highs.setOptionValue("presolve", "on")
-    return run(highs)
+    """Finish the solve. If the fast settings miss the optimum, start again with HiGHS's own."""
+    if highs.getModelStatus() != OPTIMAL:
+        highs.run()
+    if highs.getModelStatus() != OPTIMAL:
+        highs.clearSolver()
+        highs.resetOptions()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        highs.run()
+    if (status := highs.getModelStatus()) != OPTIMAL:
+        raise NoAnswerError(
+            f"HiGHS found no answer: {highs.modelStatusToString(status)}; look for a cost out of scale"
+        )
+    return np.array(highs.getSolution().col_value)

@@ -120,7 +120,7 @@ class _WithinLimits(Steering):
 
 
 def run_fleet(sizer: Sizer, fleet: Fleet, progress: Progress) -> Run:
-    life, dispatches, unclosed = sizer.life, list[Dispatch](), {}
+    life, dispatches, unclosed = sizer.life, list[Dispatch](), dict[str, float]()
 
     def report(done: float) -> None:
         progress((len(dispatches) + done) / len(life.periods))

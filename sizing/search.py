@@ -17,8 +17,9 @@ from plant.timeline import Floats
 from plant.window import Block, Term, add_constraints, add_variables
 from sizing.market import Fleet, Market
 
-LEVELS = (0.3, 0.6)  # the share of the gap that each trial of a round aims to close
-FURTHEST_AIMS = (0.02, 0.04)  # while the bound is far off it says little, so aim no lower than this
+LEVEL = 0.3  # each trial aims to close this share of the gap
+FURTHEST_AIM = 0.02  # while the bound is far off it says little, so aim no lower than this
+HOPELESS = 0.02  # a fleet that is this much dearer than the best is dropped half solved
 SMALLEST_GAP = 1e-7
 
 
@@ -29,15 +30,22 @@ class Plane:
     height: float
     slope: Floats
 
+    def at(self, fleet: Fleet) -> float:
+        return self.height + float(self.slope @ fleet)
+
 
 @dataclass(frozen=True)
 class Trial:
     units: Fleet
     cost: float  # of owning and operating, with any excess at its price
+    exact: bool  # if not, it costs at least that
     plane: Plane
     excesses: dict[str, float] = field(default_factory=dict)  # by the key of each limit that it breaks
-    penalty: float = 0.0  # the part of the cost that those make
     pressing: tuple[str, ...] = ()  # the keys of limits that raise its operating cost
+
+    @property
+    def within_limits(self) -> bool:
+        return self.exact and not self.excesses
 
 
 @dataclass(frozen=True)
@@ -152,30 +160,27 @@ class Master:
 
 
 def search(
-    evaluate: Callable[[list[Fleet]], list[Trial]],
+    evaluate: Callable[[Fleet, float], Trial],
     master: Master,
     trials: list[Trial],
     gap: float,
-    width: int,
     report: Callable[[Standing], None],
 ) -> Standing:
-    """Add to `trials`, `width` at a time, until no fleet can be cheaper than the best by more than `gap`."""
+    """Add to `trials` until no fleet can be cheaper than the best by more than `gap`.
+
+    `evaluate` is given a fleet, and a cost beyond which it need not be priced exactly.
+    """
     while True:
         best, tried = min(trials, key=lambda trial: trial.cost), {trial.units for trial in trials}
         bound, hopeful = master.lowest(best.cost) if best.units else (best.cost, ())
-        standing = Standing(best, min(bound, best.cost), len(master.planes))
+        standing, size = Standing(best, min(bound, best.cost), len(master.planes)), max(abs(best.cost), 1.0)
         report(standing)
         if standing.gap <= max(gap, SMALLEST_GAP) or hopeful in tried:
             return standing
-        fleets = []
-        for share, furthest in zip(LEVELS[:width], FURTHEST_AIMS, strict=False):
-            aim = max(min(share * standing.gap, 1.0 if best.excesses else furthest), gap) * max(
-                abs(best.cost), 1.0
-            )
-            try:
-                fleets.append(master.nearest(best.units, best.cost - aim))
-            except NoAnswerError:  # rounding has put the level just out of reach
-                break
-        fresh = [fleet for fleet in dict.fromkeys([*fleets, hopeful]) if fleet not in tried][:width]
-        trials += (found := evaluate(fresh))
-        master.planes += [trial.plane for trial in found]
+        aim = max(min(LEVEL * standing.gap, 1.0 if best.excesses else FURTHEST_AIM), gap)
+        try:
+            fleet = master.nearest(best.units, best.cost - aim * size)
+        except NoAnswerError:  # rounding has put the level just out of reach
+            fleet = hopeful
+        trials.append(evaluate(hopeful if fleet in tried else fleet, best.cost + HOPELESS * size))
+        master.planes.append(trials[-1].plane)

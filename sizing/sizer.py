@@ -80,11 +80,11 @@ class Sizer:
                     operation = Operation(period.site, period.conditions, self.market.names, self.limits)
                 guess = self._affordable(guessing.result()) if not firsts else guess
                 self.operations.append(operation)
-                firsts.append(aside.submit(self._priced, operation, guess, 0))
+                operation.excess_price = self.excess_price
+                firsts.append(aside.submit(operation.cost, np.array(guess, dtype=float)))
                 gc.collect(0)  # the Pyomo model, now that it is compiled
             self.trials = [self._trial(guess, [first.result() for first in firsts])]
         self.planes.append(self.trials[0].plane)
-        self.operations[0].keep_basis()
         standing = self._search(self.market)
         if standing.best.excesses:
             raise self._infeasible(standing.best)
@@ -121,34 +121,39 @@ class Sizer:
         return None if larger == fleet else larger
 
     def trial(self, fleet: Fleet) -> Trial:
-        """Price one more fleet, unless it has been."""
-        if not (known := [trial for trial in self.trials if trial.units == fleet]):
-            self.trials += (known := self._evaluate([fleet]))
+        """Price one more fleet exactly, unless it has been."""
+        if not (known := [trial for trial in self.trials if trial.units == fleet and trial.exact]):
+            self.trials += (known := [self._evaluate(fleet)])
             self.planes.append(known[0].plane)
         return known[0]
 
-    def priced_aside(self, fleet: Fleet) -> Trial:
-        """Price a fleet that may not be chosen."""
-        return self._evaluate([fleet])[0]
+    def binding(self, best: Trial) -> list[str]:
+        """The keys of the limits that raise this fleet's operating cost, or rule out a cheaper neighbour."""
+        keys, market = set(best.pressing), self.market
+        for fleet in market.neighbours(best.units):
+            suspects = {market.refusal(fleet), *(limit.key for limit in self.limits)} - {None} - keys
+            if suspects and market.cost(fleet) + best.plane.at(fleet) < best.cost:
+                free = self._evaluate(fleet, best.cost, excess_price=0.0)
+                if free.exact and free.cost < best.cost:
+                    keys |= {key} if (key := market.refusal(fleet)) else set(free.excesses)
+        return sorted(keys)
 
     def least_cost(self, fleet: Fleet) -> float:
         """What the planes say that a fleet costs at least."""
-        return self.market.cost(fleet) + max(
-            plane.height + float(plane.slope @ fleet) for plane in self.planes
-        )
+        return self.market.cost(fleet) + max(plane.at(fleet) for plane in self.planes)
 
     def _restart(self, fleet: Fleet) -> None:
-        self.trials = self._evaluate([fleet])
+        self.trials = [self._evaluate(fleet)]
         self.planes = [self.trials[0].plane]
 
     def _search(self, market: Market) -> Standing:
         """Raise the price of breaking a limit until the cheapest fleet keeps it. The planes stay valid."""
-        width, master = 2 if len(self.operations) == 1 else 1, Master(market, self.planes)
+        master = Master(market, self.planes)
         while True:
-            standing = search(self._evaluate, master, self.trials, self._gap, width, self._report)
+            standing = search(self._evaluate, master, self.trials, self._gap, self._report)
             if not standing.best.excesses:
                 return standing
-            within = [trial for trial in self.trials if not trial.excesses]
+            within = [trial for trial in self.trials if trial.within_limits]
             if self._price_index == len(EXCESS_PRICES) - 1:
                 return replace(
                     standing, best=min(within, key=lambda trial: trial.cost, default=standing.best)
@@ -158,43 +163,43 @@ class Sizer:
                 if (largest := self._largest()).excesses:
                     return standing
                 within = [] if market.refusal(largest.units) else [largest]
-            self.trials = within + self._evaluate([standing.best.units])
+            self.trials = [*within, self._evaluate(standing.best.units)]
             self.planes.append(self.trials[-1].plane)
 
     def _largest(self) -> Trial:
-        index, self._price_index = self._price_index, len(EXCESS_PRICES) - 1
-        largest = self._evaluate([self.market.largest])[0]
-        self._price_index = index
-        return largest
+        return self._evaluate(self.market.largest, excess_price=EXCESS_PRICES[-1] * self.dearest_per_kwh)
 
     @property
     def excess_price(self) -> float:
         return EXCESS_PRICES[self._price_index] * self.dearest_per_kwh
 
-    def _priced(self, operation: Operation, fleet: Fleet, lane: int) -> Priced:
-        operation.limits, operation.excess_price = self.limits, self.excess_price
-        priced = operation.cost(np.array(fleet) * self._derated, lane)
-        if len(self.life.periods) > 2:
-            operation.keep_basis(rest=True)
-        return priced
-
-    def _evaluate(self, fleets: list[Fleet]) -> list[Trial]:
-        tasks = [
-            (operation, fleet, lane) for lane, fleet in enumerate(fleets) for operation in self.operations
-        ]
-        priced, count = in_threads(lambda task: self._priced(*task), tasks), len(self.operations)
-        return [self._trial(fleet, priced[i * count : (i + 1) * count]) for i, fleet in enumerate(fleets)]
+    def _evaluate(self, fleet: Fleet, enough: float = math.inf, excess_price: float | None = None) -> Trial:
+        periods, units = self.life.periods, np.array(fleet) * self._derated
+        # One period of several cannot tell when the sum is enough.
+        enough = (enough - self.market.cost(fleet)) / periods[0].weight if len(periods) == 1 else math.inf
+        for operation in self.operations:
+            operation.limits = self.limits
+            operation.excess_price = self.excess_price if excess_price is None else excess_price
+        return self._trial(
+            fleet, in_threads(lambda operation: operation.cost(units, enough), self.operations)
+        )
 
     def _trial(self, fleet: Fleet, priced: list[Priced]) -> Trial:
         weights = np.array([period.weight for period in self.life.periods])
         cost = float(weights @ [each.cost for each in priced])
         slope = weights @ np.array([each.slope for each in priced]) * self._derated
         worst = np.max([each.excesses for each in priced], axis=0).tolist()
-        excesses = {limit.key: over for limit, over in zip(self.limits, worst, strict=True) if over}
         savings = np.max([each.pressing for each in priced], axis=0).tolist()
-        pressing = tuple(limit.key for limit, saved in zip(self.limits, savings, strict=True) if saved > 1e-7)
-        plane, penalty = Plane(cost - float(slope @ fleet), slope), weights @ [p.penalty for p in priced]
-        return Trial(fleet, self.market.cost(fleet) + cost, plane, excesses, float(penalty), pressing)
+        return Trial(
+            fleet,
+            self.market.cost(fleet) + cost,
+            all(each.exact for each in priced),
+            Plane(cost - float(slope @ fleet), slope),
+            excesses={limit.key: over for limit, over in zip(self.limits, worst, strict=True) if over},
+            pressing=tuple(
+                limit.key for limit, saved in zip(self.limits, savings, strict=True) if saved > 1e-7
+            ),
+        )
 
     def _dearest_per_kwh(self) -> float:
         """The scale of what energy can cost here: shed, bought, or from a unit that is little used."""

@@ -83,7 +83,7 @@ def run_study(
     progress("Building the year's model", None)
     sizer = Sizer(inputs, gap, lambda standing: progress(standing.describe(inputs.site.currency), None))
     standing = sizer.cheapest()
-    alternatives, binding = _alternatives(sizer, standing.best), _binding(sizer, standing.best)
+    alternatives, binding = _alternatives(sizer, standing.best), sizer.binding(standing.best)
     dispatcher = _Dispatcher(sizer, progress)
     if candidates is None:
         days = sum(sum(period.timeline.hours) for period in sizer.life.periods) / 24
@@ -160,10 +160,10 @@ def _alternatives(sizer: Sizer, best: Trial) -> list[Alternative]:
     market = sizer.market
     near = sorted((f for f in market.neighbours(best.units) if not market.refusal(f)), key=sizer.least_cost)
     for fleet in near:
-        if sum(not trial.excesses for trial in sizer.trials) <= FEWEST_ALTERNATIVES:
+        if sum(trial.within_limits for trial in sizer.trials) <= FEWEST_ALTERNATIVES:
             sizer.trial(fleet)
     ranked = sorted(
-        {t.units: t for t in sizer.trials if not t.excesses}.values(), key=lambda trial: trial.cost
+        {t.units: t for t in sizer.trials if t.within_limits}.values(), key=lambda trial: trial.cost
     )
     return [
         Alternative(
@@ -173,12 +173,3 @@ def _alternatives(sizer: Sizer, best: Trial) -> list[Alternative]:
         )
         for trial in ranked[: ALTERNATIVES + 1]
     ]
-
-
-def _binding(sizer: Sizer, best: Trial) -> list[str]:
-    keys = {key for trial in sizer.trials if trial.cost - trial.penalty < best.cost for key in trial.excesses}
-    keys |= set(best.pressing)
-    for fleet in sizer.market.neighbours(best.units):
-        if (key := sizer.market.refusal(fleet)) and key not in keys and sizer.least_cost(fleet) < best.cost:
-            keys |= {key} if sizer.priced_aside(fleet).cost < best.cost else set()
-    return sorted(keys)

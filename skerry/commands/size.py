@@ -1,3 +1,5 @@
+import importlib
+import threading
 from typing import Annotated
 
 import typer
@@ -36,7 +38,8 @@ def size(
     api.require_reports()
     check_output_folder(out)
     refuse_overwriting([site], out, ["site.yaml"])
-    with terminal.progress_display() as progress:
+    with terminal.progress_display() as show:
+        progress = _loading_charts_meanwhile(show)
         result = sizing.size(
             site, changes=changes or (), gap=gap, candidates=candidates, verify=verify, progress=progress
         )
@@ -60,3 +63,15 @@ def size(
         *(["\n".join(notes)] if (notes := summary["notes"] + summary["data_notes"]) else []),
         f"Wrote site.yaml, summary.json, dispatch.csv and report.html to {out}",
     )
+
+
+def _loading_charts_meanwhile(show: api.Progress) -> api.Progress:
+    """Once the search is under way Python is idle, so the other core can load matplotlib."""
+    loader = threading.Thread(target=importlib.import_module, args=["skerry.reports.size"])
+
+    def progress(doing: str, fraction: float | None) -> None:
+        if doing.startswith("Fleet") and loader.ident is None:
+            loader.start()
+        show(doing, fraction)
+
+    return progress
