@@ -12,6 +12,7 @@ from plant.timeline import HOUR_S, Timeline
 
 HELD_BACK = 0.02  # output within this share of the rating from its limit is being curtailed
 PROBE = 0.1  # and is then offered this share more, to find out what is there
+MOST_GUESSED = 0.85  # of the rating; too hopeful a guess is the dearer mistake
 CLEARNESS_MEMORY_HOURS = 3
 
 
@@ -46,4 +47,4 @@ class Weather:
             )
             return output, output
         guess = shape * self._seen / self._shape if self._shape > 60 / HOUR_S * shape else shape
-        return min(output + PROBE, 1.0), max(output, min(guess, 1.0))
+        return min(output + PROBE, 1.0), max(output, min(guess, MOST_GUESSED))

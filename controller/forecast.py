@@ -16,8 +16,8 @@ from plant.timeline import DAY_S, HOUR_S, Floats, Timeline
 
 LEARNING_DAYS = 56
 FEWEST_PAST_ERRORS = 7
-# Past errors are ranked by how short of energy they left the site, and cut into these shares. The bad tail is
-# cut finest, since that is where the cost is.
+# Past errors are ranked by how short of energy they left the site, and cut into these shares, each of which is
+# averaged. The bad tail is cut finest, since that is where the cost is.
 SCENARIO_SHARES = (0.3, 0.4, 0.2, 0.1)
 
 
@@ -77,11 +77,9 @@ def forecast(site: Site, history: History, outlook: Outlook) -> Forecast:
     scenarios = [
         (
             share,
-            Conditions(
-                timeline, {k: q.within(q.errors[group[len(group) // 2]]) for k, q in quantities.items()}
-            ),
+            Conditions(timeline, {k: q.within(q.errors[days].mean(axis=0)) for k, q in quantities.items()}),
         )
-        for share, group in zip(SCENARIO_SHARES, groups, strict=True)
+        for share, days in zip(SCENARIO_SHARES, groups, strict=True)
     ]
     ordered = {key: np.sort(quantity.errors[seen], axis=0) for key, quantity in quantities.items()}
     tail = len(seen) // 10
@@ -154,7 +152,7 @@ def _learn(site: Site, key: str, history: History, outlook: Outlook, slots: Slot
         lowest, highest = 0.0, min(np.nanmax(np.concatenate((seen, outside, [1.0]))), MOST_KW_PER_KW)
     elif np.isnan(seen).all():
         shape *= 0  # with nothing at all to go by
-    expected, errors = predict(Evidence(seen, outside, shape, slots, now), origins)
+    expected, errors = predict(Evidence(seen, outside, shape, slots, now, key == LOAD), origins)
     errors[:, 0] = 0  # the scenarios share their first step
     floors, ceilings = np.where(sure, certain, lowest), np.where(sure, certain, highest)
     return _Quantity(np.clip(expected, floors, ceilings), errors * ~sure, floors, ceilings)

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from plant.timeline import Floats
 
 Slots = NDArray[np.int64]
-PROFILE_HALF_LIFE_DAYS = 10
+PROFILE_HALF_LIFE_DAYS = 7
 PRIOR_DAYS = 2  # the history that weighs as much as the starting assumptions below
 PRIOR_MEMORY_HOURS = 4  # a departure fades over about this long
 PRIOR_SPREAD = 0.3  # and is about this share of the value
+RECENT_HOURS = 12  # how fast the mean of recent departures fades
 TINY = 1e-12
 
 
@@ -29,6 +30,7 @@ class Evidence:
     shape: Floats  # by slot: a first guess, scaled to whatever has been seen
     slots: Slots  # each step's place in the day
     now: int
+    weekly: bool  # whether it follows people's week
 
     @property
     def day(self) -> int:
@@ -40,6 +42,8 @@ def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
     seen, now, slots = evidence.seen, evidence.now, evidence.slots
     steps, known = len(seen) - now, ~np.isnan(seen)
     base = _blend(evidence, _profile(evidence))
+    if evidence.weekly:
+        base = base + _weekly(evidence, seen - base)
     departure = np.nan_to_num(seen - base)
     prior_variance = (PRIOR_SPREAD * np.bincount(slots, base) / np.bincount(slots)) ** 2
     spread = np.sqrt((np.bincount(slots, departure**2) + prior_variance) / (np.bincount(slots, known) + 1))[
@@ -48,11 +52,9 @@ def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
 
     # A departure says little when the spread is small, as for PV at dawn.
     latest = departure * spread / (spread**2 + 0.05 * np.mean(spread**2) + TINY)
-    a_day = np.ones(evidence.day)
-    daily = np.convolve(departure, a_day)[: len(seen)] / (
-        np.convolve(spread * known, a_day)[: len(seen)] + TINY
-    )
-    signs = np.stack((latest, daily), axis=1)
+    fading = np.exp(-np.arange(2 * evidence.day) * 24 / evidence.day / RECENT_HOURS)
+    recent = np.convolve(departure, fading) / (np.convolve(spread * known, fading) + TINY)
+    signs = np.stack((latest, recent[: len(seen)]), axis=1)
     weights = _fit(evidence, signs, departure, spread)
 
     # Prices can be sure for some hours ahead, so carry forward from the last step that is.
@@ -75,6 +77,24 @@ def _profile(evidence: Evidence) -> Floats:
     guessed = float(weights @ shape)
     scale = totals.sum() / guessed if guessed > shape.max() / 2 else 1.0
     return np.asarray(np.where(weights > 0, totals / (weights + TINY), scale * shape)[slots])
+
+
+def _weekly(evidence: Evidence, departure: Floats) -> Floats:
+    """What the same hours of this weekday add, as far as other weeks have borne that out."""
+    known, width = ~np.isnan(departure), np.ones(evidence.day // 8 | 1)
+    # Take out each week's own mean for the time of day, or a drift would pass for a weekly pattern.
+    group = (np.arange(len(departure)) - evidence.now - 1) // (7 * evidence.day)
+    group = (group - group[0]) * evidence.day + np.arange(len(departure)) % evidence.day
+    departure = np.nan_to_num(departure)
+    departure = known * (
+        departure - (np.bincount(group, departure) / (np.bincount(group, known) + TINY))[group]
+    )
+    own = [np.convolve(part, width, "same") for part in (departure, known)]
+    place = np.arange(len(departure)) % (7 * evidence.day)
+    totals, counts = (np.bincount(place, part)[place] - part for part in own)
+    others = totals / (counts + len(width))
+    trust = others[known] @ departure[known] / (others[known] @ others[known] + TINY)
+    return np.asarray(min(max(trust, 0.0), 1.0) * others)
 
 
 def _blend(evidence: Evidence, profile: Floats) -> Floats:
@@ -101,9 +121,10 @@ def _fit(evidence: Evidence, signs: Floats, departure: Floats, spread: Floats) -
     def by_lead(later: Floats, earlier: Floats) -> Floats:
         return np.correlate(np.append(later, np.zeros(steps - 1)), earlier[:now])
 
-    pairs = [[by_lead(scale**2, signs[:, i] * signs[:, j]) for j in range(2)] for i in range(2)]
+    each = range(signs.shape[1])
+    pairs = [[by_lead(scale**2, signs[:, i] * signs[:, j]) for j in each] for i in each]
     moments = np.moveaxis(np.array(pairs), 2, 0)
-    targets = np.stack([by_lead(scale * departure[:now], signs[:, i]) for i in range(2)], axis=1)
+    targets = np.stack([by_lead(scale * departure[:now], signs[:, i]) for i in each], axis=1)
     ridge = PRIOR_DAYS * evidence.day * np.mean(spread**2) + TINY
     targets[:, 0] += ridge * np.exp(-np.arange(steps) * 24 / evidence.day / PRIOR_MEMORY_HOURS)
-    return np.asarray(np.linalg.solve(moments + ridge * np.eye(2), targets[..., None])[..., 0])
+    return np.asarray(np.linalg.solve(moments + ridge * np.eye(len(each)), targets[..., None])[..., 0])

@@ -27,7 +27,6 @@ from plant.timeline import Floats
 TIER_EDGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 BATTERY_LOOKS_HOURS = 5 * 24
 TANK_LOOKS_DAYS = 30
-PEAK_SPREAD_HOURS = 24  # a shortfall that raises the peak can be spread over about this long
 # The weeks to come may be duller than any on record: each share of the usual sun and wind, and its chance.
 SEASONS = ((1.0, 0.9), (0.75, 0.1))
 KEEPING = 0.99  # of two equal uses, the sooner is the surer
@@ -68,7 +67,20 @@ def leftover_values(
             elif machine.role is Role.STORED_FUEL:
                 options.append(Option(cost, machine.rated_kw))
         tiers |= _as_tiers(site.batteries, _battery_values(site, past, options, horizon_hours % 24))
+    for battery in site.batteries:
+        if battery.count and battery.soc_target is not None:
+            target_kwh = battery.soc_target * battery.capacity - battery.floor
+            tiers[battery.name] = _with_target(
+                tiers[battery.name], target_kwh, MOST_OF_SHORTAGE * shortage_value(site, battery)
+            )
     return tiers
+
+
+def _with_target(tiers: Tiers, target: float, worth: float) -> Tiers:
+    """Up to an operator's target, a store is worth all but shedding load."""
+    tops = np.maximum(np.cumsum([amount for amount, _ in tiers]), target)
+    above = zip(np.diff(tops, prepend=target).tolist(), tiers, strict=True)
+    return [(target, worth), *((amount, min(value, worth)) for amount, (_, value) in above)]
 
 
 def _usable(stores: Sequence[Store]) -> float:
@@ -93,7 +105,11 @@ def _bought_options(site: Site, past: Past, peaks_kw: dict[str, float]) -> list[
         free_kw = min(peaks_kw[grid.name], high_kw)
         options.append(Option(price, free_kw))
         if free_kw < high_kw:
-            options.append(Option(price + grid.peak_charge_per_kw / PEAK_SPREAD_HOURS, high_kw - free_kw))
+            options.append(
+                Option(
+                    price + grid.peak_charge_per_kw / _spell_hours(past.net_kw - free_kw), high_kw - free_kw
+                )
+            )
         if low_kw:
             options.append(Option(past.series[grid.name + EXPORT_PRICE], -low_kw, consumer=True))
     if adlc := site.adlc:
@@ -101,6 +117,13 @@ def _bought_options(site: Site, past: Past, peaks_kw: dict[str, float]) -> list[
         cut_kwh = share * adlc.max_hours_per_day * past.series[LOAD].reshape(-1, 24).mean(axis=1)
         options.append(Option(adlc.compensation_per_kwh, _spread(cut_kwh, past.net_kw)))
     return options
+
+
+def _spell_hours(beyond_kw: Floats) -> int:
+    """How long the worst shortfall took to build up, or a day. A higher peak is spread over that."""
+    drawn_kwh = np.cumsum(beyond_kw)
+    deepest = int(np.argmax(drawn_kwh - np.minimum.accumulate(drawn_kwh)))
+    return max(deepest - int(np.argmin(drawn_kwh[: deepest + 1])), 24)
 
 
 def _spread(daily_kwh: Floats | float, where_kw: Floats) -> Floats:

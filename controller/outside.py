@@ -40,6 +40,12 @@ class OutsideForecasts:
     def refuse(self, key: str, reason: str, time: float) -> None:
         self._received[key] = _Received(None, time, reason)
 
+    def miss(self, key: str, reason: str, time: float) -> None:
+        """A fetch has failed. The last forecast serves for as long as it is good."""
+        last = self._received.get(key)
+        if last is None or last.series is None or self._stale(last, time):
+            self.refuse(key, reason, time)
+
     def accept(self, key: str, message: Any, time: float) -> None:
         """Take a forecast in kW. Each slot that is not a believable number is refused by itself."""
         try:

@@ -6,9 +6,10 @@ import numpy as np
 
 from controller.forecast import Outlook, forecast
 from controller.history import History
-from controller.leftover import leftover_values
+from controller.leftover import KEEPING, leftover_values
 from controller.past import foreseen_peaks_kw, similar_days
 from controller.plan import Intent, Plan
+from controller.reserve import reserve_cost
 from controller.scenarios import Scenarios, Solved
 from plant.conditions import LOAD
 from plant.model import PlantModel
@@ -46,7 +47,10 @@ def make_plan(site: Site, request: Request) -> Plan:
     model = PlantModel(scenarios.root, site, scenarios.window(state, INTEGER_STEPS, site, peaks_kw))
     for store, tiers in leftovers.items():
         model.value_leftover(store, tiers)
-    solved = scenarios.solve(model.objective, _decided_now(site, model))
+    hedges = reserve_cost(model, past, _free_import_kw(site, state, peaks_kw, request.time)) + _waiting_cost(
+        model
+    )
+    solved = scenarios.solve(model.objective + hedges, _decided_now(site, model))
 
     intents = [_intent(model, solved, step) for step in range(len(timeline))]
     plan = Plan(request.time, "optimal" if solved.optimal else "feasible", intents, outcomes)
@@ -70,6 +74,17 @@ def _coarsen(site: Site, fine: Timeline, time: float) -> Timeline:
             edges.append(start)
     edges[0] = max(min(time, fine.edges[1] - SHORTEST_STEP_S), edges[0])  # only what is left of this step
     return Timeline(fine.calendar, np.array([*edges, fine.edges[-1]]))
+
+
+def _waiting_cost(model: PlantModel) -> Term:
+    """Without this, a sale could always be put off to the end of the horizon, and would never happen."""
+    site = model.site
+    share_an_hour = (1 - KEEPING) / 2 / site.control.horizon_hours
+    return sum(
+        model.window.energy(model.flows[tank.name].usable, share_an_hour * tank.sale.price_per_kg)
+        for tank in site.tanks
+        if tank.sale
+    )
 
 
 def _decided_now(site: Site, model: PlantModel) -> list[Term]:

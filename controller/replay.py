@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.autopilot import Autopilot
 from controller.forecast import Outlook
+from controller.forecast_score import ForecastScore
 from controller.history import FORECAST, History
 from controller.plan import Plan
 from controller.planner import make_plan
@@ -59,6 +60,7 @@ class Replay:
         self.conditions = self.inputs.conditions(self.timeline)
         history = history_before(self.inputs, int(self.timeline.starts[0]))
         self.autopilot = Autopilot(site, site.initial_state(), history)
+        self.score = ForecastScore(self.inputs, self.timeline)
 
     def run(self, progress: Progress = no_progress) -> Dispatch:
         site, autopilot, outcomes = self.inputs.site, self.autopilot, []
@@ -74,6 +76,8 @@ class Replay:
                 autopilot.announce_prices(truth.start)
             setpoints = autopilot.decide_step(reading, demand_kw)
             outcomes.append(simulate(site, autopilot.state, truth, setpoints, self.responsiveness))
+            # No meter shows the true shift, so the controller counts the one that it infers.
+            autopilot.state.rtp_today_shift_kwh += (truth.values[LOAD] - reading.values[LOAD]) * truth.hours
             progress((step + 1) / len(self.timeline))
         return Dispatch(site, outcomes)
 
@@ -91,4 +95,5 @@ class Replay:
         said = {key + FORECAST: float(values[0]) for key, values in outlook.outside.items()}
         autopilot.history.add(int(reading.start), {**reading.values, **said})
         autopilot.plan = make_plan(self.inputs.site, request)
+        self.score.add(outlook, autopilot.plan.forecast.expected)
         return autopilot.plan

@@ -13,8 +13,8 @@ from plant.state import Setpoints
 
 def apply_rule(board: Switchboard) -> Setpoints:
     site = board.site
-    for machine in site.machines:
-        board.set(machine, 0.0)  # or as low as its minimum time and ramp allow
+    for asset in (*site.machines, *site.batteries):
+        board.set(asset, 0.0)  # or as near as its minimum time, ramp or buffer allows
     board.balance(site.having(Role.STORAGE, Role.CONSUMER, Role.STORED_FUEL, Role.STORAGE))
     if board.short_kw > 0:
         board.balance(site.having(Role.GRID, Role.BOUGHT_FUEL))

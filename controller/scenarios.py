@@ -34,7 +34,7 @@ class _Copies(Problem):
     _compute_values = False
 
     def __init__(self, model: Block, objective: Term, chances: Floats, shared: list[Term]) -> None:
-        self._copies = len(chances)
+        self._chances, self._copies = chances, len(chances)
         super().__init__(model, objective)
         one, rows = self.matrix, self.matrix.row_low.shape[1]
         own = ~one.integer
@@ -45,7 +45,7 @@ class _Copies(Problem):
         low[place], high[place] = one.low, one.high
         self.matrix = Matrix(
             cost=np.bincount(place.ravel(), (chances[:, None] * one.cost).ravel()).astype(float),
-            offset=0.0,
+            offset=one.offset,
             low=low,
             high=high,
             integer=np.append(one.integer, np.zeros(len(low) - len(own), dtype=bool)),
@@ -55,6 +55,9 @@ class _Copies(Problem):
             columns=place[:, one.columns].ravel(),
             entries=one.entries.ravel(),
         )
+
+    def _constant(self, term: Term) -> float:
+        return float(self._chances @ self._numbers([term])[:, 0])
 
     def _numbers(self, terms: Sequence[Term]) -> Floats:
         """A row for each copy."""
@@ -73,7 +76,7 @@ class Solved:
 
     likeliest: Conditions
     optimal: bool
-    expected_cost: float  # but for a constant
+    expected_cost: float
     _problem: Problem
     _duals: Floats
 

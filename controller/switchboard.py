@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from plant.assets.base import Asset, Limits, Role
 from plant.assets.machine import Machine
+from plant.assets.store import Store
 from plant.bus import Bus
 from plant.conditions import Moment
 from plant.site import Site
 from plant.state import Setpoints, State
+from plant.timeline import HOUR_S
 
 
 class Switchboard(Bus):
@@ -24,6 +26,7 @@ class Switchboard(Bus):
         self.wanted_kw, self.whole_groups = demand_kw, whole_groups
         self.interrupted: dict[str, float] = {}
         self.may_interrupt = set(site.adlc.groups if site.adlc else ())
+        self._cuttable_kw = site.adlc.cuttable_kw(site.assets, moment.values, demand_kw) if site.adlc else {}
         self.pinned_kw: dict[str, float] = {}
         self.use_all_renewables()
 
@@ -37,20 +40,41 @@ class Switchboard(Bus):
         self.pinned_kw[asset.name] = self.power_kw[asset.name]
 
     def limits(self, asset: Asset, urgent: bool = False) -> Limits:
-        """A machine that has just started or stopped stays so for a while, unless the need is urgent."""
+        """Unless the need is urgent, machines are kept steady and batteries keep a buffer."""
         limits, state = super().limits(asset, urgent), self.state.assets[asset.name]
         if (pinned_kw := self.pinned_kw.get(asset.name)) is not None:
             pinned_kw = asset.allowed_kw(pinned_kw, super().limits(asset, urgent=True))
             return Limits(pinned_kw, pinned_kw)
-        if urgent or not isinstance(asset, Machine) or not asset.switched or state.switched_at is None:
+        if asset.role is Role.STORAGE and self.moment.warning_hours and not urgent and state.in_service:
+            return self._above_buffer(asset, limits)
+        if urgent or not isinstance(asset, Machine) or not asset.switched:
             return limits
-        if not 0 <= self.moment.start - state.switched_at < self.site.control.min_switch_minutes * 60:
+        return self._steady(asset, limits)
+
+    def _steady(self, machine: Machine, limits: Limits) -> Limits:
+        """A machine that has just started or stopped stays so for a while."""
+        state, stay_hours = self.state.assets[machine.name], self.site.control.min_switch_minutes / 60
+        if machine.sign < 0 and stay_hours:  # so the last of a day's allowance is eked out
+            lasting_kw = (machine.max_kwh_per_day - state.today_kwh) / stay_hours
+            if lasting_kw < machine.least_kw and not state.running:
+                return Limits()
+            low_kw = max(limits.low_kw, -max(lasting_kw, machine.least_kw))
+            limits = replace(limits, low_kw=min(low_kw, limits.high_kw))
+        if state.switched_at is None or not 0 <= self.moment.start - state.switched_at < stay_hours * HOUR_S:
             return limits
         if not state.running or limits == Limits():
             return Limits()
-        if asset.sign > 0:
-            return replace(limits, low_kw=max(limits.low_kw, asset.least_kw))
-        return replace(limits, high_kw=min(limits.high_kw, -asset.least_kw))
+        if machine.sign > 0:
+            return replace(limits, low_kw=max(limits.low_kw, machine.least_kw))
+        return replace(limits, high_kw=min(limits.high_kw, -machine.least_kw))
+
+    def _above_buffer(self, battery: Asset, limits: Limits) -> Limits:
+        """Live, a battery keeps a warning's worth of demand above its floor, for what changes between polls."""
+        assert isinstance(battery, Store)
+        spare_kw = (
+            max(self.state.assets[battery.name].stored - battery.floor, 0.0) / self.moment.warning_hours
+        )
+        return replace(limits, high_kw=max(min(limits.high_kw, spare_kw - self.wanted_kw), limits.low_kw))
 
     def interrupt(self, group: str, fraction: float) -> None:
         """Cut a group off for this part of the interval, or for as much of it as its contract allows."""
@@ -59,7 +83,9 @@ class Switchboard(Bus):
         fraction = min(fraction, 1.0, adlc.hours_left(self.state, group) / self.moment.hours)
         if fraction > 1e-9:
             self.interrupted[group] = 1.0 if self.whole_groups else fraction
-            self.demand_kw = self.wanted_kw * (1 - adlc.share_off(self.interrupted))
+            self.demand_kw = self.wanted_kw - sum(
+                off * self._cuttable_kw[g] for g, off in self.interrupted.items()
+            )
 
     def keep_lights_on(self) -> None:
         """The last resorts before load is shed, and then the last resorts for a surplus."""
@@ -71,14 +97,14 @@ class Switchboard(Bus):
         self._interrupt_in_turn()
         # A minimum load can overshoot. What costs money gives way first.
         self.balance(site.having(Role.GRID), low_kw=0)
-        self.balance(site.having(Role.STORAGE))
+        self.balance(site.having(Role.STORAGE), urgent=True)
         self.shed_surplus()
 
     def _interrupt_in_turn(self) -> None:
         if (adlc := self.site.adlc) is None:
             return
         for group in adlc.in_turn(self.state):
-            group_kw = adlc.groups[group].share * self.wanted_kw
+            group_kw = self._cuttable_kw[group]
             if self.short_kw > 0 and group_kw and group in self.may_interrupt:
                 self.interrupt(group, self.interrupted.get(group, 0.0) + self.short_kw / group_kw)
 

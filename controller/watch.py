@@ -15,8 +15,8 @@ from plant.conditions import LOAD
 from plant.state import RUNNING_KW
 from plant.timeline import Timeline
 
-SMOOTHING_S = 120
-SURPRISE_SHARE = 0.3
+SMOOTHING_S = 600  # long enough to average out passing clouds
+SURPRISE_SHARE = 0.5
 SURPRISE_REST_S = 600
 CHANGE_REST_S = 30
 LEAST_COVERAGE = 0.5  # of a step, for its mean to be learned from
@@ -27,13 +27,14 @@ class Watch:
         self._autopilot, self._site, self._state = autopilot, autopilot.site, autopilot.state
         self.smoothed: dict[str, float] = {}
         self._sums: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])  # value × s, and s
-        self._summing = 0
+        self._summing, self._watched_s = 0, 0.0
         self._asked_at = -math.inf
         self._planned_with: list[bool] = []
 
     def observe(self, values: Mapping[str, float], elapsed_s: float) -> tuple[int, dict[str, float]] | None:
         """Take in one poll. If a step has just ended, return its start and its means."""
-        kept = math.exp(-elapsed_s / SMOOTHING_S)
+        self._watched_s = min(self._watched_s + elapsed_s, SMOOTHING_S)
+        kept = max(1 - elapsed_s / self._watched_s, 0.0) if self._watched_s else 0.0
         self.smoothed = {key: new + kept * (self.smoothed.get(key, new) - new) for key, new in values.items()}
         ended = None
         if self._summing != self._state.step_start:
@@ -55,7 +56,7 @@ class Watch:
         site, live, end = self._site, dict(self.smoothed), outlook.timeline.edges[1]
         self._asked_at, self._planned_with = time, self._in_service()
         # The sun will have moved on over the rest of the step.
-        lately_and_next = Timeline(site.calendar, np.array([time - SMOOTHING_S, time, end]))
+        lately_and_next = Timeline(site.calendar, np.array([time - 2 * self._watched_s - 1, time, end]))
         for asset in site.renewables:
             lately, coming = asset.default_per_kw(lately_and_next, site.location).tolist()
             if asset.name in live and lately > 0:

@@ -40,9 +40,13 @@ class Course:
         )
         if rtp := site.rtp:
             setpoints.price = rtp.price_for(solved(self.change[step]))
-        if (adlc := site.adlc) and (demand_kw := solved(self.demand_kw[step])) > 0:
+        if adlc := site.adlc:
+            whole = adlc.cuttable_kw(
+                site.assets, self.conditions.moment(step).values, solved(self.demand_kw[step])
+            )
             for name, cut in self.cut_kw.items():
-                setpoints.interrupted[name] = solved(cut[step]) / (adlc.groups[name].share * demand_kw)
+                if whole[name] > 0:
+                    setpoints.interrupted[name] = min(solved(cut[step]) / whole[name], 1.0)
         return setpoints
 
 

@@ -27,6 +27,10 @@ class Dispatch:
     site: Site
     outcomes: list[Outcome]
 
+    @property
+    def columns(self) -> list[str]:
+        return self.site.columns
+
     def column(self, name: str) -> Floats:
         return np.array([outcome.row[name] for outcome in self.outcomes])
 
@@ -75,7 +79,7 @@ class Dispatch:
 
     def csv(self) -> str:
         text = io.StringIO()
-        writer = csv.DictWriter(text, ["time", *self.site.columns], lineterminator="\n")
+        writer = csv.DictWriter(text, ["time", *self.columns], lineterminator="\n")
         writer.writeheader()
         writer.writerows(self.rows())
         return text.getvalue()
@@ -106,6 +110,10 @@ class StepMeans:
             else:
                 step.row[column] = before + weight * (value - before)
         step.curtailed_kw += weight * (part.curtailed_kw - step.curtailed_kw)
+        for group in {*step.cut_kw, *part.cut_kw}:
+            step.cut_kw[group] = (1 - weight) * step.cut_kw.get(group, 0.0) + weight * part.cut_kw.get(
+                group, 0.0
+            )
         step.started += part.started
         for cause, cost in part.costs.items():
             step.costs[cause] += cost

@@ -69,16 +69,16 @@ class PlantModel:
         self.demand_kw: list[Term] = list(load_kw)
         self.change: list[Term] = []
         self.cut_kw: dict[str, list[Term]] = {}
-        least_kw = load_kw
+        least_change = [0.0] * len(load_kw)
         if rtp := self.site.rtp:
             response = rtp.build(self.child("rtp"), window)
             self.change = response.change
             self.demand_kw = [kw + kw * change for kw, change in zip(load_kw, response.change, strict=True)]
-            least_kw = [kw + kw * least for kw, least in zip(load_kw, response.least_change, strict=True)]
+            least_change = response.least_change
             self.cost += response.cost
             self.ties += response.ties
         if adlc := self.site.adlc:
-            interruptions = adlc.build(self.child("adlc"), window, least_kw)
+            interruptions = adlc.build(self.child("adlc"), window, self.site.assets, least_change)
             self.cut_kw = interruptions.cut_kw
             self.cost += interruptions.cost
             self.ties += interruptions.ties

@@ -27,8 +27,10 @@ def simulate(
     base_kw, shift_kw = moment.values[LOAD], 0.0
     if site.rtp and setpoints.price is not None:
         shift_kw = base_kw * max(responsiveness * site.rtp.change_at(setpoints.price), -1.0)
-    connected = 1 - (site.adlc.share_off(setpoints.interrupted) if site.adlc else 0.0)
-    wanted_kw = (base_kw + shift_kw) * connected
+    wanted_kw = base_kw + shift_kw
+    if site.adlc:
+        cuttable_kw = site.adlc.cuttable_kw(site.assets, moment.values, wanted_kw)
+        wanted_kw -= sum(off * cuttable_kw[group] for group, off in setpoints.interrupted.items())
     shed_kw = min(max(setpoints.shed_kw, 0.0), wanted_kw)
     bus = Bus(site, state, moment, wanted_kw - shed_kw)
     for asset in site.powered:
@@ -71,7 +73,8 @@ def account(bus: Bus, setpoints: Setpoints, demand: Demand) -> Outcome:
         price = site.rtp.flat_price if setpoints.price is None else setpoints.price
         site.rtp.step(state, price, demand.shift_kw, demand.served_kw, outcome)
     if site.adlc:
-        site.adlc.step(state, demand.base_kw + demand.shift_kw, setpoints.interrupted, outcome)
+        cuttable_kw = site.adlc.cuttable_kw(site.assets, moment.values, demand.base_kw + demand.shift_kw)
+        site.adlc.step(state, cuttable_kw, setpoints.interrupted, outcome)
     return outcome
 
 

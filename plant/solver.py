@@ -133,6 +133,9 @@ class Problem:
     def _numbers(self, terms: Sequence[Term]) -> Floats:
         return np.array(terms, dtype=float)
 
+    def _constant(self, term: Term) -> float:
+        return float(term)
+
     def column(self, variable: Term) -> int:
         return self._columns[id(variable)]
 
@@ -142,7 +145,7 @@ class Problem:
         coefficients = self._numbers(goal.linear_coefs)
         cost = np.zeros((*coefficients.shape[:-1], len(self.variables)))
         cost[..., [self.column(variable) for variable in goal.linear_vars]] = coefficients
-        return cost, float(self._numbers([goal.constant]).mean())
+        return cost, self._constant(goal.constant)
 
     def row(self, constraint: Term) -> int:
         return self._rows[id(constraint)]

@@ -82,3 +82,4 @@ class Outcome:
     costs: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     started: list[str] = field(default_factory=list)
     curtailed_kw: float = 0.0
+    cut_kw: dict[str, float] = field(default_factory=dict)  # by ADLC group

@@ -1,6 +1,7 @@
 """The `skerry` command."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -34,6 +35,8 @@ def options(
 
 def main() -> None:
     logging.basicConfig(format="%(levelname)s %(message)s", level=logging.WARNING, stream=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale must not make a name fatal
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(prog_name="skerry")
     except SkerryError as error:

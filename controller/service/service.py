@@ -26,9 +26,11 @@ from drivers import systemd
 from drivers.clock import Clock
 from drivers.devices import STARTUP_S, Devices
 from drivers.faults import Fault
+from drivers.open_meteo import OpenMeteoFeed
 from drivers.readings import Readings, values_of
 from drivers.state_folder import locked
 from drivers.store import Store
+from plant.control import OpenMeteo
 from plant.inputs import read_inputs
 from plant.series import Series
 from plant.site import Site
@@ -70,6 +72,8 @@ class Service:
             self._restore()
             if gateway.http:
                 parts.enter_context(closing(HealthServer(gateway.http, self.healthy)))
+            if weather := site.control.open_meteo:
+                parts.enter_context(closing(self._fetch_weather(weather)))
             last_bd_seq = self.store.recall("bd_seq")
             scada = Scada(site, self.clock, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
             self.scada = parts.enter_context(closing(scada))
@@ -99,6 +103,14 @@ class Service:
         if feed:
             feed.start(self.store)
             self.watched.append(feed.faults)
+
+    def _fetch_weather(self, config: OpenMeteo) -> OpenMeteoFeed:
+        return OpenMeteoFeed(
+            self.site,
+            config,
+            on_forecast=lambda name, message: self.forecasts.accept(name, message, self.clock.now()),
+            on_failure=lambda name, reason: self.forecasts.miss(name, reason, self.clock.now()),
+        )
 
     def _restore(self) -> None:
         site, store, saved = self.site, self.store, memory.saved_time(self.store)

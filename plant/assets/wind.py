@@ -63,10 +63,14 @@ class Wind(Renewable):
             return None
         key = f"assets.{self.name}.wind_speed"
         speed = tables.read(self.wind_speed, key, 0, FASTEST_WIND_M_S, "wind speed must be in m/s")
-        at_hub = speed.values * (self.hub_height_m / self.wind_speed.height_m) ** self.shear_exponent
+        return replace(speed, values=self.per_kw_at(speed.values, self.wind_speed.height_m))
+
+    def per_kw_at(self, speed_m_s: Floats, height_m: float) -> Floats:
+        assert self.power_curve
+        at_hub = speed_m_s * ((self.hub_height_m or height_m) / height_m) ** self.shear_exponent
         speeds, outputs_kw = zip(*self.power_curve, strict=True)
         output_kw = np.interp(at_hub, speeds, outputs_kw, left=0, right=0)  # the last point is the cut-out
-        return replace(speed, values=output_kw / self.unit_kw * self.derating)
+        return np.asarray(output_kw / self.unit_kw * self.derating)
 
     def default_per_kw(self, timeline: Timeline, location: "Location") -> Floats:
         return np.full(len(timeline), DEFAULT_KW_PER_KW)

@@ -1,10 +1,12 @@
 """Direct load control: groups of customers who are paid to be cut off for a few hours a day."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from plant.conditions import LOAD
 from plant.schema import Fraction, KeyFault, Name, NonNegative, Number, Section
 from plant.state import Outcome, State
 from plant.window import Block, Term, Window, add_constraints, add_variables
@@ -12,6 +14,9 @@ from plant.window import Block, Term, Window, add_constraints, add_variables
 
 class Group(Section):
     share: Annotated[Fraction, Field(gt=0)]
+    """Its part of the load."""
+    rooftop_pv: Name | None = None
+    """The PV asset on its roofs. Its homes keep that output while they are cut off."""
 
 
 @dataclass
@@ -25,9 +30,13 @@ class ADLC(Section):
     """cut[g, t] = off[g, t] × share[g] × demand[t]; each day, Σ off[g, t] × hours[t] ≤ max_hours_per_day"""
 
     compensation_per_kwh: NonNegative
+    """Paid for each kWh interrupted."""
     max_hours_per_day: Annotated[Number, Field(ge=0, le=24)]
-    min_minutes: Annotated[Number, Field(ge=1, le=60)] = 10  # the shortest live interruption
+    """The most that one group may be off in a local day."""
+    min_minutes: Annotated[Number, Field(ge=1, le=60)] = 10
+    """The shortest interruption that the gateway signals."""
     groups: Annotated[dict[Name, Group], Field(min_length=1)]
+    """The customers who are switched together, by name."""
 
     @model_validator(mode="after")
     def _shares_fit(self) -> Self:
@@ -49,12 +58,49 @@ class ADLC(Section):
     def share_off(self, interrupted: dict[str, float]) -> float:
         return sum(self.groups[name].share * off for name, off in interrupted.items())
 
-    def build(self, block: Block, window: Window, least_demand_kw: list[Term]) -> Interruptions:
+    def cuttable_kw(
+        self, assets: Mapping[str, Any], values: Mapping[str, float], demand_kw: float
+    ) -> dict[str, float]:
+        """What cutting each group would take off the bus: its demand, less what its own roofs cover."""
+        cuttable = {}
+        for name, group in self.groups.items():
+            roof_kw = (
+                assets[group.rooftop_pv].rated_kw * values[group.rooftop_pv] if group.rooftop_pv else 0.0
+            )
+            cuttable[name] = max(group.share * demand_kw - roof_kw, 0.0)
+        return cuttable
+
+    def _uncovered(
+        self, assets: Mapping[str, Any], window: Window, group: str, change: list[float]
+    ) -> list[float]:
+        """By step, the share of a group's demand that its roofs do not cover."""
+        if not self.groups[group].rooftop_pv:
+            return [1.0] * len(change)
+        shares = []
+        for step, least in enumerate(change):
+            values = window.conditions.moment(step).values
+            demand_kw = max(values[LOAD] * (1 + least), 1e-9)
+            shares.append(
+                self.cuttable_kw(assets, values, demand_kw)[group] / (self.groups[group].share * demand_kw)
+            )
+        return shares
+
+    def build(
+        self, block: Block, window: Window, assets: Mapping[str, Any], least_change: list[float]
+    ) -> Interruptions:
         """Count hours against the least demand that a price could leave, so the limit holds at any price."""
         state = window.state
         cut_kw, cost, ties = {}, 0.0, 0.0
         for place, name in enumerate(self.in_turn(state) if state else self.groups):
-            whole_kw = [self.groups[name].share * kw for kw in least_demand_kw]
+            parts = zip(
+                least_change,
+                self._uncovered(assets, window, name, least_change),
+                window.values(LOAD),
+                strict=True,
+            )
+            whole_kw = [
+                self.groups[name].share * (1 + least) * uncovered * kw for least, uncovered, kw in parts
+            ]
             off = add_variables(block, f"off_{place}", [1] * len(whole_kw))
             cut = cut_kw[name] = [kw * fraction for kw, fraction in zip(whole_kw, off, strict=True)]
             daily = (
@@ -67,8 +113,11 @@ class ADLC(Section):
             ties += window.energy(cut, 3 + place)  # so the least interrupted group goes first
         return Interruptions(cut_kw, cost, ties)
 
-    def step(self, state: State, demand_kw: float, interrupted: dict[str, float], outcome: Outcome) -> None:
-        cut_kw = outcome.row["adlc_kw"] = self.share_off(interrupted) * demand_kw
+    def step(
+        self, state: State, cuttable_kw: dict[str, float], interrupted: dict[str, float], outcome: Outcome
+    ) -> None:
+        outcome.cut_kw = {name: off * cuttable_kw[name] for name, off in interrupted.items()}
+        cut_kw = outcome.row["adlc_kw"] = sum(outcome.cut_kw.values(), 0.0)
         outcome.costs["adlc_compensation"] += cut_kw * outcome.hours * self.compensation_per_kwh
         for name in self.groups:
             off = outcome.row[f"adlc_{name}"] = interrupted.get(name, 0.0)

@@ -37,13 +37,21 @@ class RTP(Section):
     """
 
     flat_price: Positive
+    """The ordinary tariff for a kWh, at which demand is unchanged."""
     min_price: NonNegative
+    """The lowest price."""
     max_price: Positive
+    """The highest price."""
     max_change_per_step: Positive
+    """The most that the price may move from one step to the next."""
     elasticity: Annotated[Number, Field(ge=-0.5, lt=0)] = -0.15
+    """Demand's relative change for the price's, at the flat price."""
     price_scale: Positive | None = None
+    """The rise in price over which the response fades by 63%. By default the flat price."""
     max_bill_increase: Annotated[Fraction, Field(gt=0)] = 0.05
+    """The most by which a day's bill may exceed the same energy at the flat price."""
     notice_hours: Annotated[Number, Field(gt=0, le=24)] = 1
+    """How long before its step a price is announced."""
 
     @model_validator(mode="after")
     def _sensible_curve(self) -> Self:

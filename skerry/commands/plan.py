@@ -38,5 +38,7 @@ def plan(
             ("time", *(name.removesuffix("_kw").replace("_", " ") for name in columns)),
             ((row["time"][11:16], *(amount(row[name], 1) for name in columns)) for row in rows),
         ),
+        *filter(None, ["\n".join(f"{row['time'][11:16]}  {row['reason']}" for row in rows if row["reason"])]),
+        *result.summary["notes"],
         f"Wrote all {len(result.rows)} steps to {out / 'dispatch.csv'}",
     )

@@ -5,8 +5,8 @@ import typer
 from plant.text_file import check_output_folder
 from skerry import api, terminal
 from skerry.api import operating
-from skerry.figures import operation_rows
 from skerry.options import AsJson, Changes, Out, SiteArgument
+from skerry.replay_figures import side_by_side, verdict
 
 
 def replay(
@@ -19,6 +19,9 @@ def replay(
         str | None, typer.Option("--to", metavar="TIME", help="The end, which is left out.")
     ] = None,
     policy: Annotated[str, typer.Option(metavar="|".join(operating.POLICIES), help="What decides.")] = "mpc",
+    responsiveness: Annotated[
+        float, typer.Option(help="How strongly customers answer prices, where 1 is as the site file assumes.")
+    ] = 1.0,
     changes: Changes = None,
     as_json: AsJson = False,
 ) -> None:
@@ -29,7 +32,15 @@ def replay(
     api.require_reports()
     check_output_folder(out)
     with terminal.progress_display() as progress:
-        result = operating.replay(site, start, end, policy=policy, changes=changes or (), progress=progress)
+        result = operating.replay(
+            site,
+            start,
+            end,
+            policy=policy,
+            responsiveness=responsiveness,
+            changes=changes or (),
+            progress=progress,
+        )
         progress("Writing the report", None)
         result.write(out)
     summary = result.summary
@@ -38,6 +49,7 @@ def replay(
         return
     terminal.show(
         f"{summary['site']}, {summary['from']} to {summary['to']}",
-        terminal.table(("", policy), operation_rows(summary, summary["currency"])),
+        terminal.table(*side_by_side(summary, summary["currency"])),
+        *filter(None, [verdict(summary, summary["currency"]), *summary["notes"]]),
         f"Wrote summary.json, dispatch.csv and report.html to {out}",
     )

@@ -1,20 +1,89 @@
 """The report of a replay."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
 from plant.dispatch import Dispatch
-from skerry.figures import operation_rows
-from skerry.reports.charts import hardest_week, power_chart, store_chart
+from skerry import replay_figures
+from skerry.figures import amount
+from skerry.replay_figures import NAMES
+from skerry.reports.charts import chart, hardest_week, power_chart, store_chart, time_axis
 from skerry.reports.page import render
 
+LOOKS = {"mpc": ("#0072b2", "-"), "rules": ("#e69f00", "--"), "perfect": ("#999999", ":")}
 
-def replay_report(dispatch: Dispatch, totals: dict[str, Any]) -> str:
-    site = dispatch.site
+
+def replay_report(dispatch: Dispatch, totals: dict[str, Any], others: Mapping[str, Dispatch] = {}) -> str:
+    site, runs = dispatch.site, {totals["policy"]: dispatch, **others}
+    months = {
+        policy: {month: part.totals() for month, part in run.by_month().items()}
+        for policy, run in runs.items()
+    }
+    measures: dict[str, Callable[[dict[str, Any]], str]] = {
+        f"Cost, {site.currency}": lambda month: amount(month["operating_cost"]),
+        "Unserved, kWh": lambda month: amount(month["unserved_kwh"], 1),
+        "Starts": lambda month: str(sum(month["starts"].values())),
+        "Curtailed, kWh": lambda month: amount(month["curtailed_kwh"], 0),
+    }
+    own = months[totals["policy"]]
     return render(
         "replay.html",
         site=site,
         totals=totals,
-        operation=operation_rows(totals, site.currency),
+        start=site.calendar.local(dispatch.outcomes[0].start),
+        end=site.calendar.local(dispatch.outcomes[-1].start + site.calendar.step_s),
+        policy=NAMES[totals["policy"]],
+        short_names=[NAMES[policy].replace("Priority r", "R").split()[0] for policy in runs],
+        verdict=replay_figures.verdict(totals, site.currency),
+        comparison=replay_figures.side_by_side(totals, site.currency),
+        running_cost=_running_cost_chart(runs),
+        measures=list(measures),
+        months=[
+            (month, *(show(by_month[month]) for show in measures.values() for by_month in months.values()))
+            for month in own
+        ],
+        causes=list(totals["costs"]),
+        causes_by_month=[
+            (month, *(amount(part["costs"].get(cause, 0)) for cause in totals["costs"]))
+            for month, part in own.items()
+        ],
+        monthly_cost=_monthly_chart(months, "operating_cost", site.currency),
+        monthly_unserved=_monthly_chart(months, "unserved_kwh", "kWh unserved"),
+        forecasts=replay_figures.forecast_rows(totals, site.currency),
+        groups=replay_figures.group_rows(totals),
+        bills=replay_figures.bill_rows(totals, site.currency),
         week=power_chart(hardest_week(dispatch)),
         stores=store_chart(dispatch),
     )
+
+
+def _running_cost_chart(runs: Mapping[str, Dispatch]) -> Markup:
+    def draw(axes: Axes) -> None:
+        for policy, run in runs.items():
+            so_far = np.cumsum([0, *(sum(outcome.costs.values()) for outcome in run.outcomes)])
+            colour, line = LOOKS[policy]
+            axes.plot(time_axis(axes, run), so_far, line, color=colour, label=NAMES[policy])
+            axes.set_ylabel(f"{run.site.currency} so far")
+
+    return chart(draw, 2.8)
+
+
+def _monthly_chart(months: Mapping[str, dict[str, Any]], key: str, label: str) -> Markup | None:
+    values = {policy: [month[key] for month in by_month.values()] for policy, by_month in months.items()}
+    names = list(next(iter(months.values())))
+
+    def draw(axes: Axes) -> None:
+        width = 0.8 / len(values)
+        for place, (policy, heights) in enumerate(values.items()):
+            middles = np.arange(len(names)) + (place + 0.5) * width - 0.4
+            axes.bar(middles, heights, width, color=LOOKS[policy][0], label=NAMES[policy])
+        shown = range(0, len(names), -(-len(names) // 12))
+        axes.set_xticks(shown, [names[index] for index in shown], fontsize=8)
+        axes.set_ylabel(label)
+        axes.grid(False, axis="x")
+
+    return chart(draw, 2.4) if len(names) > 1 and np.any(list(values.values())) else None

@@ -71,3 +71,32 @@ def test_a_starved_island_keeps_its_contracts(tmp_path, step_minutes):
     assert_physical(site, result.rows)
     assert result.summary["interrupted_kwh"] > 0
     assert_physical(site, skerry.plan(site, "2025-03-08T17:00").rows)
+
+
+@pytest.mark.parametrize("responsiveness", [0.5, 2])
+def test_customers_who_answer_half_or_twice_as_much(tmp_path, responsiveness):
+    assets = {"pv": PV, "battery": BATTERY | {"unit_kwh": 120}}
+    without, with_prices = (
+        write_site(tmp_path / name, assets, demand_response={"adlc": ADLC} | more)
+        for name, more in (("flat", {}), ("rtp", {"rtp": RTP}))
+    )
+    flat = skerry.replay(without, "2025-03-08").summary
+    result = skerry.replay(with_prices, "2025-03-08", responsiveness=responsiveness)
+    assert_physical(with_prices, result.rows)
+    assert result.summary["unserved_kwh"] < flat["unserved_kwh"]
+    bills = result.summary["bills"]
+    assert bills["worst_day_increase"] <= 0.05
+    assert bills["worst_day_energy_change"] < 0.03
+    groups = result.summary["groups"].values()
+    assert sum(group["compensation"] for group in groups) == pytest.approx(
+        result.summary["costs"]["adlc_compensation"]
+    )
+
+
+@pytest.mark.parametrize("policy", ["rules", "mpc", "perfect"])
+def test_homes_with_rooftop_pv_keep_their_own_sunshine(tmp_path, policy):
+    adlc = ADLC | {"groups": {"roofs": {"share": 0.5, "rooftop_pv": "pv"}}}
+    series = {"load": [10, 10], "sun": [0.2, 0.6]}
+    site = write_site(tmp_path, {"pv": PV | {"unit_kw": 10}}, series, demand_response={"adlc": adlc})
+    rows = skerry.replay(site, policy=policy).rows
+    assert [(row["adlc_kw"], row["unserved_kw"]) for row in rows] == [(3, 5), (0, 4)]

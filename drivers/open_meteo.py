@@ -1,0 +1,102 @@
+"""Weather forecasts from Open-Meteo, turned into kW for each array and turbine."""
+
+import json
+import threading
+import urllib.request
+from collections.abc import Callable
+from datetime import datetime, timedelta, timezone
+from http.client import HTTPException
+from itertools import pairwise
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+
+from plant.assets.pv import PV
+from plant.assets.wind import Wind
+from plant.control import OpenMeteo
+from plant.site import Site
+from plant.timeline import HOUR_S
+
+TIMEOUT_S = 20
+RETRY_S = 600
+MOST_BYTES = 1_000_000
+WIND_HEIGHT_M = 10
+M_S_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mp/h": 0.44704, "kn": 1852 / 3600}
+
+
+def forecast_assets(site: Site) -> list[PV | Wind]:
+    """Wind needs its power curve."""
+    return [
+        asset
+        for asset in site.renewables
+        if asset.count and (isinstance(asset, PV) or (isinstance(asset, Wind) and asset.power_curve))
+    ]
+
+
+def to_messages(site: Site, reply: Any) -> dict[str, dict[str, Any]]:
+    """Forecasts as the MQTT topic takes them. Raises ValueError if the reply is not an hourly forecast."""
+    try:
+        hourly, zone = reply["hourly"], timezone(timedelta(seconds=reply["utc_offset_seconds"]))
+        stamps = [datetime.fromisoformat(stamp).replace(tzinfo=zone) for stamp in hourly["time"]]
+        if len(stamps) < 2 or any(b - a != timedelta(hours=1) for a, b in pairwise(stamps)):
+            raise ValueError("its times are not hourly")
+        messages = {}
+        for asset in forecast_assets(site):
+            if isinstance(asset, PV):
+                # Each value is the mean of the hour before its stamp. The tilt is left to learning.
+                per_kw = np.array(hourly["shortwave_radiation"], dtype=float)[1:] / 1000 * asset.derating
+            else:
+                per_unit = M_S_PER_UNIT[reply["hourly_units"]["wind_speed_10m"]]
+                at_stamps = asset.per_kw_at(
+                    np.array(hourly["wind_speed_10m"], dtype=float) * per_unit, WIND_HEIGHT_M
+                )
+                per_kw = (at_stamps[:-1] + at_stamps[1:]) / 2
+            if len(per_kw) != len(stamps) - 1:
+                raise ValueError("its columns differ in length")
+            values_kw = (per_kw * asset.rated_kw).tolist()
+            messages[asset.name] = {"start": stamps[0].isoformat(), "step_minutes": 60, "values": values_kw}
+    except (KeyError, TypeError, IndexError, OverflowError) as error:
+        raise ValueError(f"it lacks or garbles {error}") from None
+    return messages
+
+
+class OpenMeteoFeed:
+    """Fetches on a thread of its own. Each asset's forecast, or the reason for having none, is handed on."""
+
+    def __init__(
+        self,
+        site: Site,
+        config: OpenMeteo,
+        on_forecast: Callable[[str, Any], None],
+        on_failure: Callable[[str, str], None],
+    ) -> None:
+        self._site, self._config, self._on_forecast, self._on_failure = site, config, on_forecast, on_failure
+        self._stop = threading.Event()
+        threading.Thread(target=self._keep_fetching, name="open-meteo", daemon=True).start()
+
+    def close(self) -> None:
+        self._stop.set()
+
+    def _keep_fetching(self) -> None:
+        wait_s = 0.0
+        while not self._stop.wait(wait_s):
+            try:
+                for name, message in to_messages(self._site, self._fetch()).items():
+                    self._on_forecast(name, message)
+                wait_s = self._config.every_hours * HOUR_S
+            except (OSError, HTTPException, ValueError, RecursionError) as error:
+                for asset in forecast_assets(self._site):
+                    self._on_failure(asset.name, f"no usable reply from Open-Meteo: {error}"[:200])
+                wait_s = RETRY_S
+
+    def _fetch(self) -> Any:
+        location, days = self._site.location, self._site.control.horizon_hours // 24 + 3
+        query = {
+            "latitude": location.latitude,
+            "longitude": location.longitude,
+            "hourly": "shortwave_radiation,wind_speed_10m",
+            "forecast_days": days,
+        }
+        with urllib.request.urlopen(f"{self._config.url}?{urlencode(query)}", timeout=TIMEOUT_S) as reply:
+            return json.loads(reply.read(MOST_BYTES))
