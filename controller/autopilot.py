@@ -55,11 +55,15 @@ class Autopilot:
             return "rules"
         return plan.quality if time < plan.intents[0].end + GRACE_S else "previous"
 
-    def intent(self, time: float) -> Intent | None:
-        return self.plan.at(time) if self.plan and self.source(time) != "rules" else None
+    def intent(self, time: float, waiting_s: float = GRACE_S) -> Intent | None:
+        """As a step begins its own plan is about to arrive, so the last step's intent holds for a moment."""
+        if self.plan is None or self.source(time) == "rules":
+            return None
+        first = self.plan.intents[0]
+        return first if time < first.end + waiting_s else self.plan.at(time)
 
-    def decide(self, board: Switchboard) -> Setpoints:
-        intent = self.intent(board.moment.start)
+    def decide(self, board: Switchboard, waiting_s: float = GRACE_S) -> Setpoints:
+        intent = self.intent(board.moment.start, waiting_s)
         setpoints = follow(board, self.plan, intent) if self.plan and intent else apply_rule(board)
         setpoints.price = self.state.prices.get(self.state.step_start)
         return setpoints
@@ -67,7 +71,7 @@ class Autopilot:
     def decide_step(self, moment: Moment, demand_kw: float) -> Setpoints:
         """Decide for a whole step at once, as a replay does."""
         board = Switchboard(self.site, self.state, moment, demand_kw)
-        if intent := self.intent(moment.start):
+        if intent := self.intent(moment.start, waiting_s=0):
             for group, fraction in intent.setpoints.interrupted.items():
                 board.interrupt(group, fraction)
-        return self.decide(board)
+        return self.decide(board, waiting_s=0)

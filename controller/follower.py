@@ -12,6 +12,7 @@ from controller.plan import Intent, Plan
 from controller.switchboard import Switchboard
 from plant.assets.base import Asset, Role
 from plant.assets.machine import Machine
+from plant.model import TIE_BREAK
 from plant.state import RUNNING_KW, Setpoints
 
 LOST_SHARE = 0.1  # with less than this of the planned sun and wind, they are gone and not just dimmed
@@ -106,7 +107,7 @@ def _moves(board: Switchboard, intent: Intent) -> list[Move]:
         # The battery is never emptied further than planned to feed a consumer.
         discharging = max([discharging, *(cost + 1e-6 for cost in consumer_costs if short)])
         # Storing beats curtailing, even where the plan sees no use for the energy.
-        charging = max(worth * battery.charge_efficiency, 1e-6)
+        charging = worth * battery.charge_efficiency + 10 * TIE_BREAK
         moves += _either_side_of_zero(board, battery, charging, max(discharging, charging), math.inf)
     for grid in site.grids:
         free_kw = max(intent.free_import_kw[grid.name], intent.setpoints.power_kw[grid.name])

@@ -16,7 +16,7 @@ from plant.timeline import DAY_S, HOUR_S, Floats, Timeline
 
 LEARNING_DAYS = 56
 FEWEST_PAST_ERRORS = 7
-# Past errors are ranked by how short of energy they left the site, and cut into these shares, each of which is
+# Past errors are ranked by how short of energy they left the site, and cut into these shares, each then
 # averaged. The bad tail is cut finest, since that is where the cost is.
 SCENARIO_SHARES = (0.3, 0.4, 0.2, 0.1)
 

@@ -46,9 +46,11 @@ def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
         base = base + _weekly(evidence, seen - base)
     departure = np.nan_to_num(seen - base)
     prior_variance = (PRIOR_SPREAD * np.bincount(slots, base) / np.bincount(slots)) ** 2
-    spread = np.sqrt((np.bincount(slots, departure**2) + prior_variance) / (np.bincount(slots, known) + 1))[
-        slots
-    ]
+    past_squares, past_counts = (
+        np.bincount(slots[:now], departure[:now] ** 2),
+        np.bincount(slots[:now], known[:now]),
+    )
+    spread = np.sqrt((past_squares + prior_variance) / (past_counts + 1))[slots]
 
     # A departure says little when the spread is small, as for PV at dawn.
     latest = departure * spread / (spread**2 + 0.05 * np.mean(spread**2) + TINY)

@@ -69,7 +69,7 @@ class Switchboard(Bus):
         return replace(limits, high_kw=min(limits.high_kw, -machine.least_kw))
 
     def _above_buffer(self, battery: Asset, limits: Limits) -> Limits:
-        """Live, a battery keeps a warning's worth of demand above its floor, for what changes between polls."""
+        """Live, a battery keeps a minute or so of demand above its floor, for changes between polls."""
         assert isinstance(battery, Store)
         spare_kw = (
             max(self.state.assets[battery.name].stored - battery.floor, 0.0) / self.moment.warning_hours
