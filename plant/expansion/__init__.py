@@ -1,0 +1,1 @@
+"""The site file's `expansion` section, which only `expand` reads."""
