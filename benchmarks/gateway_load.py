@@ -1,6 +1,6 @@
 """What `skerry run` costs, and how promptly it acts. Linux only.
 
-    python -m benchmarks.gateway_load [--seconds 90]
+    python -m benchmarks.gateway_load [--seconds 60]
 
 The St Martin's example runs against `skerry emulate`, mosquitto and influxd, each a process of its own.
 """
@@ -133,7 +133,7 @@ def measure(site: Path, seconds: float, solving: bool) -> dict:
                 service.replan()
             if service.cycles >= 20 and (service.planning.process.busy or not solving):
                 delays_s.append(report.write_delay_s or float("inf"))
-            if service.cycles % 20 == 0:
+            if service.cycles % 10 == 0:
                 memory.append(resident_mib(pid))
 
         service.observers.append(observe)
@@ -173,7 +173,7 @@ def main(folder: Path, seconds: float) -> dict:
             with ExitStack() as plant:
                 site = write_example(folder / f"times{copies}", broker, database, copies, poll_seconds=0.4)
                 emulate(site, plant)
-                found[f"{copies} of each asset"] = measured(site, max(seconds / 4, 12), solving=False)
+                found[f"{copies} of each asset"] = measured(site, max(seconds / 3, 12), solving=False)
     return found
 
 
@@ -181,7 +181,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--seconds", type=float, default=90)
+    parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--measure", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--solving", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()

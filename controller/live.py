@@ -26,6 +26,7 @@ from plant.wiring import safe_values
 
 Authority = Source | Literal["safe"]
 WARNING_S = 60  # so that a fuel cell or generator has time to start before the battery is empty
+CARRY_ON_S = 30
 DUSK = 0.05  # with less than this of its rating to be had, an inverter may be asleep
 IDLE_SHARE = 0.02  # of a machine's rating: what its meter may show while it is off
 
@@ -41,6 +42,7 @@ class Poll:
     overrides_kw: Mapping[str, float]
     mode: Mode = "auto"
     signalling: bool = True  # whether customers can be reached
+    awaiting_plan: bool = False  # the service has just started, and its first plan is on the way
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class LiveController:
         self._unseen: dict[str, _LastSeen] = {}
         self._lose_sight(self.site.machines, last_time)
         self._counted_to = last_time
+        self._carried_kw: dict[str, float] = {}  # what was found running at the start
+        self._age_s = 0.0
 
     def shift(self, seconds: float) -> None:
         """The clock has been set. Minimum times and interruptions keep the length that they have left."""
@@ -165,6 +169,7 @@ class LiveController:
         state.power_kw = power_kw if machine.sign * power_kw > idle_kw else 0.0
         state.switched_at = seen.switched_at if state.running == seen.running else time
         if seen.running and state.running:
+            self._carried_kw[machine.name] = state.power_kw
             hours = min(max(time - seen.time, 0.0) / HOUR_S, self.site.calendar.hour_of_day(time))
             state.today_kwh += abs(power_kw) * hours
 
@@ -187,10 +192,25 @@ class LiveController:
         if blind or not automatic:
             writes, self._setpoints = holding_writes(board, keep_supplying=automatic)
             return "safe", writes
+        self._age_s += poll.elapsed_s
+        if poll.awaiting_plan and self._age_s < CARRY_ON_S:
+            self._carry_on(board)
         self.interruptions.apply(board, self.autopilot.intent(poll.time), poll.signalling)
         self._setpoints = self.autopilot.decide(board)
         self.interruptions.commit(board)
         return self.autopilot.source(poll.time), point_values(board, self._setpoints)
+
+    def _carry_on(self, board: Switchboard) -> None:
+        """The rule must not stop a machine that the last plan started and the next may want."""
+        room_kw = -sum(board.limits(battery).low_kw for battery in self.site.batteries)
+        for name, power_kw in self._carried_kw.items():
+            machine, left_over_kw = self.site.assets[name], power_kw - board.short_kw
+            if (
+                name not in board.pinned_kw
+                and left_over_kw >= 0
+                and (power_kw < 0 or left_over_kw <= room_kw)
+            ):
+                board.pin(machine, power_kw)
 
     def _account(
         self, poll: Poll, values: dict[str, float], demand_kw: float, served_kw: float

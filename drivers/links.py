@@ -81,8 +81,10 @@ class ModbusDevice(Linked):
     def read(self) -> None:
         try:
             samples = self.driver.read()
-        except SilentError as error:
-            self._back_off(error)
+        except Exception as error:  # whatever one device sends, the others must still be read
+            self._back_off(
+                error if isinstance(error, DeviceError) else DeviceError(f"its reply caused {error!r}")
+            )
             return
         self.failures, self.silence = 0, ""
         self.latest.accept({label: samples[label] for label in self.latest.ranges})

@@ -58,7 +58,7 @@ class _Unit:
     """What is known of one unit's conversation."""
 
     reply_sizes: set[int] = field(default_factory=set)  # of the reads made so far, in registers or bytes
-    last_read: tuple[Table, int, int] | None = None
+    last_read: tuple[Table, int, int] | None = None  # that was answered
     unanswered: int = 0  # RTU requests in a row whose replies may yet come
     single_writes: bool = False
 
@@ -81,14 +81,16 @@ class ModbusConnection:
 
     def read(self, link: ModbusLink, table: Table, address: int, count: int) -> list[int]:
         unit = self._units[link.unit]
-        self._regain_step(link, unit)
         unit.reply_sizes.add(_reply_size(table, count))
+        self._regain_step(link, unit, unit.last_read or (table, address, count))
+        values = self._read(link, table, address, count)
         unit.last_read = (table, address, count)
-        return self._read(link, table, address, count)
+        return values
 
     def write(self, link: ModbusLink, table: Table, address: int, values: list[int]) -> None:
         unit, client, what = self._units[link.unit], self._client, f"writing {table} {address}"
-        self._regain_step(link, unit)
+        if unit.last_read:
+            self._regain_step(link, unit, unit.last_read)
         if table == "coil":
             self._ask(link, what, 5, partial(client.write_coil, address, bool(values[0])))
         elif unit.single_writes and len(values) == 1:
@@ -119,15 +121,15 @@ class ModbusConnection:
             raise self._lose_step(link, f"a reply of the wrong length on {what}")
         return list(values[:count])
 
-    def _regain_step(self, link: ModbusLink, unit: _Unit) -> None:
+    def _regain_step(self, link: ModbusLink, unit: _Unit, usual: tuple[Table, int, int]) -> None:
         """RTU replies carry no request number, so ask for a length that no outstanding reply can have.
 
         A device answers in order: once that reply is in, no older one can follow. Some devices ignore a
         request that they dislike, so every third try is a usual one, whose reply is thrown away.
         """
-        if not unit.unanswered or unit.last_read is None:
+        if not unit.unanswered:
             return
-        table, address, count = unit.last_read
+        table, address, count = usual
         if unit.unanswered % 3:
             size = next(size for size in itertools.count(1) if size not in unit.reply_sizes)
             count = size * 8 if table in BIT_TABLES else size

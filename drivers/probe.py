@@ -1,14 +1,15 @@
 """Identifying a SunSpec device from its address alone. It only reads."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import ValidationError
 
-from drivers.modbus import DeviceError, ModbusConnection
+from drivers.modbus import DeviceError, ModbusConnection, SilentError
+from drivers.readings import Sample
 from drivers.sunspec import CONTROLS, SOURCES, SunSpec
-from drivers.sunspec_models import layout
+from drivers.sunspec_models import BASES, layout
 from plant.devices import Device, ModbusLink
 from plant.errors import InputError, SkerryError
 
@@ -39,6 +40,13 @@ def parse_address(text: str) -> ModbusLink:
         raise InputError(f"{text}: is not a device's address; write {FORMS}") from None
 
 
+def _read(driver: SunSpec) -> dict[str, Sample]:
+    for _ in BASES[1:]:  # after a silence, it tries the next base
+        with suppress(SilentError):
+            return driver.read()
+    return driver.read()
+
+
 def identify(link: ModbusLink) -> dict[str, Any]:
     labels = [*SOURCES, *CONTROLS]
     device = Device.model_validate(
@@ -47,7 +55,7 @@ def identify(link: ModbusLink) -> dict[str, Any]:
     with closing(ModbusConnection(link)) as connection:
         driver = SunSpec(device, connection, rated_kw=0.0, is_meter=False)
         try:
-            samples = driver.read()
+            samples = _read(driver)
             if not driver.models:
                 raise DeviceError(samples["power_kw"].problem)
             common = next((model.read() for model in driver.models if model.id == 1), None)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from drivers.modbus import DeviceError, ModbusConnection, RefusedError
+from drivers.modbus import DeviceError, ModbusConnection, RefusedError, SilentError
 from drivers.readings import Sample
-from drivers.sunspec_models import Block, Model, scan
+from drivers.sunspec_models import BASES, Block, Model, scan
 from plant.devices import Device
 from plant.points import Point
 
@@ -67,6 +67,7 @@ class SunSpec:
         assert device.modbus
         self._device, self._link, self._connection = device, device.modbus, connection
         self._usual_kw, self._is_meter = rated_kw, is_meter
+        self._first_base = 0
         self.models: list[Model] = []
         self.rated_kw: float | None = None
         self._by_id: dict[int, Model] = {}
@@ -75,7 +76,12 @@ class SunSpec:
         self._sources: dict[str, tuple[int, str, float]] = {}
 
     def _discover(self) -> None:
-        models = scan(self._connection, self._link)
+        try:
+            models = scan(self._connection, self._link, self._first_base)
+        except SilentError:
+            # Some devices ignore an address that they lack. Trying all at once would hold up the bus.
+            self._first_base = (self._first_base + 1) % len(BASES)
+            raise
         by_id = self._by_id = {model.id: model for model in reversed(models)}
         ratings_w = (by_id[number].read([name]).number(name) for number, name in RATINGS if number in by_id)
         self.rated_kw = next((watts / 1000 for watts in ratings_w if watts), None)

@@ -3,11 +3,12 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from drivers.modbus import DeviceError, ModbusConnection, RefusedError, SilentError
+from drivers.modbus import ModbusConnection, RefusedError
 from drivers.registers import MOST_REGISTERS_A_READ, pack, unpack
 from plant.devices import ModbusLink
 from plant.points import REGISTER_TYPES
@@ -128,8 +129,9 @@ class Model:
         )
 
 
-def scan(connection: ModbusConnection, link: ModbusLink) -> list[Model]:
-    address, models = _find_base(connection, link) + len(MARKER), list[Model]()
+def scan(connection: ModbusConnection, link: ModbusLink, first: int = 0) -> list[Model]:
+    """The search for the marker begins at the `first` of the usual bases, and ends at any silence."""
+    address, models = _find_base(connection, link, first) + len(MARKER), list[Model]()
     while address < END and len(models) < MOST_MODELS:
         try:
             model_id, length = connection.read(link, "holding", address, 2)
@@ -144,18 +146,11 @@ def scan(connection: ModbusConnection, link: ModbusLink) -> list[Model]:
     return models
 
 
-def _find_base(connection: ModbusConnection, link: ModbusLink) -> int:
-    bases = BASES if link.sunspec_base is None else (link.sunspec_base,)
-    silences: list[DeviceError] = []
+def _find_base(connection: ModbusConnection, link: ModbusLink, first: int) -> int:
+    bases = BASES[first:] + BASES[:first] if link.sunspec_base is None else (link.sunspec_base,)
     for base in bases:
-        try:
+        with suppress(RefusedError):
             if connection.read(link, "holding", base, len(MARKER)) == MARKER:
                 return base
-        except RefusedError:
-            continue
-        except SilentError as error:  # some devices ignore an address that they do not have
-            silences.append(error)
-    if silences:
-        raise silences[0]
     tried = ", ".join(map(str, bases))
     raise RefusedError(f"unit {link.unit} at {link.bus} answers, but has no SunSpec marker at {tried}")

@@ -168,9 +168,8 @@ class Service:
             systemd.notify("WATCHDOG=1" if self.cycles > 1 else "READY=1\nWATCHDOG=1")
 
     def _note_failure(self, error: Exception) -> None:
-        if time.monotonic() - self._failed_at > FAILURE_SHOWN_S or not self._failure.startswith(
-            type(error).__name__
-        ):
+        again = self._failure.startswith(type(error).__name__)
+        if not again or time.monotonic() - self._failed_at > FAILURE_SHOWN_S:  # or it would fill the log
             log.exception("a control cycle failed")
         self._failure, self._failed_at = f"{type(error).__name__}: {error}"[:300], time.monotonic()
 
@@ -179,9 +178,7 @@ class Service:
         tick, orders = self._tick(), self._orders
         now = tick.now
         self._obey_commands(now)
-        if self.planning.collect(self._live, now) and self.scada.connected and orders.mode == "auto":
-            self.autopilot.begin(now)
-            self.autopilot.announce_prices(now)
+        answered = self.planning.collect(self._live, now)
         poll = Poll(
             now,
             tick.elapsed_s,
@@ -190,9 +187,12 @@ class Service:
             {name: override.power_kw for name, override in orders.overrides.items()},
             orders.mode,
             signalling=self.scada.connected and tick.dated and orders.mode == "auto",
+            awaiting_plan=tick.dated and not (self.planning.made or self.planning.failed),
         )
         decision = self._live.cycle(poll)
         write_delay_s = self.devices.write(None if orders.mode == "shadow" else decision.writes)
+        if answered and poll.signalling:
+            self.autopilot.announce_prices(now)
         if tick.dated and decision.authority != "safe":
             self.planning.ask_if_due(self._live, now)
         self._signal(tick)
@@ -303,16 +303,20 @@ class Service:
         faults += [Fault("bad_forecast", *item) for item in self.forecasts.problems(tick.now).items()]
         settled = self.clock.monotonic() - self._began > STARTUP_S
         blind = decision.authority == "safe" and self._orders.mode in ("auto", "shadow")
-        problems = {
-            "plan_failed": self.planning.problem,
-            "safe_state": "the load or the battery cannot be seen, so nothing is started"
-            * (settled and blind),
-            "blackout": "the batteries are at their floor, and the load is dark or beyond the supply"
-            * self._live.blackout.active,
-            "clock_unset": "the computer's clock has not been set" * (not tick.dated),
-            "cycle_failed": self._failure * (time.monotonic() - self._failed_at < FAILURE_SHOWN_S),
-        }
-        faults += [Fault(code, None, message) for code, message in problems.items() if message]
+        if self.planning.problem:
+            faults.append(Fault("plan_failed", None, self.planning.problem))
+        if settled and blind:
+            faults.append(
+                Fault("safe_state", None, "the load or the battery cannot be seen; nothing is started")
+            )
+        if self._live.blackout.active:
+            faults.append(
+                Fault("blackout", None, "the batteries are spent, and the load is dark or too great")
+            )
+        if not tick.dated:
+            faults.append(Fault("clock_unset", None, "the computer's clock has not been set"))
+        if time.monotonic() - self._failed_at < FAILURE_SHOWN_S:
+            faults.append(Fault("cycle_failed", None, self._failure))
         self._faults = faults + (self.scada.faults() if settled or self.scada.connected else [])
         self._recorder.sound(self._faults)
 

@@ -20,7 +20,8 @@ class Timekeeper:
     def __init__(self, clock: Clock, last_known: float) -> None:
         self._clock, self._run_s = clock, clock.elapsed_s()
         wall = clock.now()
-        self._now = wall if wall >= EARLIEST else max(last_known, EARLIEST)
+        # Counting starts after the last record, since InfluxDB keeps only one point for each time.
+        self._now = wall if wall >= EARLIEST else max(last_known + 1, EARLIEST)
         self.last = Tick(round(self._now, 3), 0.0, 0.0, wall >= EARLIEST)
 
     def tick(self) -> Tick:

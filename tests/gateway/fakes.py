@@ -24,6 +24,7 @@ class Unit:
     discrete: dict = field(default_factory=dict)
     functions: tuple = tuple(TABLES)
     silent: bool = False
+    curt: bool = False  # it gives no answer at all to a request that it dislikes
     deaf: bool = False  # it acknowledges writes, and ignores them
     late: bool = False  # its next reply comes only as the next request arrives
     requests: int = 0
@@ -91,7 +92,7 @@ class Bus:
             reply = unit.answer(request)
             if unit.late:
                 unit.late, self._held[number] = False, lambda: send(reply)
-            else:
+            elif not (unit.curt and reply[0] & 0x80):
                 send(reply)
 
     def _serve_rtu(self):

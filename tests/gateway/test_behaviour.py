@@ -217,6 +217,21 @@ def test_an_override_of_pv_is_a_limit(rig, mosquitto, scada):
         assert site.told("pv", "limit_kw") == 25
 
 
+def test_a_restart_does_not_stop_a_machine_before_the_first_plan(rig, mosquitto, scada):
+    site = rig(island(mosquitto.port), sun=0.5).start()
+    site.command(scada, "override", minutes=0.5, device="electrolyser", setpoint_kw=-10)
+    site.run(3)
+    site.power_cut()
+    site.pass_time(60)
+    site.start()
+    os.kill(site.service.planning.process.pid, signal.SIGSTOP)
+    assert not site.run(2).overrides
+    assert site.told("electrolyser") == -10
+    site.plant.scale({"pv": 0})
+    site.run()
+    assert site.told("electrolyser") > -10
+
+
 def test_a_second_instance_refuses_to_start(rig):
     site = rig(island(), FULL, changes=RULES_ONLY).start()
     site.run(2)

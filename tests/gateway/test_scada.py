@@ -17,7 +17,7 @@ from drivers.sparkplug_codec import decode
 from plant.errors import SkerryError
 from skerry.commissioning import check_live
 from tests.gateway.rig import island
-from tests.support import ADLC, BATTERY, ISLAND, ROOT, RTP, inputs_of, wait_for
+from tests.support import ADLC, BATTERY, ISLAND, ROOT, RTP, inputs_of, skerry, wait_for
 
 FULL = ISLAND | {"battery": BATTERY | {"soc_initial": 0.9}}
 RULES_ONLY = ["control.solve_seconds=0.001"]
@@ -128,8 +128,8 @@ def test_check_live_reads_every_point_and_writes_none(rig, mosquitto, influxd, c
     gateway = island(mosquitto.port, influxdb={"url": influxd.url, "database": "skerry"})
     site = rig(gateway)
     site.plant.values["fuel_cell"]["setpoint_kw"] = 3
-    check_live(site.site)
-    assert re.search(r"battery +soc +ok +0.5\b", shown := capsys.readouterr().out)
+    shown = skerry("check", site.file, "--live").stdout
+    assert re.search(r"battery +soc +ok +0.5\b", shown)
     assert "Check each sign" not in shown
     assert site.told("fuel_cell") == 3
     assert not site.state_dir.exists()

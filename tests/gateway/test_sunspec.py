@@ -178,6 +178,12 @@ def test_a_limit_never_passes_100_percent(cleanup):
     assert inverter.holds(123, "WMaxLimPct") == [100]
 
 
+def test_a_device_on_rtu_that_ignores_addresses_it_lacks_is_found(tmp_path, cleanup):
+    unit = Unit(image((1, {}), (103, {"W": 500}), base=0), curt=True)
+    bus = cleanup.enter_context(closing(Bus({1: unit}, tmp_path)))
+    assert identify(ModbusLink(**bus.link, timeout_seconds=0.5))["points"]["power_kw"] == 0.5
+
+
 def test_the_probe_command(tmp_path, cleanup):
     name = int.from_bytes(b"Acme".ljust(32, b"\0"))
     units = {7: Unit(image((1, {"Mn": name}), (103, {"W": 1234, "Hz": 0xFFFF}), STORAGE)), 8: Unit({0: 1})}

@@ -1,7 +1,8 @@
 import time
 
 from controller.service.planning import Schedule
-from drivers.clock import Clock
+from controller.service.timekeeping import Timekeeper
+from drivers.clock import Clock, SteppedClock
 from tests.support import ISLAND, inputs_of, write_site
 
 
@@ -12,3 +13,12 @@ def test_a_plan_falls_due_with_each_step(tmp_path, cleanup):
     for _ in range(3):
         schedule.due.clear()
         assert schedule.due.wait(20)
+
+
+def test_an_unset_clock_counts_on_from_after_the_last_record():
+    clock = SteppedClock(30)
+    keeper = Timekeeper(clock, last_known=1.7e9)
+    assert keeper.tick() == (1.7e9 + 1, 0, 0, False)
+    clock.advance(10)
+    clock.set(1.8e9)
+    assert keeper.tick() == (1.8e9, 10, 0.1e9 - 11, True)
