@@ -113,9 +113,25 @@ class Site(Versioned):
         if (cells := self.having(Role.STORED_FUEL)) and not self.tanks:
             raise KeyFault(f"assets.{cells[0].name}", "has nothing to draw on; add a hydrogen_tank")
         self._check_limits()
+        self._check_roofs()
         if self.gateway:
             self.gateway.check_against(self.assets)
         return self
+
+    def _check_roofs(self) -> None:
+        taken = set()
+        for name, group in self.adlc.groups.items() if self.adlc else ():
+            if (roof := group.rooftop_pv) is None:
+                continue
+            key = f"demand_response.adlc.groups.{name}.rooftop_pv"
+            arrays = [asset.name for asset in self.renewables if asset.type == "pv"]
+            if roof not in arrays:
+                raise KeyFault(key, f"'{roof}' is not a pv asset; {suggest(roof, arrays)}")
+            if isinstance(self.assets[roof].units, UnitRange):
+                raise KeyFault(key, f"'{roof}' belongs to the homes, so its units must be a whole number")
+            if roof in taken:
+                raise KeyFault(key, f"'{roof}' is already on another group's roofs")
+            taken.add(roof)
 
     def _check_limits(self) -> None:
         if self.limits.min_hydrogen_sold_kg_per_year and not any(tank.sale for tank in self.tanks):

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 import highspy
 import numpy as np
 from pyomo.core import ConcreteModel, Var, quicksum
-from pyomo.repn import generate_standard_repn
 
 from plant.conditions import Conditions
 from plant.course import ByStep, Course
 from plant.errors import NoAnswerError
+from plant.linear import linear_parts
 from plant.model import TIE_BREAK, PlantModel
 from plant.site import Site
 from plant.solver import Indices, Matrix, Problem
@@ -79,36 +79,25 @@ class _Readout:
     """Series of terms as one sparse matrix, so that they can be read once their model is gone."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem: Problem | None = problem
+        self._columns = {id(variable): column for column, variable in enumerate(problem.variables)}
         self._parts: list[tuple[Floats, ...]] = []
         self._size = 0
 
     def add(self, terms: ByStep) -> range:
         """Return the places of these terms in what `read` gives."""
-        assert self._problem
-        column, places = self._problem.column, range(self._size, self._size + len(terms))
+        places = range(self._size, self._size + len(terms))
         entries: list[tuple[int, int, float]] = []  # column −1 is the constant
         for place, term in zip(places, terms, strict=True):
-            if isinstance(term, int | float):
-                entries.append((place, -1, term))
-            elif term.is_variable_type():
-                entries.append((place, column(term), 1.0))
-            else:
-                linear = generate_standard_repn(term, quadratic=False)
-                entries += zip(
-                    [place] * len(linear.linear_vars),
-                    map(column, linear.linear_vars),
-                    linear.linear_coefs,
-                    strict=True,
-                )
-                if linear.constant:
-                    entries.append((place, -1, linear.constant))
+            parts, constant = linear_parts(term, self._columns)
+            entries += [(place, column, entry) for column, entry in parts.items()]
+            if constant:
+                entries.append((place, -1, constant))
         self._parts.append(tuple(np.array(entries, dtype=float).reshape(-1, 3).T))
         self._size += len(terms)
         return places
 
     def close(self) -> None:
-        self._problem = None
+        self._columns = {}
 
     def read(self, x: Floats) -> Floats:
         places, columns, entries = (np.concatenate(part) for part in zip(*self._parts, strict=True))

@@ -18,7 +18,7 @@ from plant.window import Block, Term, add_constraints, add_variables
 from sizing.market import Fleet, Market
 
 LEVEL = 0.3  # each trial aims to close this share of the gap
-FURTHEST_AIM = 0.02  # while the bound is far off it says little, so aim no lower than this
+FURTHEST_AIM = 0.02  # while the bound is far off it says little, so aim this low; twice as low after a hit
 HOPELESS = 0.02  # a fleet that is this much dearer than the best is dropped half solved
 SMALLEST_GAP = 1e-7
 
@@ -170,6 +170,7 @@ def search(
 
     `evaluate` is given a fleet, and a cost beyond which it need not be priced exactly.
     """
+    furthest = FURTHEST_AIM
     while True:
         best, tried = min(trials, key=lambda trial: trial.cost), {trial.units for trial in trials}
         bound, hopeful = master.lowest(best.cost) if best.units else (best.cost, ())
@@ -177,10 +178,11 @@ def search(
         report(standing)
         if standing.gap <= max(gap, SMALLEST_GAP) or hopeful in tried:
             return standing
-        aim = max(min(LEVEL * standing.gap, 1.0 if best.excesses else FURTHEST_AIM), gap)
+        aim = max(min(LEVEL * standing.gap, 1.0 if best.excesses else furthest), gap)
         try:
             fleet = master.nearest(best.units, best.cost - aim * size)
         except NoAnswerError:  # rounding has put the level just out of reach
             fleet = hopeful
         trials.append(evaluate(hopeful if fleet in tried else fleet, best.cost + HOPELESS * size))
         master.planes.append(trials[-1].plane)
+        furthest = 2 * furthest if trials[-1].cost < best.cost - aim * size / 2 else FURTHEST_AIM

@@ -80,6 +80,7 @@ def lines_chart(
             style = "-" if index < 7 else "--"
             axes.plot(x, y, style, color=colour, label=fill(label, 36), marker="o" if marked else "")
         axes.set(xlabel=x_label, ylabel=y_label)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=not marked))
         axes.yaxis.set_major_formatter(THOUSANDS)
 
     return chart(draw, 3.4 if marked else 2.8)

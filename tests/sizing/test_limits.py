@@ -8,6 +8,10 @@ from tests.support import skerry as command
 SERIES = {"load": village_load(5), "sun": sunshine(5)}
 SWITCHED = {"min_load": 0.4, "start_cost": 0.5, "idle_litres_per_hour_per_kw": 0.04}
 MACHINES = pytest.mark.parametrize("machines", [{}, SWITCHED], ids=["linear", "switched"])
+ROOFS = (
+    "demand_response.adlc={{compensation_per_kwh: 0, max_hours_per_day: 2, "
+    "groups: {{homes: {{share: 1, rooftop_pv: {}}}}}}}"
+)
 
 
 def total(rows, name):
@@ -140,6 +144,8 @@ def test_the_command_exits_with_3_and_writes_nothing(tmp_path):
         ("assets.pv.degradation_per_year=0.5", "must be at most 0.2"),
         ("economics.load_growth_per_year=3", "looks like a percentage"),
         ("economics.other_costs.pv={capital: 1, life_years: 1}", "both named 'pv'"),
+        (ROOFS.format("grid"), "'grid' is not a pv asset"),
+        (ROOFS.format("pv"), "its units must be a whole number"),
         ("assets.pv.tracking=two_axis", "has no effect on a series"),
         ("assets.pv.tilt_degrees=steep", "write degrees from 0 to 90, or best"),
     ],

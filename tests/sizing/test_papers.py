@@ -45,6 +45,15 @@ def test_compensation_for_a_month_of_interruptions(tmp_path):
     assert result.summary["costs"]["adlc_compensation"] * month == pytest.approx(200.88)
 
 
+def test_homes_with_rooftop_pv_lose_only_what_their_roofs_do_not_cover(tmp_path):
+    adlc = {"compensation_per_kwh": 0.09, "max_hours_per_day": 2}
+    adlc["groups"] = {"homes": {"share": 0.5, "rooftop_pv": "roofs"}}
+    assets, series = {"diesel": DIESEL, "roofs": PV | {"unit_kw": 4}}, {"load": [10] * 24, "sun": [0.5] * 24}
+    summary = sized(tmp_path, assets, series, demand_response={"adlc": adlc}).summary
+    assert summary["interrupted_kwh"] == pytest.approx(365 * 2 * (5 - 2))
+    assert summary["gap"] < 1e-6
+
+
 def test_what_a_kwh_of_seawater_electrolysis_is_worth(tmp_path):
     given = example_site("st-martins").assets["electrolyser"]
     assert given.h2_kg_per_kwh == pytest.approx(0.0941 * HYDROGEN_KG_PER_NM3, abs=5e-6)
