@@ -23,6 +23,7 @@ from plant.control import Control
 from plant.demand.adlc import ADLC
 from plant.demand.rtp import RTP
 from plant.errors import InputError, suggest
+from plant.expansion.section import Expansion
 from plant.gateway import Gateway
 from plant.project import Economics, SizingLimits
 from plant.schema import Column, KeyFault, Name, Number, Positive, Section, UnitRange, Versioned
@@ -80,6 +81,8 @@ class Site(Versioned):
     """The project's terms; needed by `size`."""
     limits: SizingLimits = SizingLimits()
     """What the fleet must achieve; read by `size` only."""
+    expansion: Expansion | None = None
+    """What to build in each period; read by `expand` only."""
     load: Load
     """The demand."""
     assets: Annotated[dict[Name, AnyAsset], Field(min_length=1)]
@@ -113,6 +116,8 @@ class Site(Versioned):
         if (cells := self.having(Role.STORED_FUEL)) and not self.tanks:
             raise KeyFault(f"assets.{cells[0].name}", "has nothing to draw on; add a hydrogen_tank")
         self._check_limits()
+        if self.expansion:
+            self.expansion.check_against(self.assets, self.economics)
         self._check_roofs()
         if self.gateway:
             self.gateway.check_against(self.assets)

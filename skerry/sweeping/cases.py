@@ -83,7 +83,7 @@ def list_cases(
     for (place, path), (name, own), values in product(sites.items(), named.items(), product(*vary.values())):
         varied = dict(zip(vary, values, strict=True))
         label = ", ".join(part for part in (place, name, *_as_changes(varied)) if part)
-        listed[label] = Case(label, path, [*_as_changes(own or {}), *changes, *_as_changes(varied)], varied)
+        listed[label] = Case(label, path, [*changes, *_as_changes(own or {}), *_as_changes(varied)], varied)
     return list(listed.values())
 
 
