@@ -1,44 +1,55 @@
 """The demo: size the example, then run the real service against the emulator, over real sockets."""
 
+import textwrap
 import threading
 from contextlib import closing
 from pathlib import Path
 
 from controller.service.service import Service
+from controller.service.web import address_of, listen
 from drivers.background import free_port
 from drivers.clock import Clock
 from drivers.embedded_broker import embedded_broker
 from drivers.emulator import Emulator
 from plant.dispatch import Dispatch, StepMeans
+from plant.errors import InputError, SkerryError
+from plant.gateway import Listener
 from plant.inputs import Inputs, read_inputs
 from plant.site import Site
 from plant.site_file import read_site
 from plant.state import Outcome
 from plant.text_file import write_files
-from plant.timeline import DAY_S
+from plant.timeline import DAY_S, HOUR_S
 from sizing.study import choose_fleet
 from skerry import examples, terminal
-from skerry.demo_view import DayView
+from skerry.demo_view import WIDTH, DayView
 from skerry.figures import amount, fleet_rows, operation_rows
 from skerry.reports.replay import replay_report
 from skerry.result import Result
 from skerry.stopping import stop_event
 
 START = "2025-03-10T05:00"
-SPEED = 3600  # an hour a second
-POLL_S = 0.05
+POLL_SITE_S = 180  # on the site's clock
+LONGEST_POLL_S = 0.5
 SIZING_GAP = 0.005
 WARM_UP_S = 30
 
 
-def run_demo(scratch: Path, days: float | None, out: Path | None) -> None:
+def run_demo(scratch: Path, days: float | None, out: Path | None, port: int | None, speed: float) -> None:
+    if port:  # better refused now than after the sizing
+        try:
+            listen(Listener(port=port)).close()
+        except SkerryError:
+            raise InputError(f"--port: {port} is in use or not allowed; give another, or none") from None
     files = examples.texts(examples.DEFAULT)
     if out:
         examples.refuse_changed(files, out)
     write_files(scratch, files)
     sized = _size(scratch)
-    site = _on_free_ports(scratch / "demo-fleet" / "site.yaml")
-    dispatch, facts = _operate(read_inputs(site), days)
+    site = _on_free_ports(
+        scratch / "demo-fleet" / "site.yaml", port, min(POLL_SITE_S / speed, LONGEST_POLL_S)
+    )
+    dispatch, facts = _operate(read_inputs(site), days, speed)
     if not dispatch.outcomes:
         return
     totals = facts | dispatch.totals()
@@ -58,7 +69,7 @@ def run_demo(scratch: Path, days: float | None, out: Path | None) -> None:
 def _size(scratch: Path) -> str:
     source = read_site(scratch / "site.yaml")
     site = source.site
-    terminal.show(f"Sizing {site.name} over a year of hours.\n{site.notes}")
+    terminal.show(f"Sizing {site.name} over a year of hours.\n{textwrap.fill(site.notes, WIDTH)}")
     with terminal.progress_display() as progress:
         progress("Building the year's model", None)
         choice = choose_fleet(
@@ -74,23 +85,24 @@ def _size(scratch: Path) -> str:
     return text
 
 
-def _on_free_ports(path: Path) -> Site:
+def _on_free_ports(path: Path, page_port: int | None, poll_s: float) -> Site:
     gateway = read_site(path).site.gateway
     assert gateway
     modbus_port = free_port()
-    changes = [f"gateway.mqtt.port={free_port()}", f"gateway.poll_seconds={POLL_S}"]
+    changes = [f"gateway.mqtt.port={free_port()}", f"gateway.poll_seconds={poll_s:f}"]
+    changes.append(f"gateway.http={{host: 127.0.0.1, port: {page_port or free_port()}}}")
     changes += [
         f"gateway.devices.{name}.modbus.port={modbus_port}" for name, d in gateway.devices.items() if d.modbus
     ]
     return read_site(path, changes).site
 
 
-def _operate(inputs: Inputs, days: float | None) -> tuple[Dispatch, dict[str, object]]:
+def _operate(inputs: Inputs, days: float | None, speed: float) -> tuple[Dispatch, dict[str, object]]:
     site, stop = inputs.site, stop_event()
-    assert site.gateway and site.gateway.mqtt
+    assert site.gateway and site.gateway.mqtt and site.gateway.http
     start = site.calendar.parse(START, "the demo's start")
     end = site.calendar.ceil(start + days * DAY_S) if days else float("inf")
-    clock, view, outcomes = Clock(start, SPEED, held=True), DayView(site), list[Outcome]()
+    clock, view, outcomes = Clock(start, speed, held=True), DayView(site), list[Outcome]()
 
     def on_step(outcome: Outcome) -> None:
         if outcome.start < end:
@@ -99,14 +111,18 @@ def _operate(inputs: Inputs, days: float | None) -> tuple[Dispatch, dict[str, ob
         if outcome.start + site.calendar.step_s >= end:
             stop.set()
 
-    print("\nRunning it: a broker, an emulated plant and the gateway service, at an hour a second.")
-    print("Power is in kW, positive into the bus." + ("" if days else " Stop with Ctrl-C."), flush=True)
+    pace = "a second" if speed == HOUR_S else f"every {HOUR_S / speed:,.4g} seconds"
+    print("\nRunning it: a broker, an emulated plant and the gateway service.")
+    print(f"The clock moves an hour {pace}; --speed changes that.", flush=True)
     with (
         embedded_broker(site.gateway.mqtt.port),
         closing(Emulator(inputs, clock, StepMeans(site, on_step).add)),
         Service(site, clock, inputs.actual) as service,
     ):
         _warm_up(service, stop)
+        print(f"\n  The operator's page  {address_of(site.gateway.http)}")
+        print(f"  The MQTT broker      mqtt://127.0.0.1:{site.gateway.mqtt.port}\n")
+        print("Power is in kW, positive into the bus." + ("" if days else " Stop with Ctrl-C."), flush=True)
         clock.release()
         service.run(stop)
     return Dispatch(site, outcomes), {"policy": "mpc", "plans": service.plans_made, "cycles": service.cycles}
@@ -114,7 +130,8 @@ def _operate(inputs: Inputs, days: float | None) -> tuple[Dispatch, dict[str, ob
 
 def _warm_up(service: Service, stop: threading.Event) -> None:
     """Hold the clock until the first plan: at this speed, connecting would take hours."""
-    for _ in range(round(WARM_UP_S / POLL_S)):
+    poll_s = service.gateway.poll_seconds
+    for _ in range(round(WARM_UP_S / poll_s)):
         service.cycle()
-        if service.plans_made or stop.wait(POLL_S):
+        if service.plans_made or stop.wait(poll_s):
             return

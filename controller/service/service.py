@@ -15,7 +15,8 @@ from controller.live import Decision, LiveController, Poll
 from controller.outside import OutsideForecasts
 from controller.service import memory
 from controller.service.commands import Orders, Reset
-from controller.service.health import HealthServer
+from controller.service.page.ledger import Ledger
+from controller.service.page.routes import Page
 from controller.service.planning import Planning
 from controller.service.recorder import Recorder
 from controller.service.report import Counts, CycleReport
@@ -71,7 +72,9 @@ class Service:
             self._open_store(parts)
             self._restore()
             if gateway.http:
-                parts.enter_context(closing(HealthServer(gateway.http, self.healthy)))
+                ledger = Ledger(site, self.autopilot.state, self.store, self._prices_at)
+                self.observers.append(ledger.observe)
+                parts.enter_context(closing(Page(site, ledger, self.healthy)))
             if weather := site.control.open_meteo:
                 parts.enter_context(closing(self._fetch_weather(weather)))
             last_bd_seq = self.store.recall("bd_seq")

@@ -1,0 +1,1 @@
+"""The operator's page, with its data as JSON and as Prometheus metrics."""

@@ -1,0 +1,181 @@
+"""What the page remembers from cycle to cycle. This is all of its work that the cycle's thread does."""
+
+import copy
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from pydantic import TypeAdapter
+
+from controller.service.page.saving import Comparison, Saving
+from controller.service.report import CycleReport
+from controller.service.worker import Answer
+from plant.assets.base import Role
+from plant.conditions import LOAD
+from plant.dispatch import StepMeans
+from plant.site import Site
+from plant.state import Outcome, State
+from plant.timeline import DAY_S, HOUR_S
+
+KEY = "page.1"  # the number is the format's
+PLANNED_AHEAD_S = 6 * HOUR_S  # a step is held against the plan of this long before; the latest always agrees
+KEEP_EVERY_S = 600
+Row = Mapping[str, Any]
+Figures = dict[str, float | None]
+
+
+class Memory(Protocol):
+    def remember(self, key: str, body: Any) -> None: ...
+    def recall(self, key: str) -> Any: ...
+
+
+@dataclass
+class Kept:
+    """What outlasts a restart. The dictionaries are replaced and never changed, so a view may hold them."""
+
+    fleet: dict[str, str]
+    measured: dict[int, Figures] = field(default_factory=dict)  # by step start
+    planned: dict[int, Figures] = field(default_factory=dict)
+    comparison: Comparison | None = None
+
+
+KEPT = TypeAdapter(Kept)
+
+
+@dataclass(frozen=True)
+class View:
+    """One cycle's frozen picture, for the server's thread."""
+
+    report: CycleReport
+    state: State
+    measured: Mapping[int, Figures]
+    planned: Mapping[int, Figures]
+    switched_for: Mapping[str, str]  # by machine: why the plan started it
+    saving: Saving | None
+    taken_at: float  # by the monotonic clock
+
+    def value(self, device: str, point: str = "power_kw") -> float | None:
+        reading = self.report.readings.get(device, {}).get(point)
+        return reading.value if reading else None
+
+    def alarmed(self, code: str) -> bool:
+        return any(alarm.code == code for alarm in self.report.alarms)
+
+
+def figures(site: Site, row: Row) -> Figures:
+    """The few figures of a step that the charts show."""
+    capacity_kwh = sum(battery.capacity for battery in site.batteries)
+    stored_kwh = sum(row[battery.level_column] for battery in site.batteries)
+    backups = site.having(Role.STORED_FUEL, Role.GRID, Role.BOUGHT_FUEL)
+    return {
+        "demand_kw": round(row["load_kw"], 2),
+        "renewable_kw": round(sum(row[f"{asset.name}_kw"] for asset in site.renewables), 2),
+        "backup_kw": round(sum(max(row[f"{asset.name}_kw"], 0.0) for asset in backups), 2),
+        "battery_fraction": round(stored_kwh / capacity_kwh, 4) if capacity_kwh else None,
+    }
+
+
+def steps_of(answer: Answer) -> list[tuple[int, Row]]:
+    starts = answer.plan.forecast.expected.timeline.starts
+    return [(int(start), row) for start, row in zip(starts, answer.rows, strict=True)]
+
+
+class Ledger:
+    def __init__(
+        self, site: Site, state: State, memory: Memory, prices_at: Callable[[float], Mapping[str, float]]
+    ) -> None:
+        """`state` is the controller's own, and is only read."""
+        self._site, self._state, self._memory, self._prices_at = site, state, memory, prices_at
+        fleet = {name: f"{a.count} × {a.unit_size[0]:g} {a.type}" for name, a in site.assets.items()}
+        self._kept = Kept(fleet)
+        with suppress(ValueError):  # what was kept of another fleet, or cannot be read, is begun again
+            if (kept := KEPT.validate_python(memory.recall(KEY))).fleet == fleet:
+                self._kept = kept
+        self._means = StepMeans(site, self._end_step)
+        self._noted: tuple[Answer | None, int] = (None, 0)
+        self._switched_for: dict[str, str] = {}
+        self._kept_at = -math.inf
+        self.view: View | None = None
+
+    def observe(self, report: CycleReport) -> None:
+        site, kept, before = self._site, self._kept, self.view
+        prices = self._prices_at(report.time)
+        if report.answer:
+            self._note_plan(report.answer, site.calendar.floor(report.time))
+        if report.outcome and before and self._sees_all(before.report) and self._sees_all(report):
+            self._means.add(report.outcome)
+            if report.mode == before.report.mode == "auto":
+                kept.comparison = kept.comparison or Comparison.starting(before.state, report.outcome.start)
+                levels = {store.name: before.state.assets[store.name].stored for store in site.stores}
+                kept.comparison.add(site, self._state, self._with_unserved(report), levels, prices)
+        saving = kept.comparison.saving(site, prices) if kept.comparison else None
+        self.view = View(
+            report,
+            _copy_of(self._state),
+            kept.measured,
+            kept.planned,
+            self._switched_for,
+            saving,
+            time.monotonic(),
+        )
+        if abs(report.time - self._kept_at) >= KEEP_EVERY_S:
+            self._kept_at = report.time
+            self.keep()
+
+    def keep(self) -> None:
+        self._memory.remember(KEY, KEPT.dump_python(self._kept, mode="json"))
+
+    def _sees_all(self, report: CycleReport) -> bool:
+        """Whether the flows and levels are measured, and the time is known."""
+        needed = {name: asset.read_points for name, asset in self._site.assets.items() if asset.count}
+        if report.authority == "safe" and report.mode == "auto":
+            return False
+        return all(alarm.code != "clock_unset" for alarm in report.alarms) and all(
+            report.readings[name][point].value is not None
+            for name, points in needed.items()
+            for point in points
+        )
+
+    @staticmethod
+    def _with_unserved(report: CycleReport) -> Outcome:
+        """No meter shows unserved load. In a blackout it is the guess at demand, which the twin gets too."""
+        outcome, served_kw = report.outcome, report.readings[LOAD]["power_kw"].value
+        assert outcome
+        if served_kw is None or all(alarm.code != "blackout" for alarm in report.alarms):
+            return outcome
+        row = outcome.row
+        wanted_kw = row["load_kw"] + row.get("rtp_shift_kw", 0.0) - row.get("adlc_kw", 0.0)
+        return replace(outcome, row=row | {"unserved_kw": max(wanted_kw - served_kw, 0.0)})
+
+    def _end_step(self, step: Outcome) -> None:
+        start = int(step.start)
+        recent = {at: each for at, each in self._kept.measured.items() if start - DAY_S < at < start}
+        self._kept.measured = recent | {start: figures(self._site, step.row)}
+        self._kept_at = -math.inf
+
+    def _note_plan(self, answer: Answer, now: int) -> None:
+        if answer is self._noted[0] and now == self._noted[1]:
+            return
+        self._noted, last = (answer, now), now + PLANNED_AHEAD_S
+        rows = {start: row for start, row in steps_of(answer) if now <= start <= last}
+        earlier = {start: each for start, each in self._kept.planned.items() if now - DAY_S <= start <= last}
+        self._kept.planned = {start: figures(self._site, row) for start, row in rows.items()} | earlier
+        # A plan that is made once a machine has started no longer says why it did.
+        switched_for = dict(self._switched_for)
+        for reason in rows.get(now, {}).get("reason", "").split("; "):
+            event, _, why = reason.partition(": ")
+            name, _, change = event.rpartition(" ")
+            if change in ("starts", "stops"):
+                at = f"{self._site.calendar.local(now):%H:%M}"
+                switched_for[name] = f"planned for {at}, when {why}" if change == "starts" else ""
+        self._switched_for = switched_for
+
+
+def _copy_of(state: State) -> State:
+    """As `copy.deepcopy` would make it, in a fraction of the time."""
+    tables: dict[str, Any] = {key: dict(each) for key, each in vars(state).items() if isinstance(each, dict)}
+    tables["assets"] = {name: copy.copy(asset) for name, asset in state.assets.items()}
+    return replace(state, **tables)

@@ -1,0 +1,67 @@
+"""What is served at each address."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from http import HTTPStatus
+from importlib.resources import files
+
+from controller.service.page import metrics
+from controller.service.page.ledger import Ledger
+from controller.service.page.status import FORMAT, status
+from controller.service.web import Reply, WebServer
+from plant.site import Site
+
+JSON = "application/json"
+MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+FRESH_S = 0.25  # a reply is made no more often than this, however many ask
+
+
+class Page:
+    """The server, answering from the ledger's latest view."""
+
+    def __init__(self, site: Site, ledger: Ledger, healthy: Callable[[], bool]) -> None:
+        assert site.gateway and site.gateway.http
+        self._site, self._ledger, self._healthy = site, ledger, healthy
+        routes = {"/healthz": self._health, "/metrics": _cached(self._metrics)}
+        routes["/status.json"] = _cached(self._status)
+        for file in (files(__package__) / "static").iterdir():
+            if media_type := MEDIA_TYPES.get(file.name.rpartition(".")[2]):
+                path = "/" + file.name.removesuffix("index.html")
+                routes[path] = partial(Reply, file.read_bytes(), f"{media_type}; charset=utf-8")
+        self._server = WebServer(site.gateway.http, routes)
+
+    def close(self) -> None:
+        self._server.close()
+        self._ledger.keep()
+
+    def _health(self) -> Reply:
+        if self._healthy():
+            return Reply(b"ok\n")
+        return Reply(b"control cycles are not completing\n", status=HTTPStatus.SERVICE_UNAVAILABLE)
+
+    def _metrics(self) -> Reply:
+        text = metrics.metrics(self._site, self._ledger.view, self._healthy())
+        return Reply(text.encode(), metrics.MEDIA_TYPE)
+
+    def _status(self) -> Reply:
+        if (view := self._ledger.view) is None:
+            starting = {"format": FORMAT, "error": "no control cycle has completed yet"}
+            return Reply(json.dumps(starting).encode(), JSON, HTTPStatus.SERVICE_UNAVAILABLE)
+        age = {"stale": not self._healthy(), "age_seconds": round(time.monotonic() - view.taken_at, 1)}
+        text = json.dumps(status(self._site, view) | age, separators=(",", ":"), allow_nan=False)
+        return Reply(text.encode(), JSON)
+
+
+def _cached(make: Callable[[], Reply]) -> Callable[[], Reply]:
+    reply, made_at = Reply(b""), -math.inf
+
+    def cached() -> Reply:
+        nonlocal reply, made_at
+        if time.monotonic() - made_at > FRESH_S:
+            reply, made_at = make(), time.monotonic()
+        return reply
+
+    return cached

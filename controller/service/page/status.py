@@ -1,0 +1,181 @@
+"""The page's data. Format 1 may gain keys; none changes its meaning or goes."""
+
+from dataclasses import asdict
+from typing import Any
+
+from controller.service.page import supply, words
+from controller.service.page.ledger import View, figures
+from plant.assets.base import Role
+from plant.conditions import LOAD
+from plant.site import Site
+from plant.timeline import DAY_S
+
+FORMAT = 1
+AHEAD_S = 2 * DAY_S
+WORST_FIRST = ("stale", "unread", "bad", "missing", "good")
+HEALTH = {
+    "stale": "not answering",
+    "unread": "never heard from",
+    "bad": "impossible reading",
+    "missing": "no reading",
+    "good": "working",
+}
+Json = dict[str, Any]
+
+
+def status(site: Site, view: View) -> Json:
+    report, iso = view.report, site.calendar.iso
+    ahead = [step for step in supply.steps_ahead(site, view) if step[0] < report.time + AHEAD_S]
+    backups = site.having(Role.GRID, Role.BOUGHT_FUEL)
+    return {
+        "format": FORMAT,
+        "site": {"name": site.name, "notes": site.notes, "currency": site.currency},
+        "time": iso(report.time),
+        "step_minutes": site.control.step_minutes,
+        "tonight": asdict(supply.tonight(site, view))
+        | {"until": iso(supply.next_morning(site, report.time))},
+        "supply": {
+            "hours_left": _rounded(supply.hours_left(site, view), 1),
+            "not_counted": [asset.name for asset in backups if asset.count],
+        },
+        "control": {
+            "mode": report.mode,
+            "authority": report.authority,
+            "summary": words.in_charge(view),
+            "actions": words.actions(site, view),
+            "planned_at": iso(report.answer.plan.made_at) if report.answer else None,
+        },
+        "load_kw": _rounded(view.value(LOAD)),
+        "flows": _flows(site, view),
+        "stores": _stores(site, view),
+        "past": _past(site, view),
+        "ahead": _ahead(site, view, ahead),
+        "prices": _prices(site, view, ahead),
+        "interruptions": _interruptions(site, view, ahead) if site.adlc else None,
+        "devices": devices(view),
+        "alarms": [
+            alarm._asdict()
+            | {"since": iso(alarm.since), "title": words.alarm_title(alarm), "remedy": alarm.remedy}
+            for alarm in sorted(report.alarms, key=lambda alarm: (alarm.device is None, alarm.since))
+        ],
+        "saving": _saving(site, view),
+    }
+
+
+def _rounded(number: float | None, digits: int = 2) -> float | None:
+    return None if number is None else round(float(number), digits) + 0.0
+
+
+def _flows(site: Site, view: View) -> list[Json]:
+    flows = []
+    for asset in site.powered:
+        if asset.count:
+            power_kw = view.value(asset.name)
+            idle = power_kw is not None and words.is_idle(asset, power_kw)
+            flow = {"name": asset.name, "type": asset.type, "power_kw": _rounded(power_kw), "idle": idle}
+            flows.append(flow | {"state": words.state_of(asset, power_kw)})
+    return flows
+
+
+def _stores(site: Site, view: View) -> list[Json]:
+    return [
+        {
+            "name": store.name,
+            "type": store.type,
+            "fraction": _rounded(view.value(store.name, store.level_point), 4),
+            "floor": store.fractions[0],
+            "ceiling": store.fractions[1],
+            "capacity": store.capacity,
+            "unit": store.unit_size[1],
+        }
+        for store in site.stores
+        if store.count
+    ]
+
+
+def _past(site: Site, view: View) -> list[Json]:
+    now = site.calendar.floor(view.report.time)
+    return [
+        {"time": site.calendar.iso(at), "measured": view.measured.get(at), "planned": view.planned.get(at)}
+        for at in range(now - DAY_S, now, site.calendar.step_s)
+    ]
+
+
+def _ahead(site: Site, view: View, steps: supply.Steps) -> list[Json]:
+    if not view.report.answer:
+        return []
+    forecast, ahead = view.report.answer.plan.forecast, []
+    ranges = (forecast.low, forecast.expected.series, forecast.high)
+    for start, row in steps:
+        step = forecast.expected.timeline.starts.index(start)
+        offered_kw = [sum(a.rated_kw * each[a.name][step] for a in site.renewables) for each in ranges]
+        ahead.append(
+            {
+                "time": site.calendar.iso(start),
+                "planned": figures(site, row),
+                "demand_range_kw": [_rounded(each[LOAD][step]) for each in ranges],
+                "renewable_range_kw": [_rounded(kw) for kw in offered_kw],
+                "unserved_kw": _rounded(row["unserved_kw"]),
+                "reasons": [reason for reason in row.get("reason", "").split("; ") if reason],
+            }
+        )
+    return ahead
+
+
+def _prices(site: Site, view: View, steps: supply.Steps) -> list[Json]:
+    """An announced price stands. The others are only planned."""
+    if not site.rtp or view.report.mode == "shadow":
+        return []
+    announced = {at: price for at, price in view.state.prices.items() if at >= view.state.step_start}
+    prices = {start: row["rtp_price"] for start, row in steps} | announced
+    return [
+        {"time": site.calendar.iso(at), "price": _rounded(prices[at], 4), "announced": at in announced}
+        for at in sorted(prices)
+    ]
+
+
+def _interruptions(site: Site, view: View, steps: supply.Steps) -> list[Json]:
+    """Those in force, then those planned: so many minutes, at some time from `start` to `end`."""
+    now, step_s, iso = view.report.time, site.calendar.step_s, site.calendar.iso
+    in_force = {group: until for group, until in view.state.adlc_until.items() if until > now}
+    spells = [(group, now, until, until - now, True) for group, until in in_force.items()]
+    for group in site.adlc.groups if site.adlc else ():
+        for start, row in steps:
+            if group not in supply.groups_off(site, row) or start < in_force.get(group, 0):
+                continue
+            begins, ends = max(start, now), start + step_s
+            off_s = row[f"adlc_{group}"] * (ends - begins)
+            if spells and (last := spells[-1])[0] == group and last[2] == start and not last[4]:
+                begins, off_s = spells.pop()[1], off_s + last[3]
+            spells.append((group, begins, ends, off_s, False))
+    return [
+        {"group": group, "start": iso(start), "end": iso(end), "minutes": round(off_s / 60), "active": active}
+        for group, start, end, off_s, active in sorted(spells, key=lambda spell: (not spell[4], spell[1]))
+        if off_s >= 30
+    ]
+
+
+def devices(view: View) -> list[Json]:
+    found = []
+    for name, points in view.report.readings.items():
+        quality = min((each.quality for each in points.values()), key=WORST_FIRST.index, default="good")
+        alarm = next((alarm for alarm in view.report.alarms if alarm.device == name), None)
+        trouble = alarm.code.replace("_", " ") if alarm and quality == "good" else None
+        ages_s = [each.age_s for each in points.values() if each.age_s is not None]
+        found.append(
+            {
+                "name": name,
+                "ok": quality == "good" and alarm is None,
+                "quality": quality,
+                "state": trouble or HEALTH[quality],
+                "age_seconds": _rounded(min(ages_s, default=None), 1),
+            }
+        )
+    return found
+
+
+def _saving(site: Site, view: View) -> Json | None:
+    if (saving := view.saving) is None:
+        return None
+    amounts = {key: _rounded(value) for key, value in (asdict(saving) | {"amount": saving.amount}).items()}
+    return amounts | {"since": site.calendar.iso(saving.since)}

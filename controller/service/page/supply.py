@@ -1,0 +1,182 @@
+"""Will the lights stay on tonight, and how long would the stores last alone?"""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from itertools import cycle, islice
+from typing import Literal
+
+from controller.forecast import Forecast
+from controller.rule import apply_rule
+from controller.service.page.ledger import Row, View, steps_of
+from controller.switchboard import Switchboard
+from plant.assets.base import Role
+from plant.conditions import LOAD, Conditions
+from plant.simulator import simulate
+from plant.site import Site
+from plant.timeline import DAY_S, HOUR_S, Floats
+
+MORNING_HOUR = 6
+MOST_HOURS = 168
+NOTICED_SHARE = 0.02  # of demand: less than this unserved is within the meters' error
+Level = Literal["ok", "interruptions", "tight", "short", "dark", "unknown"]
+Steps = list[tuple[int, Row]]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Level
+    headline: str
+    detail: str
+
+
+def next_morning(site: Site, time: float) -> float:
+    local = site.calendar.local(time)
+    morning = local.replace(hour=MORNING_HOUR, minute=0, second=0, microsecond=0)
+    return (morning if local < morning else morning + timedelta(days=1)).timestamp()
+
+
+def steps_ahead(site: Site, view: View) -> Steps:
+    """What is left of the plan, if it is being followed."""
+    report = view.report
+    if report.answer is None or report.authority in ("rules", "safe"):
+        return []
+    return [(at, row) for at, row in steps_of(report.answer) if at + site.calendar.step_s > report.time]
+
+
+def groups_off(site: Site, row: Row) -> list[str]:
+    return [name for name in (site.adlc.groups if site.adlc else ()) if row[f"adlc_{name}"] > 0.01]
+
+
+def tonight(site: Site, view: View) -> Verdict:
+    report, until = view.report, next_morning(site, view.report.time)
+    if verdict := _without_looking_ahead(view):
+        return verdict
+    forecast = report.answer.plan.forecast if report.answer else None
+    if forecast is None or not forecast.expected.timeline.edges[0] <= report.time:
+        return Verdict("unknown", "Cannot tell yet", "There is no forecast. The simple rule is in control.")
+    if (end := forecast.expected.timeline.edges[-1]) < until:
+        reach = f"reaches only to {_clock(site, end)}" if end > report.time else "has run out"
+        ahead = _first_short(site, steps_ahead(site, view), report.time)
+        if ahead is None:
+            return Verdict("unknown", "Cannot tell yet", f"The forecast {reach}.")
+    expected = [(at, row) for at, row in steps_ahead(site, view) if at < until]
+    if not expected or _counts_on_the_lost(site, view, expected):
+        expected = _by_rule(site, view, forecast.expected, until)
+    return _judge(site, view, expected, _by_rule(site, view, _bad_day(site, forecast), until))
+
+
+def _without_looking_ahead(view: View) -> Verdict | None:
+    if view.alarmed("blackout"):
+        return Verdict(
+            "dark", "Power is short now", "The battery is empty, and some or all customers are dark."
+        )
+    if view.report.mode != "auto":
+        return Verdict(
+            "unknown", "Automatic control is off", "Skerry is not running the plant, so it cannot tell."
+        )
+    if view.report.authority == "safe":
+        return Verdict(
+            "unknown", "Cannot tell: check the plant", "The battery or the load meter is not giving readings."
+        )
+    return None
+
+
+def _judge(site: Site, view: View, expected: Steps, bad_day: Steps) -> Verdict:
+    now = view.report.time
+    if short_at := _first_short(site, expected, now):
+        short_kwh = sum(row["unserved_kw"] for _, row in expected) * site.calendar.step_hours
+        detail = f"About {max(short_kwh, 1):,.0f} kWh will be missing before morning. Ask people to use less."
+        return Verdict("short", f"Power may run short from {short_at}", detail)
+    cuts = [(at, groups) for at, row in expected if (groups := groups_off(site, row))]
+    names = ", ".join(sorted({name for _, groups in cuts for name in groups}))
+    cutting = f"Agreed cuts for {names}, from {_clock(site, max(cuts[0][0], now))}. " if cuts else ""
+    if short_at := _first_short(site, bad_day, now):
+        risk = f"If demand is high and the weather poor, power could run short from {short_at}."
+        return Verdict("tight", "Lights should stay on tonight, with little to spare", cutting + risk)
+    if cuts:
+        return Verdict(
+            "interruptions", "Lights stay on tonight, with short cuts", cutting + "Others stay on."
+        )
+    enough = f"There is enough until {MORNING_HOUR:02}:00, even if demand is high and the weather poor."
+    return Verdict("ok", "Lights stay on tonight", enough)
+
+
+def _clock(site: Site, time: float) -> str:
+    return f"{site.calendar.local(time):%H:%M}"
+
+
+def _first_short(site: Site, steps: Steps, now: float) -> str | None:
+    short = (at for at, row in steps if row["unserved_kw"] > NOTICED_SHARE * row["load_kw"] + 1e-3)
+    return next((_clock(site, max(at, now)) for at in short), None)
+
+
+def _counts_on_the_lost(site: Site, view: View, steps: Steps) -> bool:
+    """Whether the plan was made before a supplier that it uses went out of service."""
+    lost = [asset.name for asset in site.powered if not view.state.assets[asset.name].in_service]
+    return any(row[f"{name}_kw"] > 0 for name in lost for _, row in steps)
+
+
+def _bad_day(site: Site, forecast: Forecast) -> Conditions:
+    """Demand at the top of its range, and sun and wind at the bottom of theirs, in every step."""
+    worse: dict[str, Floats] = {asset.name: forecast.low[asset.name] for asset in site.renewables}
+    return replace(forecast.expected, series=forecast.expected.series | worse | {LOAD: forecast.high[LOAD]})
+
+
+def _by_rule(site: Site, view: View, conditions: Conditions, until: float) -> Steps:
+    """What the priority rule would make of these conditions, from the plant as it is now."""
+    state, now, steps = copy.deepcopy(view.state), view.report.time, Steps()
+    for step, start in enumerate(conditions.timeline.starts):
+        begins, ends = max(start, now), start + site.calendar.step_s
+        if begins < ends and start < until:
+            moment = replace(conditions.moment(step), start=begins, hours=(ends - begins) / HOUR_S)
+            state.roll_to(begins, site.calendar)
+            setpoints = apply_rule(Switchboard(site, state, moment, moment.values[LOAD]))
+            setpoints.sale_kg_per_hour = {}  # nobody would sell what tonight needs
+            steps.append((int(start), simulate(site, state, moment, setpoints).row))
+    return steps
+
+
+def hours_left(site: Site, view: View) -> float | None:
+    """How long the batteries and fuel cells could meet all demand alone. None if that cannot be seen."""
+    state = view.state.assets
+    installed = [battery for battery in site.batteries if battery.count]
+    batteries = [battery for battery in installed if state[battery.name].in_service]
+    cells = [cell for cell in site.having(Role.STORED_FUEL) if cell.count and state[cell.name].in_service]
+    if not (batteries or (cells and not installed)) or not (demands := _demands(site, view)):
+        return None
+    battery_kwh = sum(max(state[b.name].stored - b.floor, 0) * b.discharge_efficiency for b in batteries)
+    battery_kw = sum(battery.power_range_kw[1] for battery in batteries)
+    kg = sum(max(state[t.name].stored - t.floor, 0) for t in site.tanks if state[t.name].in_service)
+    cell_kwh = min((kg / -cell.hydrogen_kg_per_kwh for cell in cells), default=0.0)
+    cell_kw, hours = sum(cell.power_range_kw[1] for cell in cells), 0.0
+    for demand_kw, step_hours in demands:
+        # The fuel cells go first: their power is small, and hydrogen that outlasts the battery is no use.
+        from_cells_kw = min(demand_kw, cell_kw, cell_kwh / step_hours)
+        if (rest_kw := demand_kw - from_cells_kw) > battery_kw:
+            return hours
+        if rest_kw * step_hours > battery_kwh:
+            alone = min(cell_kw, demand_kw) if from_cells_kw else 0.0
+            both_hours = (battery_kwh + cell_kwh) / demand_kw
+            return hours + min(
+                both_hours, battery_kwh / (demand_kw - alone) if alone < demand_kw else both_hours
+            )
+        battery_kwh -= rest_kw * step_hours
+        cell_kwh -= from_cells_kw * step_hours
+        hours += step_hours
+    return MOST_HOURS
+
+
+def _demands(site: Site, view: View) -> list[tuple[float, float]]:
+    """A week of kW and hours: the next day's forecast over and over, or else the present load."""
+    calendar, now = site.calendar, view.report.time
+    planned: Mapping[int, Row] = dict(steps_of(view.report.answer)) if view.report.answer else {}
+    day = range(calendar.floor(now), calendar.floor(now) + DAY_S, calendar.step_s)
+    day_kw = [planned[start]["load_kw"] for start in day if start in planned]
+    if not day_kw and (load_kw := view.value(LOAD)) is not None:
+        day_kw = [max(load_kw, 0.0)]
+    week = [
+        (kw, calendar.step_hours) for kw in islice(cycle(day_kw), round(MOST_HOURS / calendar.step_hours))
+    ]
+    return week and [(week[0][0], (day[1] - now) / HOUR_S), *week[1:]]
