@@ -10,11 +10,13 @@ from plant.assets.electrolyser import HYDROGEN_KG_PER_NM3
 from plant.assets.hydrogen_tank import HydrogenTank
 from plant.project import Economics
 from plant.site_file import read_site
+from plant.synthetic.survey import Survey
+from plant.yaml_file import read_yaml
 from sizing.economics import Payment, annualised, capital, levelised, owning, owning_asset
 from skerry import examples
 from skerry.sweeping.cases import list_cases
 from tests.sizing.sites import sized
-from tests.support import BATTERY, DIESEL, PV, TANK, inputs_of
+from tests.support import BATTERY, DIESEL, PV, TANK, inputs_of, write_site
 
 
 def example_site(name, *changes):
@@ -67,9 +69,6 @@ def test_what_a_kwh_of_seawater_electrolysis_is_worth(tmp_path):
 
 
 def test_the_appliance_list_adds_up():
-    from plant.synthetic.survey import Survey
-    from plant.yaml_file import read_yaml
-
     survey, _ = read_yaml(examples.FOLDER / "st-martins" / "survey.yaml", Survey)
     assert sum(each.connected_kw for each in survey.customers.values()) == pytest.approx(72.975)
 
@@ -146,6 +145,12 @@ def test_degradation_by_year_20(tmp_path):
     periods = hatiya(tmp_path, 20, 32_174.84, 7239.42, "assets.pv.degradation_per_year=0.005")["periods"]
     output_kwh = {period["project_year"]: period["output_kwh"]["pv"] for period in periods}
     assert 29_340.71 * (1 - output_kwh[20] / output_kwh[1]) == pytest.approx(2665, abs=0.5)
+
+
+def test_the_converter_limits_a_replay_too(tmp_path):
+    pv = PV | {"unit_kw": 20, "converter": {"unit_kw": 10, "efficiency": 0.9}}
+    site = write_site(tmp_path, {"pv": pv, "diesel": DIESEL}, {"load": [15] * 4, "sun": [0, 0.25, 0.5, 1]})
+    assert [row["pv_kw"] for row in skerry.replay(site).rows] == pytest.approx([0, 4.5, 9, 10])
 
 
 def test_tilt_tracking_heat_and_the_converter(tmp_path):
