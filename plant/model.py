@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from pyomo.core import Block as PyomoBlock
-from pyomo.core import quicksum
+from pyomo.core import Reals, quicksum
 
 from plant.assets.base import Role
 from plant.conditions import LOAD
@@ -110,7 +110,7 @@ class PlantModel:
         """Credit what a store holds as a step ends. The tiers' values must fall, and the last has no end."""
         block = self.child(f"leftover {store} {step}")
         held = add_variables(block, "held", [amount for amount, _ in tiers[:-1]] + [None])
-        held[0].setlb(None)  # a store that was found below its floor may still be there
+        held[0].domain = Reals  # a store that was found below its floor may still be there
         add_constraints(block, "level", [sum(held) - self.flows[store].usable[step] == 0])
         self.cost -= sum(worth * amount for (_, worth), amount in zip(tiers, held, strict=True))
 
