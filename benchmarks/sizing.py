@@ -1,6 +1,6 @@
 """The time and memory of the whole `skerry size` command, to a proven 0.1%.
 
-python -m benchmarks.sizing [village] [pypsa] [ten-years] [examples]
+python -m benchmarks.sizing [village] [pypsa] [ten-years] [examples] [cases]
 
 With no argument it runs them all. The first three read ../shared/cases.
 """
@@ -17,7 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
+import skerry
 from skerry import examples
+from skerry.figures import comparison_table
 
 VILLAGE = Path(__file__).parents[2] / "shared" / "cases" / "village-sizing.yaml"
 GAP = "0.001"
@@ -51,6 +53,15 @@ def size(label: str, site: Path, scratch: Path) -> float:
     return measure(label, "-m", "skerry", "size", site, "--gap", GAP, "--json", "--out", scratch / "out")
 
 
+def sweep(label: str, folder: Path) -> None:
+    """Time all of an example's cases, and print what each found."""
+    start = time.perf_counter()
+    rows = skerry.sweep(folder / "site.yaml", folder / "out", cases=folder / "cases.yaml", gap=float(GAP))
+    print(f"{label}: {len(rows)} cases in {time.perf_counter() - start:.1f} s")
+    headers, cells = comparison_table(rows)
+    print(*(" | ".join(line) for line in (headers, *cells)), sep="\n", flush=True)
+
+
 def ten_years(folder: Path) -> Path:
     """The village's load every year. Each day's sun is drawn from the fortnight around its date."""
     with VILLAGE.with_name("village.csv").open() as file:
@@ -81,8 +92,11 @@ def main(parts: list[str], scratch: Path) -> None:
     for name in examples.names() if "examples" in parts else ():
         examples.write(name, scratch / name)
         size(name, scratch / name / "site.yaml", scratch)
+    for name in examples.names() if "cases" in parts else ():
+        examples.write(name, scratch / name)
+        sweep(name, scratch / name)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(sys.argv[1:] or ["village", "pypsa", "ten-years", "examples"], Path(folder))
+        main(sys.argv[1:] or ["village", "pypsa", "ten-years", "examples", "cases"], Path(folder))
