@@ -16,6 +16,7 @@ from plant.model import TIE_BREAK
 from plant.state import RUNNING_KW, Setpoints
 
 LOST_SHARE = 0.1  # with less than this of the planned sun and wind, they are gone and not just dimmed
+BEHIND_SHARE = 0.01  # of the batteries' capacity
 Move = tuple[float, Callable[[], None]]  # a cost per kWh, and a way to take up the imbalance
 
 
@@ -42,9 +43,15 @@ def follow(board: Switchboard, plan: Plan, intent: Intent) -> Setpoints:
 def _machine_target_kw(board: Switchboard, plan: Plan, intent: Intent, machine: Machine) -> float:
     state = board.state.assets[machine.name]
     run_kw = abs(intent.setpoints.power_kw[machine.name])
-    on = run_kw > max(
-        machine.least_kw / 2, RUNNING_KW
-    )  # far steps are planned without whole on/off decisions
+    on = run_kw > max(machine.least_kw / 2, RUNNING_KW)  # far steps are planned without whole on/off
+    if machine.sign < 0 and intent is not plan.intents[0]:
+        # There a trickle only spreads the cost of a start, which a real machine cannot do.
+        on = on and machine.cost_per_kwh({}, _hydrogen_value(board, intent)) >= 0.99 * intent.energy_value
+    if _behind_plan(board, plan, intent):
+        if machine.sign < 0:
+            surplus_kw = sum(board.power_kw[asset.name] for asset in board.site.renewables) - board.demand_kw
+            run_kw = min(run_kw, surplus_kw)
+        on = run_kw > RUNNING_KW and (machine.sign > 0 or (on and run_kw >= machine.least_kw))
     if (
         machine.switched
         and state.switched_at is not None
@@ -52,6 +59,18 @@ def _machine_target_kw(board: Switchboard, plan: Plan, intent: Intent, machine: 
     ):
         on = state.running  # the follower's own choice stands until the next plan
     return machine.sign * max(run_kw, machine.least_kw) * on
+
+
+def _behind_plan(board: Switchboard, plan: Plan, intent: Intent) -> bool:
+    """Whether the batteries hold less than an ageing plan counted on."""
+    if intent is plan.intents[0]:
+        return False
+    before = plan.at(intent.start - 1) or intent
+    levels = [(battery, board.state.assets[battery.name]) for battery in board.site.batteries]
+    held_kwh = sum(state.stored - battery.floor for battery, state in levels if state.in_service)
+    gone = (board.moment.start - intent.start) / (intent.end - intent.start)
+    planned_kwh = before.battery_kwh + gone * (intent.battery_kwh - before.battery_kwh)
+    return held_kwh < planned_kwh - BEHIND_SHARE * sum(battery.capacity for battery, _ in levels)
 
 
 def _stop_consumers_if_source_lost(board: Switchboard, intent: Intent) -> None:

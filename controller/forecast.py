@@ -39,6 +39,10 @@ class Forecast:
     low: dict[str, Floats]  # the range that held on 80% of past days
     high: dict[str, Floats]
 
+    @property
+    def likeliest(self) -> Conditions:
+        return self.scenarios[0][1]
+
 
 @dataclass(frozen=True)
 class _Quantity:

@@ -21,6 +21,7 @@ class Intent:
     setpoints: Setpoints
     load_kw: float  # what the plan counted on
     available_kw: float
+    battery_kwh: float  # above the floors, as the step ends
     energy_value: float  # of one more kWh on the bus
     stored_values: dict[str, float]  # of one more kWh or kg in each store
     free_import_kw: dict[str, float]  # what each grid may give without adding to the peak charge

@@ -126,6 +126,7 @@ def _intent(model: PlantModel, solved: Solved, step: int) -> Intent:
             for asset in site.renewables
             if window.state.assets[asset.name].in_service
         ),
+        battery_kwh=sum(model.usable(battery.name, step) for battery in site.batteries),
         energy_value=solved.dual(model.power_balances[step]) / hours,
         stored_values=values,
         free_import_kw=_free_import_kw(site, window.state, window.foreseen_peaks_kw, start),

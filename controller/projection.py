@@ -1,4 +1,4 @@
-"""A plan as people and SCADA see it: what the plant would do, step by step, if the forecast came true.
+"""A plan as people and SCADA see it: what the plant would do, step by step, in the likeliest scenario.
 
 The planner's far steps are long and its machines there may be partly on. Running the follower and the
 simulated plant over the forecast gives rows that keep every limit.
@@ -49,11 +49,11 @@ class Projection(Dispatch):
 
 
 def project(site: Site, start_state: State, plan: Plan) -> Projection:
-    state, expected, outcomes, intents = copy.deepcopy(start_state), plan.forecast.expected, [], []
-    for step, start in enumerate(expected.timeline.starts):
+    state, likeliest, outcomes, intents = copy.deepcopy(start_state), plan.forecast.likeliest, [], []
+    for step, start in enumerate(likeliest.timeline.starts):
         begins = max(start, plan.intents[0].start)
         moment = replace(
-            expected.moment(step), start=begins, hours=(start + site.calendar.step_s - begins) / HOUR_S
+            likeliest.moment(step), start=begins, hours=(start + site.calendar.step_s - begins) / HOUR_S
         )
         intent = plan.at(begins)
         assert intent

@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Var
 from pyomo.repn import generate_standard_repn
 
 from plant.errors import NoAnswerError
+from plant.linear import linear_parts
 from plant.timeline import Floats
 from plant.window import Block, Term
 
@@ -106,14 +107,14 @@ class Problem:
         row_low, row_high, constants = [], [], []
         for constraint in model.component_data_objects(Constraint, active=True):
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=self._compute_values)
-            linear = generate_standard_repn(body, compute_values=self._compute_values, quadratic=False)
+            parts, constant = self._linear(body)
             self._rows[id(constraint)] = len(lengths)
-            columns += map(self.column, linear.linear_vars)
-            entries += linear.linear_coefs
-            lengths.append(len(linear.linear_vars))
+            columns += parts
+            entries += parts.values()
+            lengths.append(len(parts))
             row_low.append(-np.inf if low is None else low)
             row_high.append(np.inf if high is None else high)
-            constants.append(linear.constant)
+            constants.append(constant)
         cost, offset = self.priced(objective)
         bounds = [v.bounds if self._compute_values else (v.lower, v.upper) for v in self.variables]
         shifts = self._numbers(constants)
@@ -130,6 +131,16 @@ class Problem:
             entries=self._numbers(entries),
         )
 
+    def _linear(self, term: Term) -> tuple[dict[int, Term], Term]:
+        """Each coefficient by its column, and the constant."""
+        if self._compute_values:
+            parts, constant = linear_parts(term, self._columns)
+            return {column: entry for column, entry in parts.items() if entry}, constant
+        linear = generate_standard_repn(term, compute_values=False, quadratic=False)
+        return dict(
+            zip(map(self.column, linear.linear_vars), linear.linear_coefs, strict=True)
+        ), linear.constant
+
     def _numbers(self, terms: Sequence[Term]) -> Floats:
         return np.array(terms, dtype=float)
 
@@ -141,11 +152,11 @@ class Problem:
 
     def priced(self, objective: Term) -> tuple[Floats, float]:
         """An objective's coefficient for each column, and its constant."""
-        goal = generate_standard_repn(objective, compute_values=self._compute_values, quadratic=False)
-        coefficients = self._numbers(goal.linear_coefs)
+        parts, constant = self._linear(objective)
+        coefficients = self._numbers(list(parts.values()))
         cost = np.zeros((*coefficients.shape[:-1], len(self.variables)))
-        cost[..., [self.column(variable) for variable in goal.linear_vars]] = coefficients
-        return cost, self._constant(goal.constant)
+        cost[..., list(parts)] = coefficients
+        return cost, float(self._numbers([constant]).mean())
 
     def row(self, constraint: Term) -> int:
         return self._rows[id(constraint)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as some
 from pyomo.core import Block, ConcreteModel
 
@@ -247,7 +247,7 @@ def random_assets(draw):
     return {"pv": PV | {"unit_kw": draw(between(1, 100))}, "tank": tank} | chosen
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(
     assets=random_assets(),
     step_minutes=some.sampled_from([15, 30, 60]),

@@ -1,0 +1,99 @@
+"""Control quality on the reference cases, and the speed and memory of replanning.
+
+    python -m benchmarks.control [CASE ...]
+
+Every dispatch is checked and priced by the reference audit. Share = (rule − ours) / (rule − bound).
+"""
+
+import json
+import pickle
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from controller.replay import Replay
+from plant.dispatch import Dispatch
+from plant.inputs import read_inputs
+from plant.site_file import read_site
+
+SHARED = Path(__file__).parents[2] / "shared"
+# The site, the window, and the cost of a relaxed dispatch that knows the future.
+CASES = {
+    "july": ("village", "2017-07-01", "2017-08-01", -318.37),
+    "rye": ("rye", "2021-02-01", "2021-03-01", 8812.59),
+    "home": ("solarhome", "2011-11-29", "2011-12-29", 10.6120),
+    "year": ("village", "2017-02-01", "2018-01-01", -6605.06),
+}
+PEER_WINDOWS = 7
+
+
+class TimedReplay(Replay):
+    def __post_init__(self):
+        super().__post_init__()
+        self.seconds, self.resident_mib = [], {}
+
+    def replan(self, reading):
+        began = time.perf_counter()
+        plan = super().replan(reading)
+        self.seconds.append(time.perf_counter() - began)
+        if len(self.seconds) in (200, 2000, 8000):
+            self.resident_mib[len(self.seconds)] = round(psutil.Process().memory_info().rss / 2**20)
+        return plan
+
+    def run_spooled(self):
+        """Each day's outcomes go to a file, so that only the controller's own memory can grow."""
+        whole, days = self.conditions, self.timeline.days.values()
+        with tempfile.TemporaryFile() as spool:
+            for day in days:
+                self.conditions = whole.part(day[0], day[-1] + 1)
+                self.timeline = self.conditions.timeline
+                pickle.dump(self.run().outcomes, spool)
+            spool.seek(0)
+            return Dispatch(self.inputs.site, [outcome for _ in days for outcome in pickle.load(spool)])
+
+
+def audited_cost(dispatch):
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        file.write(dispatch.csv())
+        file.flush()
+        command = [sys.executable, SHARED / "tools" / "audit.py", dispatch.site.file, file.name]
+        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["operating_cost"]
+
+
+def measure(case):
+    name, start, end, bound = CASES[case]
+    inputs = read_inputs(read_site(SHARED / "cases" / f"{name}.yaml").site)
+    calendar = inputs.site.calendar
+    timeline = calendar.between(calendar.parse(start, "from"), calendar.parse(end, "to"))
+    run = TimedReplay(inputs, timeline)
+    ours, rule = run.run_spooled(), Replay(inputs, timeline, planning=False).run()
+    cost, rule_cost = audited_cost(ours), audited_cost(rule)
+    print(f"{case}: cost {cost:.2f} ({cost / len(timeline.days):.4f} a day), rule {rule_cost:.2f}")
+    print(f"  share {(rule_cost - cost) / (rule_cost - bound):.3f}; failed plans {run.failed_plans}")
+    print(f"  unserved {ours.total('unserved_kw'):.1f} kWh, rule {rule.total('unserved_kw'):.1f}")
+    pairs = zip(ours.by_month().values(), rule.by_month().values(), strict=True)
+    print("  saving by month", [round(theirs.operating_cost - mine.operating_cost) for mine, theirs in pairs])
+    print("  forecast errors", run.score.errors(), flush=True)
+    if name == "village":
+        compare_speed(run, inputs.conditions(timeline))
+
+
+def compare_speed(run, conditions):
+    from benchmarks.pypsa_window import solve_seconds  # only now, so that it is not in our memory figure
+
+    firsts = range(0, len(conditions.timeline) - 48, (len(conditions.timeline) - 48) // PEER_WINDOWS)
+    peer_s = statistics.median(solve_seconds(run.inputs.site, conditions.part(at, at + 48)) for at in firsts)
+    median_s, slowest_s = statistics.median(run.seconds), max(run.seconds)
+    print(f"  replan: median {1000 * median_s:.0f} ms; slowest {slowest_s / median_s:.1f} times that")
+    print(f"  PyPSA: median {peer_s:.2f} s, {peer_s / median_s:.0f} times ours")
+    print("  MiB resident, by replans made", run.resident_mib, flush=True)
+
+
+if __name__ == "__main__":
+    for case in sys.argv[1:] or reversed(CASES):
+        measure(case)
