@@ -81,6 +81,7 @@ gateway:
   id: st-martins
   state_dir: state
   mqtt: {host: 127.0.0.1, port: 1883}
+  http: {host: 127.0.0.1, port: 8080}
   devices:
     load:
       mqtt: {topic: meters/load}
