@@ -1,0 +1,151 @@
+"""What can be bought, how long each purchase serves, and what it costs.
+
+A unit serves to the end of the period in which its life ends. If that is later than its life allows, it is
+replaced on time and the unused part is credited, just as `size` does at the end of a project.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from plant.assets.base import Asset
+from plant.assets.battery import Battery
+from plant.assets.cost import Cost
+from plant.expansion.by_year import in_year
+from plant.expansion.stages import Stages
+from plant.schema import UnitRange
+from plant.window import Term
+from sizing.economics import Payment, capital, owning, present_value
+from sizing.expansion.brief import Brief, Period
+
+
+def power_name(battery: str) -> str:
+    return f"{battery}.power"  # no asset's name has a dot
+
+
+@dataclass(frozen=True)
+class Item:
+    """An asset, a station, or the power of a battery whose energy is bought apart."""
+
+    brief: Brief
+    asset: Asset
+    inverter: Cost | None = None
+
+    @property
+    def name(self) -> str:
+        return power_name(self.asset.name) if self.inverter else self.asset.name
+
+    @cached_property
+    def stages(self) -> Stages:
+        return self.brief.expansion.stages(self.asset.name)
+
+    @property
+    def unit_size(self) -> tuple[float, str]:
+        if self.inverter and isinstance(self.asset, Battery):
+            return self.asset.unit_kw, "kW"
+        return self.asset.unit_size
+
+    @property
+    def _costs(self) -> list[Cost]:
+        return [self.inverter] if self.inverter else list(self.asset.priced_parts.values())
+
+    @property
+    def _life_years(self) -> float:
+        cost = self.inverter or self.asset.cost
+        return cost.life_years if cost else math.inf
+
+    @property
+    def _age_years(self) -> float:
+        return self.asset.existing.age_years if self.asset.existing else 0.0
+
+    def _served_until(self, life_ends: float) -> int:
+        """The first year after the last period that it serves."""
+        served = [period.stop for period in self.brief.periods if period.start < life_ends - 1e-9]
+        return max(served, default=self.brief.start)
+
+    @cached_property
+    def _existing_until(self) -> int:
+        return self._served_until(self.brief.start + self._life_years - self._age_years)
+
+    def limits(self, period: Period) -> tuple[float, float]:
+        """The fewest and the most units in service."""
+        if self.inverter:
+            return 0, math.inf
+        units, stages = self.asset.units, self.stages
+        least, most = (units.min, units.max) if isinstance(units, UnitRange) else (units, units)
+        return (
+            least if stages.min_units is None else in_year(stages.min_units, period.start),
+            most if stages.max_units is None else in_year(stages.max_units, period.start),
+        )
+
+    def residual(self, period: Period) -> float:
+        """The units in service that were there before the plan."""
+        if self.stages.residual_units is None:
+            return self.asset.existing_units if period.start < self._existing_until else 0
+        units = in_year(self.stages.residual_units, period.start)
+        return math.floor(units + 1e-9) if self.brief.whole_units else units
+
+    def in_service(self, bought: Sequence[Term], period: Period, worn: Period | None = None) -> Term:
+        """Given each period's purchases. With `worn`, units count as what is left of them in those years."""
+
+        def left(since: int) -> float:
+            if worn is None or self.inverter:
+                return 1.0
+            return sum(self.asset.retention(year - since + 1) for year in worn) / len(worn)
+
+        serving = (
+            left(each.start) * units
+            for each, units in zip(self.brief.periods, bought, strict=True)
+            if each.start <= period.start < self._served_until(each.start + self._life_years)
+        )
+        return sum(serving, left(self.brief.start - round(self._age_years)) * self.residual(period))
+
+    def payments(self, bought_in: Period) -> list[Payment]:
+        """For one unit, from its purchase to its retirement."""
+        years = self._served_until(bought_in.start + self._life_years) - bought_in.start
+        return [each for cost in self._costs for each in self._dated(owning(cost, years), bought_in.start)]
+
+    def capital(self, bought_in: Period) -> float:
+        return capital(self.payments(bought_in))
+
+    def present_cost(self, bought_in: Period) -> float:
+        return present_value(self.payments(bought_in), self.brief.economics.discount_rate)
+
+    def residual_payments(self) -> list[Payment]:
+        """For what was there before the plan."""
+        start, existing = self.brief.start, self.asset.existing
+        if existing and (years := self._existing_until - start):
+            lots = (owning(cost, years, existing.units, existing) for cost in self._costs)
+            return [each for lot in lots for each in self._dated(lot, start)]
+        upkeep = sum(cost.om_per_year for cost in self._costs)
+        return [
+            Payment(year - start + 1, "upkeep", upkeep * self.residual(period))
+            for period in self.brief.periods
+            for year in period
+        ]
+
+    def _dated(self, payments: list[Payment], year: int) -> list[Payment]:
+        """Payments from `year` on, at the prices of their day. Salvage follows the last purchase."""
+        dated, factor = [], 1.0
+        for each in payments:
+            if each.kind in ("capital", "replacement"):
+                factor = in_year(self.stages.cost_factor, year + each.years)
+            amount = each.amount * (1.0 if each.kind == "upkeep" else factor)
+            dated.append(Payment(year - self.brief.start + each.years, each.kind, amount))
+        return dated
+
+
+def items_of(brief: Brief) -> list[Item]:
+    items = []
+    for name, asset in brief.equipment.items():
+        items.append(item := Item(brief, asset))
+        chosen = any(item.limits(p)[1] > max(item.limits(p)[0], item.residual(p)) for p in brief.periods)
+        if chosen and asset.cost is None:
+            raise brief.site.fault(
+                brief.cost_key(name),
+                "is missing; choosing its units needs one unit's cost, as in {capital: 4000, life_years: 25}",
+            )
+        if power := brief.expansion.of_asset(name).power:
+            items.append(Item(brief, asset, power.cost))
+    return items

@@ -1,0 +1,257 @@
+"""One period's operation: a year of it, made of the plant's model on each stretch."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+from pyomo.core import Block as PyomoBlock
+from pyomo.core import quicksum
+
+from plant.assets.base import Role
+from plant.assets.battery import Battery
+from plant.assets.generator import Generator
+from plant.assets.grid import IMPORT_PRICE, Grid
+from plant.conditions import LOAD, Conditions
+from plant.expansion.by_year import by_step, mean_over
+from plant.expansion.stations import CO2_PER_CARBON, KWH_PER_TOE, Thermal
+from plant.model import PlantModel
+from plant.timeline import DAY_S, YEAR_HOURS, Floats
+from plant.window import Block, Term, add_constraints, add_variables
+from sizing.expansion.blocks import AVAILABILITY, StageWindow, link_days, staged
+from sizing.expansion.brief import Brief, Period
+from sizing.expansion.days import ModelYear
+from sizing.expansion.purchases import power_name
+from sizing.limits import Emissions
+from sizing.reserve import require_reserve
+
+IMPORTED = ".imported"  # in place of a grade's name
+NAMEPLATE = ".nameplate"  # ends the key of a battery's units before wear, which leaves its power as it was
+TOE_PER_KW_YEAR = YEAR_HOURS / KWH_PER_TOE
+SEASONS = 4  # maintenance schedules, which peak in the middle of January, April, July and October
+
+
+def child(block: Block, name: str) -> Block:
+    block.add_component(name, inner := PyomoBlock(concrete=True))
+    return inner
+
+
+class Stage:
+    """`units` are by item, as worn as they are in the period. Sums are for one year."""
+
+    def __init__(
+        self,
+        block: Block,
+        brief: Brief,
+        year: ModelYear,
+        index: int,
+        period: Period,
+        units: Mapping[str, Term],
+    ) -> None:
+        self.block, self.brief, self.year, self.period, self.units = block, brief, year, period, units
+        self.weights = year.weights
+        # What the blocks take: for a battery, that is its power.
+        self.power_units = {name: self._usable_power(name) for name in brief.equipment}
+        self.models = self._build_stretches(index)
+        self._build_stores()
+        for station in brief.expansion.thermal.values():
+            self._build_maintenance(station)
+        self.fuel_toe = {name: self._build_fuel(name) for name in brief.expansion.fuels}  # then by source
+        self.costs = self._costs()
+
+    def total(self, amount: Callable[[PlantModel], Term]) -> Term:
+        return quicksum(w * amount(model) for w, model in zip(self.weights, self.models, strict=True))
+
+    def energy_kwh(self, power_kw: Callable[[PlantModel], Iterable[Term]]) -> Term:
+        return self.total(lambda model: model.window.energy(list(power_kw(model))))
+
+    @property
+    def co2_kg(self) -> Term:
+        fuels = self.brief.expansion.fuels
+        burnt = (fuels[name].carbon_kg_per_toe * sum(toe.values()) for name, toe in self.fuel_toe.items())
+        return CO2_PER_CARBON * sum(burnt) + self.total(lambda model: quicksum(Emissions(0).use(model)))
+
+    def margins_kw(self, highest_kw: Floats, margin: float) -> list[Term]:
+        """For each day, firm capacity beyond what the margin needs. Sun, wind and imports are not firm."""
+        margins = []
+        for model, peaks_kw in zip(self.models, self.year.peaks(highest_kw), strict=True):
+            for day, steps in enumerate(model.window.timeline.days.values()):
+                firm_kw = sum(self._firm_kw(model, name, day, steps[0]) for name in self.brief.equipment)
+                margins.append(firm_kw - (1 + margin) * float(peaks_kw[steps].max()))
+        return margins
+
+    def _firm_kw(self, model: PlantModel, name: str, day: int, step: int) -> Term:
+        asset, series = self.brief.equipment[name], model.window.conditions.series
+        if isinstance(asset, Thermal):
+            return (1 - asset.own_use) * _own_block(model, name).available[day]
+        if isinstance(asset, Battery):
+            return float(series[name + AVAILABILITY][step]) * asset.unit_kw * self.power_units[name]
+        if name in self.brief.expansion.hydro:
+            return float(series[name][step]) * asset.unit_size[0] * self.units[name]
+        return (
+            asset.unit_size[0] * self.units[name] if asset.role in (Role.BOUGHT_FUEL, Role.STORED_FUEL) else 0
+        )
+
+    def _usable_power(self, name: str) -> Term:
+        """Inverters that outlive their cells stand idle."""
+        battery, power = self.brief.equipment[name], self.brief.expansion.of_asset(name).power
+        if not (power and isinstance(battery, Battery)):
+            return self.units[name + NAMEPLATE] if isinstance(battery, Battery) else self.units[name]
+        block = child(self.block, f"power {name}")
+        (usable_kw,) = add_variables(block, "usable_kw", [None])
+        ceilings_kw = (
+            battery.unit_kw * self.units[power_name(name)],
+            power.max_kw_per_kwh * battery.unit_kwh * self.units[name + NAMEPLATE],
+        )
+        add_constraints(block, "ceilings", (usable_kw - kw <= 0 for kw in ceilings_kw))
+        return usable_kw / battery.unit_kw
+
+    def _build_stretches(self, index: int) -> list[PlantModel]:
+        brief, year, site, expansion = self.brief, self.year, self.brief.site, self.brief.expansion
+        assets = {
+            name: staged(a, expansion.of_asset(name), self.period) for name, a in brief.equipment.items()
+        }
+        monthly = {name: station.availability for name, station in expansion.hydro.items()}
+        monthly |= {
+            a.name + AVAILABILITY: expansion.of_asset(a.name).availability
+            for a in site.grids + site.batteries
+        }
+        seasonal = {key: year.means(by_step(shares, year.whole)) for key, shares in monthly.items()}
+        models, built = [], site.having_instead(assets=assets)
+        for k, stretch in enumerate(year.stretches):
+            series = (
+                stretch.series | {LOAD: stretch.loads_kw[index]} | {key: v[k] for key, v in seasonal.items()}
+            )
+            for grid in site.grids:
+                key, factor = grid.name + IMPORT_PRICE, expansion.of_asset(grid.name).price_factor
+                series[key] = series[key] * mean_over(factor, self.period)
+            window = StageWindow(
+                Conditions(stretch.timeline, series),
+                None,
+                None,
+                site.load.unserved_cost_per_kwh,
+                cyclic=not year.representative,
+                store_units={store.name: self.units[store.name] for store in site.stores},
+                kept_per_hour={
+                    s.name: 1 - expansion.of_asset(s.name).self_discharge_per_hour for s in site.stores
+                },
+            )
+            models.append(PlantModel(child(self.block, f"stretch {k}"), built, window, self.power_units))
+            if site.limits.reserve:
+                require_reserve(models[-1], site.limits.reserve)
+        return models
+
+    def _build_stores(self) -> None:
+        for store in self.brief.site.stores:
+            block, stages = (
+                child(self.block, f"store {store.name}"),
+                self.brief.expansion.of_asset(store.name),
+            )
+            days = [_own_block(model, store.name) for model in self.models]
+            if self.year.representative:
+                link_days(block, days, self.year.order, (1 - stages.self_discharge_per_hour) ** 24)
+            if stages.cycle_life and store.cost:
+                low, high, _ = store.fractions
+                cycle_kwh = (high - low) * store.unit_size[0] * self.units[store.name]
+                charged_kwh = quicksum(
+                    weight * model.window.energy(day.charge)
+                    for weight, model, day in zip(self.weights, self.models, days, strict=True)
+                )
+                add_constraints(
+                    block,
+                    "cycles",
+                    [charged_kwh - stages.cycle_life / store.cost.life_years * cycle_kwh <= 0],
+                )
+
+    def _build_maintenance(self, station: Thermal) -> None:
+        """available[d] + Σ out[d, season] × scheduled[season] = capacity, with the year's mean as given."""
+        block, year = child(self.block, f"maintenance {station.name}"), self.year
+        scheduled_kw = add_variables(block, "scheduled", [None] * SEASONS)
+        capacity_kw = station.unit_kw * self.units[station.name]
+        shares = [year.means(share) for share in _season_shares(year)]
+        rows, hours_out = [], np.zeros(SEASONS)
+        for k, (weight, model) in enumerate(zip(self.weights, self.models, strict=True)):
+            timeline = model.window.timeline
+            for day, steps in enumerate(timeline.days.values()):
+                out = np.array([share[k][steps].mean() for share in shares])
+                hours_out += out * weight * sum(timeline.hours[t] for t in steps)
+                out_kw = sum(part * kw for part, kw in zip(out.tolist(), scheduled_kw, strict=True))
+                rows.append(_own_block(model, station.name).available[day] + out_kw - capacity_kw == 0)
+        parts = (hours_out / hours_out.sum()).tolist()
+        mean_out_kw = sum(part * kw for part, kw in zip(parts, scheduled_kw, strict=True))
+        add_constraints(block, "out", [*rows, mean_out_kw - (1 - station.availability) * capacity_kw == 0])
+
+    def _build_fuel(self, name: str) -> dict[str, Term]:
+        """Its variables are mean kW of heat, to be of a size with the rest."""
+        block, fuel = child(self.block, f"fuel {name}"), self.brief.expansion.fuels[name]
+        sources = [*fuel.grades, *([] if fuel.import_price_per_toe is None else [IMPORTED])]
+        heat_kw = dict(zip(sources, add_variables(block, "heat", [None] * len(sources)), strict=True))
+        burnt_kwh = sum(
+            self.output_kwh(s.name) / ((1 - s.own_use) * mean_over(s.efficiency, self.period))
+            for s in self.brief.expansion.thermal.values()
+            if s.fuel == name
+        )
+        rows = [sum(heat_kw.values()) - burnt_kwh / YEAR_HOURS == 0]
+        if fuel.grades and (most_toe := fuel.max_production_toe_per_year) is not None:
+            most_kw = mean_over(most_toe, self.period) / TOE_PER_KW_YEAR
+            rows.append(sum(heat_kw[grade] for grade in fuel.grades) <= most_kw)
+        add_constraints(block, "supply", rows)
+        return {source: TOE_PER_KW_YEAR * kw for source, kw in heat_kw.items()}
+
+    def output_kwh(self, name: str) -> Term:
+        """What it gives the bus, less what it takes."""
+        return self.energy_kwh(lambda model: model.flows[name].power_kw)
+
+    def price_per_toe(self, name: str, source: str) -> float:
+        fuel = self.brief.expansion.fuels[name]
+        if source == IMPORTED:
+            return mean_over(fuel.import_price_per_toe or 0.0, self.period)
+        return fuel.grades[source].price_per_toe
+
+    def _costs(self) -> dict[str, Term]:
+        """By cause. `running` is wear, upkeep by the kWh and payments to customers, less sales."""
+        site = self.brief.site
+
+        def of(kind: type) -> Term:
+            names = [name for name, asset in site.assets.items() if isinstance(asset, kind)]
+            return self.total(lambda model: sum(model.flows[name].cost for name in names))
+
+        engines, grids = of(Generator), of(Grid)
+        unserved = site.load.unserved_cost_per_kwh * self.energy_kwh(lambda model: model.unserved_kw)
+        bought = (
+            self.price_per_toe(name, source) * toe
+            for name, sources in self.fuel_toe.items()
+            for source, toe in sources.items()
+        )
+        return {
+            "fuel": engines + sum(bought),
+            "grid": grids + sum(self._peak_charge(grid) for grid in site.grids if grid.peak_charge_per_kw),
+            "running": self.total(lambda model: model.cost) - engines - grids - unserved,
+            "unserved": unserved,
+        }
+
+    def _peak_charge(self, grid: Grid) -> Term:
+        block, year = child(self.block, f"peak {grid.name}"), self.year
+        lengths = [len(steps) for steps in year.whole.months.values()]
+        month_of, peaks_kw = (
+            np.repeat(range(len(lengths)), lengths),
+            add_variables(block, "kw", [None] * len(lengths)),
+        )
+        rows = (
+            kw - peaks_kw[month] <= 0
+            for stretch, model in zip(year.stretches, self.models, strict=True)
+            for t, kw in enumerate(model.flows[grid.name].bought_kw)
+            for month in np.unique(month_of[stretch.members[:, t]])
+        )
+        add_constraints(block, "below", rows)
+        return grid.peak_charge_per_kw * year.scale * sum(peaks_kw)
+
+
+def _own_block(model: PlantModel, name: str) -> Block:
+    return model.block.component(f"asset {name}")
+
+
+def _season_shares(year: ModelYear) -> Floats:
+    """By season and step, how much of what is scheduled for that season is out. They add up to 1."""
+    mid_january = year.whole.calendar.parse("2025-01-15", "a day")
+    seasons = (year.whole.edges[:-1] - mid_january) / (365.2425 * DAY_S) * SEASONS
+    away = (seasons - np.arange(SEASONS)[:, None] + SEASONS / 2) % SEASONS - SEASONS / 2
+    return np.asarray(np.maximum(1 - np.abs(away), 0))

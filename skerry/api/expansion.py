@@ -1,0 +1,136 @@
+"""Staged expansion."""
+
+import copy
+import csv
+import io
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from plant.errors import InputError
+from plant.text_file import check_output_folder, write_files
+from skerry.api import Progress, require_reports, silent
+from skerry.result import SUMMARY_FORMAT, refuse_overwriting
+
+if TYPE_CHECKING:
+    from plant.inputs import Inputs
+    from plant.site import Site
+    from plant.site_file import SiteFile
+
+DEFAULT_GAP = 0.0001
+Rows = list[dict[str, Any]]
+FUEL_COLUMNS = ["period", "fuel", "grade", "imported", "amount", "amount_in", "cost"]
+
+
+@dataclass(frozen=True)
+class ExpansionResult:
+    """`summary` is summary.json, `rows` is operation.csv, and `write` saves them with the other files."""
+
+    summary: dict[str, Any]
+    rows: Rows
+    _source: "SiteFile"
+
+    def write(self, folder: str | Path) -> list[str]:
+        """Write all the files or none, and return their names. An input file is never overwritten."""
+        folder, site = Path(folder), self._source.site
+        check_output_folder(folder)
+        texts = _texts(site, self.summary, self.rows) | first_stage_file(self._source, self.summary, folder)
+        refuse_overwriting(site.input_files, folder, list(texts))
+        write_files(folder, texts)
+        return list(texts)
+
+
+def expand(
+    site: str | Path, *, changes: Iterable[str] = (), gap: float = DEFAULT_GAP, progress: Progress = silent
+) -> ExpansionResult:
+    """Choose what to build in each period. `changes` are `dotted.key=value`, as for `--set`."""
+    from plant.inputs import read_inputs
+    from plant.site_file import read_site
+
+    if not 0 <= gap < 1:
+        raise InputError(f"--gap: is {gap:g}; it must be a fraction from 0 to below 1, such as 0.001")
+    source = read_site(Path(site), changes)
+    return ExpansionResult(*_study(read_inputs(source.site), gap, progress), source)
+
+
+def expand_case(gap: float, inputs: "Inputs", progress: Progress) -> dict[str, str]:
+    """One case of a sweep: its files by name, but for site.yaml."""
+    return _texts(inputs.site, *_study(inputs, gap, progress))
+
+
+def first_stage_file(source: "SiteFile", summary: dict[str, Any], folder: Path) -> dict[str, str]:
+    """site.yaml with the first period's fleet installed, if that is a plant that can be run."""
+    from plant.site_file import SiteFile
+
+    if not summary["first_stage"]:
+        return {}
+    data, units = copy.deepcopy(source.data), dict(summary["units"])
+    staged, planned = data.pop("expansion", None) or {}, summary["periods"][0]["assets"]
+    for name, asset in data["assets"].items():
+        asset["units"] = units[name]
+        if planned[name]["retired_units"]:  # they were already at the end of their life
+            asset.pop("existing", None)
+        if (power_kw := summary["first_stage"]["battery_kw"].get(name)) == 0:
+            units[name] = 0
+            asset.pop("existing", None)
+        elif power_kw:
+            _add_inverters(asset, staged["assets"][name]["power"]["cost"], power_kw / units[name])
+    return {"site.yaml": SiteFile(source.site, data).installed(units, folder)}
+
+
+def _add_inverters(battery: dict[str, Any], inverter: dict[str, Any], unit_kw: float) -> None:
+    """Give each unit of cells its share of the power, and of the price."""
+    share, cost = unit_kw / float(battery["unit_kw"]), battery["cost"]
+    battery["unit_kw"] = round(unit_kw, 6)
+    if "replacement" in cost:
+        again = float(inverter.get("replacement", inverter["capital"]))
+        cost["replacement"] = round(float(cost["replacement"]) + share * again, 6)
+    for key in ("capital", "om_per_year"):
+        cost[key] = round(float(cost.get(key, 0)) + share * float(inverter.get(key, 0)), 6)
+
+
+def _study(inputs: "Inputs", gap: float, progress: Progress) -> tuple[dict[str, Any], Rows]:
+    from sizing.expansion.study import make_plan
+    from sizing.expansion.summary import operation_rows, summarise
+
+    plan = make_plan(inputs, gap, progress)
+    progress("Running the first stage on every step" if plan.model.brief.operable else "Adding up", None)
+    header = {"format": SUMMARY_FORMAT, "site": inputs.site.name, "currency": inputs.site.currency}
+    return header | summarise(plan), operation_rows(plan)
+
+
+def _texts(site: "Site", summary: dict[str, Any], operation: Rows) -> dict[str, str]:
+    require_reports()
+    from skerry.reports.expansion import expansion_report
+
+    periods = summary["periods"]
+    tables = {
+        "periods.csv": [
+            {key: value for key, value in p.items() if not isinstance(value, dict | list)}
+            | {f"cost_{kind}": cost for kind, cost in p["costs"].items()}
+            for p in periods
+        ],
+        "assets.csv": [
+            {"period": p["first_year"], "asset": name} | each
+            for p in periods
+            for name, each in p["assets"].items()
+        ],
+        "fuels.csv": [{"period": p["first_year"]} | each for p in periods for each in p["fuels"]],
+        "operation.csv": operation,
+    }
+    return {
+        "summary.json": json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        **{name: _csv(rows) for name, rows in tables.items()},
+        "report.html": expansion_report(site, summary, operation),
+    }
+
+
+def _csv(rows: Rows) -> str:
+    writer = csv.DictWriter(
+        text := io.StringIO(), list(rows[0]) if rows else FUEL_COLUMNS, lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

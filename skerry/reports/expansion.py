@@ -1,0 +1,183 @@
+"""The report of an expansion plan."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from plant.expansion.section import Expansion
+from plant.site import Site
+from skerry.figures import percent, words
+from skerry.plan_figures import (
+    Summary,
+    by_asset,
+    figure_rows,
+    handy_unit,
+    headline_rows,
+    period_names,
+    period_rows,
+    shown,
+    unit_rows,
+)
+from skerry.reports import charts, money_charts
+from skerry.reports.assumptions import _settings, assumptions
+from skerry.reports.page import render
+
+Layers = Mapping[str, Sequence[float]]
+# Paul Tol's muted palette, for what has no colour of its own.
+OTHERS = ("#882255", "#3b3b3b", "#e69f00", "#999933", "#cc6677", "#332288", "#44aa99", "#aa4499", "#88ccee")
+SECOND_GRIDS = ("#c4c4c4", "#6f7f8f", "#b8c7d9")
+COSTS = money_charts.COLOURS | {"fuel": "#8a6d4b", "grid": "#cc79a7", "running": "#e69f00"}
+
+
+def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any]]) -> str:
+    periods, names = summary["periods"], period_names(summary)
+    first, colours = periods[0]["assets"], _colours(summary)
+    capacity = by_asset(summary, "capacity")
+
+    def measured_in(unit: str) -> Layers:
+        return {name: values for name, values in capacity.items() if first[name]["capacity_in"] == unit}
+
+    def part(layers: Layers, unit: str, own: Mapping[str, str], line: Layers | None = None) -> dict[str, Any]:
+        rows = figure_rows({shown(name): values for name, values in {**layers, **(line or {})}.items()}, unit)
+        return {"chart": _bars(names, layers, unit, own, line or {}), "rows": rows} if layers else {}
+
+    def each(key: str) -> list[float]:
+        return [period[key] for period in periods]
+
+    unserved = {"unserved": each("unserved_kwh")} if max(each("unserved_fraction")) > 1e-9 else {}
+    costs = {words(kind): [period["costs"][kind] for period in periods] for kind in periods[0]["costs"]}
+    fuels = [_fuel_layers(summary, unit) for unit in ("toe", "litres")]
+    cap = {"cap": each("co2_cap_kg")} if periods[0]["co2_cap_kg"] is not None else None
+    check = summary["first_stage"]
+    return render(
+        "expansion.html",
+        site=site,
+        summary=summary,
+        names=names,
+        headline=headline_rows(summary),
+        overview=period_rows(summary),
+        bought=unit_rows(summary, "bought_units"),
+        retired=unit_rows(summary, "retired_units"),
+        units=unit_rows(summary, "units"),
+        checked_unserved=check and percent(round(check["unserved_fraction"], 9)),
+        power=part(measured_in("kW"), "kW", colours, {"peak demand": each("peak_kw")}),
+        stores=[row for unit in ("kWh", "kg") for row in figure_rows(measured_in(unit), unit)],
+        generation=part(
+            by_asset(summary, "output_kwh") | unserved, "kWh", colours, {"demand": each("load_kwh")}
+        ),
+        peak_day=_peak_day_chart(operation, colours),
+        fuels=[
+            part(layers, unit, dict(zip(layers, cycle(OTHERS))))
+            for layers, unit in zip(fuels, ("toe", "litres"), strict=True)
+            if layers
+        ],
+        emissions=part({"CO₂": each("co2_kg")} if any(each("co2_kg")) else {}, "kg", {"CO₂": "#8a6d4b"}, cap),
+        costs=part(
+            {kind: values for kind, values in costs.items() if max(map(abs, values)) > 0.005},
+            site.currency,
+            {words(kind): colour for kind, colour in COSTS.items()},
+            {"Present value": each("present_cost")},
+        ),
+        sections=assumptions(site) | _expansion_settings(site.expansion or Expansion()),
+    )
+
+
+def _colours(summary: Summary) -> dict[str, str]:
+    """An asset has its type's colour if it is the first of that type."""
+    others, grids, seen = cycle(OTHERS), cycle(SECOND_GRIDS), Counter[str]()
+    own, colours = charts.COLOURS | {"hydro": "#0072b2"}, {"unserved": charts.UNSERVED}
+    for name, asset in summary["periods"][0]["assets"].items():
+        kind = asset["type"]
+        if (owner := name.partition(".")[0]) != name:
+            colours[name] = colours[owner]
+        else:
+            colours[name] = (
+                own[kind] if kind in own and not seen[kind] else next(grids if kind == "grid" else others)
+            )
+        seen[kind] += 1
+    return colours
+
+
+def _fuel_layers(summary: Summary, unit: str) -> Layers:
+    layers: dict[str, list[float]] = {}
+    for index, period in enumerate(summary["periods"]):
+        for row in period["fuels"]:
+            if row["amount_in"] == unit and row["amount"] > 1e-3:
+                origin = {True: " (imported)", False: " (domestic)", None: ""}[row["imported"]]
+                layers.setdefault(row["fuel"] + origin, [0.0] * len(summary["periods"]))[index] += row[
+                    "amount"
+                ]
+    return dict(sorted(layers.items()))
+
+
+def _stack(layers: Layers, divisor: float, colours: Mapping[str, str], draw: Callable[..., object]) -> None:
+    """What is positive goes upwards from zero, and what is negative downwards."""
+    ends: dict[int, Any] = {1: 0.0, -1: 0.0}
+    for name, values in layers.items():
+        label = shown(name)
+        for side in ends:
+            if (sizes := side * np.maximum(side * np.array(values) / divisor, 0)).any():
+                draw(sizes, ends[side], color=colours[name], label=label)
+                ends[side], label = ends[side] + sizes, ""
+
+
+def _bars(names: list[str], layers: Layers, unit: str, colours: Mapping[str, str], line: Layers) -> Markup:
+    divisor, unit = handy_unit((v for values in (*layers.values(), *line.values()) for v in values), unit)
+
+    def draw(axes: Axes) -> None:
+        _stack(
+            layers, divisor, colours, lambda sizes, ends, **style: axes.bar(names, sizes, 0.7, ends, **style)
+        )
+        for label, values in line.items():
+            axes.plot(names, np.array(values) / divisor, "o--", color=charts.INK, mfc="white", label=label)
+        axes.use_sticky_edges = False
+        axes.set_ylabel(unit)
+        axes.yaxis.set_major_formatter(money_charts.THOUSANDS)
+        axes.grid(False, axis="x")
+        axes.tick_params("x", labelrotation=90 * (len(names) > 10))
+
+    return charts.chart(draw, max(3.0, 0.24 * len(layers) + 0.8))
+
+
+def _peak_day_chart(operation: list[dict[str, Any]], colours: Mapping[str, str]) -> Markup:
+    """The last period's day of highest demand."""
+
+    def day_of(row: dict[str, Any]) -> object:
+        return row.get("day") or row["time"][:10]
+
+    last = [row for row in operation if row["period"] == operation[-1]["period"]]
+    day = day_of(max(last, key=lambda row: row["load_kw"]))
+    rows = [row for row in last if day_of(row) == day]
+    first_hour = rows[0]["hour"] if "hour" in rows[0] else int(rows[0]["time"][11:13])
+    edges = np.cumsum([first_hour, *(row["hours"] for row in rows)])
+    layers = {name: [row[f"{name}_kw"] for row in rows] for name in colours if f"{name}_kw" in rows[0]}
+    divisor, unit = handy_unit((row["load_kw"] for row in rows), "kW")
+
+    def draw(axes: Axes) -> None:
+        def layer(sizes: Any, ends: Any, **style: Any) -> None:
+            axes.stairs(ends + sizes, edges, baseline=ends, fill=True, **style)
+
+        _stack(layers, divisor, colours, layer)
+        demand = [row["load_kw"] / divisor for row in rows]
+        axes.stairs(demand, edges, baseline=None, color=charts.INK, linewidth=1.5, label="demand")
+        axes.use_sticky_edges = False
+        axes.autoscale(axis="y")
+        axes.set(xlabel="Local hour", ylabel=f"{unit} into the bus", xticks=range(0, 25, 3), xlim=(0, 24))
+
+    return charts.chart(draw, max(3.0, 0.22 * len(layers) + 0.6))
+
+
+def _expansion_settings(expansion: Expansion) -> dict[str, list[tuple[str, str]]]:
+    groups = ("assets", "thermal", "hydro", "fuels")
+    sections: dict[str, Any] = {
+        "expansion": {key: value for key, value in expansion if key not in (*groups, "demand")},
+        "expansion.demand": expansion.demand,
+    }
+    for group in groups:
+        sections |= {f"expansion.{group}.{name}": each for name, each in getattr(expansion, group).items()}
+    return {title: rows for title, section in sections.items() if (rows := list(_settings(section, "")))}
