@@ -28,7 +28,7 @@ AGED_A_FLUSH = 3  # so few that a clock set years ahead cannot wipe the history
 STEPS_KEPT_DAYS = 5 * 366
 LATCHED_S = DAY_S  # how long a loss stays an alarm
 REDATE = "UPDATE batches SET first_ms = first_ms + ?, last_ms = last_ms + ?, undated = 0 WHERE undated"
-SENT, REVISION = "sent", "revision"
+SENT, REVISION, LOST = "sent", "revision", "lost"
 
 
 class Store:
@@ -55,6 +55,8 @@ class Store:
         self.flushed = threading.Event()
         self._attempt(lambda _: None)
         spare = self._spare.read()
+        if spare.pop(LOST, False):
+            self.latch("data_dropped", "records that could not be written were lost when the service stopped")
         if spare.get(REVISION, 0) > self._memory.get(REVISION, 0):
             self._memory = spare | {SENT: self._memory.get(SENT, 0)}
         self._thread = threading.Thread(target=self._keep_flushing, name="store", daemon=True)
@@ -180,7 +182,7 @@ class Store:
                 self._statements = deque([*statements, *self._statements], MOST_WAITING_ROWS)
             self._bound_waiting()
         if actions or last or not written or time.monotonic() - self._spared_at > SPARE_EVERY_S:
-            self._spare.write(memory)
+            self._spare.write(memory | {LOST: last and bool(self._waiting)})
             self._spared_at = time.monotonic()
         self.flushed.set()
         for action in actions:

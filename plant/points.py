@@ -136,7 +136,7 @@ def profile_points(name: str, folder: Path) -> dict[str, dict[str, Any]]:
     if name == SUNSPEC:
         return {}
     bundled = bundled_profiles()
-    if name not in bundled and Path(name).suffix not in (".yaml", ".yml"):
+    if name not in bundled and Path(name).suffix.lower() not in (".yaml", ".yml"):
         raise KeyFault(
             "profile", f"is not a .yaml file or a bundled profile; {suggest(name, [SUNSPEC, *bundled])}"
         )

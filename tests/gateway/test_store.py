@@ -216,6 +216,16 @@ def test_a_full_disk_holds_records_in_memory_and_keeps_the_counters(tmp_path):
     assert len(stored(tmp_path, "telemetry")) == 60_000
 
 
+def test_a_stop_on_a_full_disk_owns_up_to_what_it_lost(tmp_path):
+    with closing(open_store(tmp_path)) as store:
+        flush(store)
+        with no_file_grows_past(2**18):
+            fill(store, range(80_000), every=80_000)
+            store.close()
+    with closing(open_store(tmp_path)) as store:
+        assert codes(store) == {"data_dropped"}
+
+
 def test_control_starts_though_the_store_cannot_be_opened(rig):
     site = rig(island(), ISLAND | {"battery": BATTERY | {"soc_initial": 0.9}})
     (site.state_dir / "skerry.db").mkdir(parents=True)
