@@ -51,7 +51,9 @@ TOPICS = {
         mode=MODE, authority=AUTHORITY, overrides=_each(_object(setpoint_kw=NUMBER, until=TIME))
     ),
     "plan": _object(
-        time=TIME, source={"enum": list(get_args(Source))}, steps=_list(_object(time=TIME) | _each(NUMBER))
+        time=TIME,
+        source={"enum": list(get_args(Source))},
+        steps=_list(_object({"reason": TEXT}, time=TIME) | _each(NUMBER)),
     ),
     "alarms": _object(
         active=_list(_object(code=TEXT, device=_or_null(TEXT), since=TIME, message=TEXT, remedy=TEXT))

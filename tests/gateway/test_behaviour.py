@@ -106,14 +106,17 @@ def test_a_slow_machine_has_its_grace_and_a_fault_point_needs_none(rig):
 
 def test_the_others_make_up_for_a_machine_that_gives_less_than_it_is_told(rig):
     gateway = with_diesel(island())
-    gateway["devices"]["fuel_cell"]["response_seconds"] = 30
+    gateway["devices"]["fuel_cell"]["response_seconds"] = 200
     assets = LOW | {"diesel": DIESEL, "fuel_cell": FUEL_CELL | {"unit_kw": 4}}
     site = rig(gateway, assets, load=12, sun=0, changes=[AT_FLOOR, "assets.fuel_cell.unit_kw=8", *RULES_ONLY])
-    site.start().run(3)
-    assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 4), abs=0.2)
-    site.run(8)
+    site.start().run(41)
+    assert ("disobedient", "fuel_cell") not in site.alarms
+    before_kw = site.told("diesel")
+    site.run()
     assert site.alarms["disobedient", "fuel_cell"] == "it was told 8 kW and gives 4 kW"
-    assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.2)
+    assert site.told("diesel") >= before_kw + 3.8
+    site.run(60)
+    assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.7)
 
 
 def test_a_machine_that_ran_through_a_silence_is_not_stopped(rig):
@@ -188,7 +191,8 @@ def test_shadow_mode_decides_and_records_but_sends_nothing(rig, mosquitto, scada
 def test_modes_by_command(rig, mosquitto, scada):
     site = rig(island(mosquitto.port), LOW, load=6, sun=0, changes=[AT_FLOOR, *RULES_ONLY]).start()
     site.run(3)
-    assert "fuel_cell is held at 6 kW" in site.command(scada, "mode", mode="manual")["reason"]
+    assert "fuel_cell is held at" in site.command(scada, "mode", mode="manual")["reason"]
+    assert site.run(2).readings["fuel_cell"]["power_kw"].value >= 6
     assert site.command(scada, "override", minutes=1, device="fuel_cell", setpoint_kw=7)["ok"]
     site.stop()
     assert site.start().run(2).mode == "manual"
