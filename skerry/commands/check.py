@@ -11,7 +11,10 @@ Live = Annotated[
 
 
 def check(site: SiteArgument, changes: Changes = None, live: Live = False) -> None:
-    """Validate a site file and its series."""
+    """Validate a site file and its series.
+
+    Example: skerry check site.yaml --live
+    """
     from plant.inputs import read_inputs
     from plant.site_file import read_site
     from plant.wiring import check_wiring

@@ -15,7 +15,10 @@ def emulate(
         str | None, typer.Option("--from", metavar="TIME", help="Play the series from here, not from today.")
     ] = None,
 ) -> None:
-    """Serve a simulated plant at the addresses in gateway.devices, for `skerry run` to operate."""
+    """Serve a simulated plant at the addresses in gateway.devices, for `skerry run` to operate.
+
+    Example: skerry emulate site.yaml --from 2025-07-01T06:00
+    """
     stop = stop_event()
     from drivers.clock import Clock
     from drivers.emulator import Emulator

@@ -18,7 +18,10 @@ def export(
     ] = None,
     samples: Annotated[bool, typer.Option("--samples", help="Also write every poll to samples.csv.")] = False,
 ) -> None:
-    """Write the gateway's history as CSV, with a site file that `replay` and `size` can read."""
+    """Write the gateway's history as CSV, with a site file that `replay` and `size` can read.
+
+    Example: skerry export site.yaml --out history --samples
+    """
     from controller.service.export import Export
     from plant.errors import InputError
     from plant.site_file import read_site

@@ -17,7 +17,10 @@ def probe(
     ],
     as_json: AsJson = False,
 ) -> None:
-    """Identify a SunSpec inverter, meter or battery, and read it once. Nothing is written."""
+    """Identify a SunSpec inverter, meter or battery, and read it once. Nothing is written.
+
+    Example: skerry probe modbus://127.0.0.1:1502/1 --json
+    """
     from drivers.probe import identify, parse_address
 
     found = identify(parse_address(address))

@@ -6,7 +6,10 @@ from skerry.stopping import log_events, stop_event
 
 
 def run(site: SiteArgument, changes: Changes = None) -> None:
-    """Operate the plant: the gateway service. SIGTERM or Ctrl-C leaves the devices in their safe state."""
+    """Operate the plant: the gateway service. SIGTERM or Ctrl-C leaves the devices in their safe state.
+
+    Example: skerry run site.yaml --set gateway.mode=shadow
+    """
     stop = stop_event()
     from controller.service.service import Service
     from plant.site_file import read_site
