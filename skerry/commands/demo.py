@@ -25,7 +25,10 @@ def demo(
         float, typer.Option(metavar="N", help="Simulated seconds in each real one. Try 120 to read the page.")
     ] = FASTEST,
 ) -> None:
-    """Size St Martin's Island, then run it against an emulated plant on a fast clock, with its page."""
+    """Size St Martin's Island, then run it against an emulated plant on a fast clock, with its page.
+
+    Example: skerry demo --speed 120 --port 8080
+    """
     if days is not None and not 0 < days <= 3650:
         raise InputError(f"--days: is {days:g}; it must be above 0 and at most 3650")
     if not 1 <= speed <= FASTEST:

@@ -17,7 +17,10 @@ def status(
     changes: Changes = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what a running gateway is doing. The exit status is 1 if it does not answer or has stalled."""
+    """Show what a running gateway is doing. The exit status is 1 if it does not answer or has stalled.
+
+    Example: skerry status http://127.0.0.1:8080 --json
+    """
     from plant.errors import SkerryError
     from skerry import status_view
 

@@ -53,7 +53,7 @@ class View:
     state: State
     measured: Mapping[int, Figures]
     planned: Mapping[int, Figures]
-    switched_for: Mapping[str, str]  # by machine: why the plan started it
+    started_for: Mapping[str, str]  # by machine: why the plan started it
     saving: Saving | None
     taken_at: float  # by the monotonic clock
 
@@ -96,7 +96,7 @@ class Ledger:
                 self._kept = kept
         self._means = StepMeans(site, self._end_step)
         self._noted: tuple[Answer | None, int] = (None, 0)
-        self._switched_for: dict[str, str] = {}
+        self._started_for: dict[str, str] = {}
         self._kept_at = -math.inf
         self.view: View | None = None
 
@@ -117,7 +117,7 @@ class Ledger:
             _copy_of(self._state),
             kept.measured,
             kept.planned,
-            self._switched_for,
+            self._started_for,
             saving,
             time.monotonic(),
         )
@@ -151,6 +151,8 @@ class Ledger:
         return replace(outcome, row=row | {"unserved_kw": max(wanted_kw - served_kw, 0.0)})
 
     def _end_step(self, step: Outcome) -> None:
+        if step.hours < self._site.calendar.step_hours / 2:  # too little was seen to stand for the step
+            return
         start = int(step.start)
         recent = {at: each for at, each in self._kept.measured.items() if start - DAY_S < at < start}
         self._kept.measured = recent | {start: figures(self._site, step.row)}
@@ -164,14 +166,12 @@ class Ledger:
         earlier = {start: each for start, each in self._kept.planned.items() if now - DAY_S <= start <= last}
         self._kept.planned = {start: figures(self._site, row) for start, row in rows.items()} | earlier
         # A plan that is made once a machine has started no longer says why it did.
-        switched_for = dict(self._switched_for)
+        why_on = {name: why for name, why in self._started_for.items() if self._state.assets[name].running}
         for reason in rows.get(now, {}).get("reason", "").split("; "):
             event, _, why = reason.partition(": ")
-            name, _, change = event.rpartition(" ")
-            if change in ("starts", "stops"):
-                at = f"{self._site.calendar.local(now):%H:%M}"
-                switched_for[name] = f"planned for {at}, when {why}" if change == "starts" else ""
-        self._switched_for = switched_for
+            if (name := event.removesuffix(" starts")) != event:
+                why_on[name] = f"the plan for {self._site.calendar.local(now):%H:%M}: {why}"
+        self._started_for = why_on
 
 
 def _copy_of(state: State) -> State:

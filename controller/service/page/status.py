@@ -8,7 +8,7 @@ from controller.service.page.ledger import View, figures
 from plant.assets.base import Role
 from plant.conditions import LOAD
 from plant.site import Site
-from plant.timeline import DAY_S
+from plant.timeline import DAY_S, HOUR_S
 
 FORMAT = 1
 AHEAD_S = 2 * DAY_S
@@ -32,6 +32,7 @@ def status(site: Site, view: View) -> Json:
         "site": {"name": site.name, "notes": site.notes, "currency": site.currency},
         "time": iso(report.time),
         "step_minutes": site.control.step_minutes,
+        "ahead_hours": min(site.control.horizon_hours, AHEAD_S // HOUR_S),
         "tonight": asdict(supply.tonight(site, view))
         | {"until": iso(supply.next_morning(site, report.time))},
         "supply": {

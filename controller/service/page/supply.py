@@ -1,7 +1,7 @@
 """Will the lights stay on tonight, and how long would the stores last alone?"""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import cycle, islice
@@ -15,10 +15,13 @@ from plant.assets.base import Role
 from plant.conditions import LOAD, Conditions
 from plant.simulator import simulate
 from plant.site import Site
+from plant.state import Setpoints
 from plant.timeline import DAY_S, HOUR_S, Floats
 
 MORNING_HOUR = 6
 MOST_HOURS = 168
+MENDED_AFTER_S = HOUR_S
+NEGLIGIBLE = 1e-9
 NOTICED_SHARE = 0.02  # of demand: less than this unserved is within the meters' error
 Level = Literal["ok", "interruptions", "tight", "short", "dark", "unknown"]
 Steps = list[tuple[int, Row]]
@@ -54,17 +57,21 @@ def tonight(site: Site, view: View) -> Verdict:
     if verdict := _without_looking_ahead(view):
         return verdict
     forecast = report.answer.plan.forecast if report.answer else None
-    if forecast is None or not forecast.expected.timeline.edges[0] <= report.time:
+    edges = forecast.expected.timeline.edges if forecast else None
+    if forecast is None or edges is None or not edges[0] <= report.time < edges[-1]:
         return Verdict("unknown", "Cannot tell yet", "There is no forecast. The simple rule is in control.")
-    if (end := forecast.expected.timeline.edges[-1]) < until:
-        reach = f"reaches only to {_clock(site, end)}" if end > report.time else "has run out"
-        ahead = _first_short(site, steps_ahead(site, view), report.time)
-        if ahead is None:
-            return Verdict("unknown", "Cannot tell yet", f"The forecast {reach}.")
     expected = [(at, row) for at, row in steps_ahead(site, view) if at < until]
+    policy = _sparing_the_battery if expected else apply_rule
+    simulated = _simulated(site, view, forecast.expected, policy)
     if not expected or _counts_on_the_lost(site, view, expected):
-        expected = _by_rule(site, view, forecast.expected, until)
-    return _judge(site, view, expected, _by_rule(site, view, _bad_day(site, forecast), until))
+        expected = simulated
+    # The plan's far steps are coarse, and later plans mend a gap in them that the plant can cover.
+    soon = [(at, row) for at, row in expected if at < report.time + MENDED_AFTER_S]
+    if _first_short(site, soon + simulated, report.time) and _first_short(site, expected, report.time):
+        return _shortage(site, expected, report.time)
+    if edges[-1] < until:
+        return Verdict("unknown", "Cannot tell yet", f"The forecast ends at {_clock(site, edges[-1])}.")
+    return _margin(site, view, expected, _simulated(site, view, _bad_day(site, forecast), policy))
 
 
 def _without_looking_ahead(view: View) -> Verdict | None:
@@ -83,24 +90,36 @@ def _without_looking_ahead(view: View) -> Verdict | None:
     return None
 
 
-def _judge(site: Site, view: View, expected: Steps, bad_day: Steps) -> Verdict:
-    now = view.report.time
-    if short_at := _first_short(site, expected, now):
-        short_kwh = sum(row["unserved_kw"] for _, row in expected) * site.calendar.step_hours
-        detail = f"About {max(short_kwh, 1):,.0f} kWh will be missing before morning. Ask people to use less."
-        return Verdict("short", f"Power may run short from {short_at}", detail)
-    cuts = [(at, groups) for at, row in expected if (groups := groups_off(site, row))]
-    names = ", ".join(sorted({name for _, groups in cuts for name in groups}))
-    cutting = f"Agreed cuts for {names}, from {_clock(site, max(cuts[0][0], now))}. " if cuts else ""
+def _shortage(site: Site, steps: Steps, now: float) -> Verdict:
+    short_kwh = sum(row["unserved_kw"] for _, row in steps) * site.calendar.step_hours
+    detail = f"About {max(short_kwh, 1):,.0f} kWh will be missing before morning. Ask people to use less."
+    return Verdict("short", f"Power may run short from {_first_short(site, steps, now)}", detail)
+
+
+def _margin(site: Site, view: View, expected: Steps, bad_day: Steps) -> Verdict:
+    now, cutting = view.report.time, _cuts(site, view, expected)
+    tight = "Lights should stay on tonight, with little to spare"
     if short_at := _first_short(site, bad_day, now):
         risk = f"If demand is high and the weather poor, power could run short from {short_at}."
-        return Verdict("tight", "Lights should stay on tonight, with little to spare", cutting + risk)
-    if cuts:
-        return Verdict(
-            "interruptions", "Lights stay on tonight, with short cuts", cutting + "Others stay on."
-        )
+        return Verdict("tight", tight, cutting + risk)
+    if short_at := _first_short(site, expected, now):
+        gap = f"The plan has a gap at {short_at}, but there is enough for a later plan to close it."
+        return Verdict("tight", tight, cutting + gap)
+    if cutting:
+        headline = "Lights stay on tonight, with agreed cuts"
+        return Verdict("interruptions", headline, cutting + "Everyone else stays on.")
     enough = f"There is enough until {MORNING_HOUR:02}:00, even if demand is high and the weather poor."
     return Verdict("ok", "Lights stay on tonight", enough)
+
+
+def _cuts(site: Site, view: View, steps: Steps) -> str:
+    now = view.report.time
+    cuts = [(now, group) for group, until in view.state.adlc_until.items() if until > now]
+    cuts += [(at, group) for at, row in steps for group in groups_off(site, row)]
+    if not cuts:
+        return ""
+    names, first = " and ".join(sorted({group for _, group in cuts})), cuts[0][0]
+    return f"Expect cuts for {names}, from {_clock(site, first) if first > now else 'now'}. "
 
 
 def _clock(site: Site, time: float) -> str:
@@ -124,16 +143,30 @@ def _bad_day(site: Site, forecast: Forecast) -> Conditions:
     return replace(forecast.expected, series=forecast.expected.series | worse | {LOAD: forecast.high[LOAD]})
 
 
-def _by_rule(site: Site, view: View, conditions: Conditions, until: float) -> Steps:
-    """What the priority rule would make of these conditions, from the plant as it is now."""
+def _sparing_the_battery(board: Switchboard) -> Setpoints:
+    """What the controller turns to as a night goes badly: the backups first, and nothing optional."""
+    site = board.site
+    for machine in site.machines:
+        board.set(machine, 0.0)
+    if board.short_kw > 0:
+        board.balance(site.having(Role.GRID, Role.BOUGHT_FUEL, Role.STORED_FUEL))
+    board.balance(site.having(Role.STORAGE))
+    board.keep_lights_on()
+    return board.setpoints({})
+
+
+def _simulated(
+    site: Site, view: View, conditions: Conditions, policy: Callable[[Switchboard], Setpoints]
+) -> Steps:
+    """The steps until morning, from the plant as it is now."""
     state, now, steps = copy.deepcopy(view.state), view.report.time, Steps()
+    until = next_morning(site, now)
     for step, start in enumerate(conditions.timeline.starts):
         begins, ends = max(start, now), start + site.calendar.step_s
         if begins < ends and start < until:
             moment = replace(conditions.moment(step), start=begins, hours=(ends - begins) / HOUR_S)
             state.roll_to(begins, site.calendar)
-            setpoints = apply_rule(Switchboard(site, state, moment, moment.values[LOAD]))
-            setpoints.sale_kg_per_hour = {}  # nobody would sell what tonight needs
+            setpoints = policy(Switchboard(site, state, moment, moment.values[LOAD]))
             steps.append((int(start), simulate(site, state, moment, setpoints).row))
     return steps
 
@@ -152,19 +185,17 @@ def hours_left(site: Site, view: View) -> float | None:
     cell_kwh = min((kg / -cell.hydrogen_kg_per_kwh for cell in cells), default=0.0)
     cell_kw, hours = sum(cell.power_range_kw[1] for cell in cells), 0.0
     for demand_kw, step_hours in demands:
-        # The fuel cells go first: their power is small, and hydrogen that outlasts the battery is no use.
-        from_cells_kw = min(demand_kw, cell_kw, cell_kwh / step_hours)
-        if (rest_kw := demand_kw - from_cells_kw) > battery_kw:
-            return hours
-        if rest_kw * step_hours > battery_kwh:
-            alone = min(cell_kw, demand_kw) if from_cells_kw else 0.0
-            both_hours = (battery_kwh + cell_kwh) / demand_kw
-            return hours + min(
-                both_hours, battery_kwh / (demand_kw - alone) if alone < demand_kw else both_hours
-            )
-        battery_kwh -= rest_kw * step_hours
-        cell_kwh -= from_cells_kw * step_hours
-        hours += step_hours
+        step_ends = hours + step_hours
+        while hours < step_ends - NEGLIGIBLE:
+            # The fuel cells go first: their power is small, and hydrogen that outlasts the battery is no use.
+            from_cells_kw = min(demand_kw, cell_kw) if cell_kwh > NEGLIGIBLE else 0.0
+            rest_kw = demand_kw - from_cells_kw
+            if rest_kw > (battery_kw if battery_kwh > NEGLIGIBLE else 0.0):
+                return hours
+            draws = ((cell_kwh, from_cells_kw), (battery_kwh, rest_kw))
+            span = min([step_ends - hours, *(kwh / kw for kwh, kw in draws if kw > 0)])
+            cell_kwh, battery_kwh = (kwh - kw * span for kwh, kw in draws)
+            hours += span
     return MOST_HOURS
 
 

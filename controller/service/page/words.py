@@ -78,11 +78,17 @@ def is_idle(asset: Asset, power_kw: float) -> bool:
 
 def actions(site: Site, view: View) -> list[dict[str, str]]:
     """Each thing that is being done, with its reason."""
-    said, report = [], view.report
+    report, cut_until = view.report, dict[str, list[str]]()
     for group, until in view.state.adlc_until.items():
         if until > report.time:
-            what = f"{group} is cut off until {site.calendar.local(until):%H:%M}"
-            said.append((what, "this is a paid cut, within its contract, that saves energy for later"))
+            cut_until.setdefault(f"{site.calendar.local(until):%H:%M}", []).append(group)
+    said = [
+        (
+            f"{' and '.join(groups)} {'are' if groups[1:] else 'is'} cut off until {until}",
+            "this is an agreed, paid cut, which leaves more for later and for others",
+        )
+        for until, groups in cut_until.items()
+    ]
     for asset in site.powered:
         power_kw = view.value(asset.name)
         if override := report.overrides.get(asset.name):
@@ -102,8 +108,13 @@ def actions(site: Site, view: View) -> list[dict[str, str]]:
 def _why(site: Site, view: View, asset: Asset, power_kw: float) -> str:
     if view.report.mode != "auto" or view.report.authority == "safe":
         return ""
-    if view.report.authority != "rules" and (planned := view.switched_for.get(asset.name)):
-        return planned
+    planned = view.started_for.get(asset.name, "") if view.report.authority != "rules" else ""
+    need = _need(site, view, asset, power_kw)
+    return f"{need}. From {planned}" if need and planned else need or planned
+
+
+def _need(site: Site, view: View, asset: Asset, power_kw: float) -> str:
+    """What the meters show to call for this."""
     if (load_kw := view.value(LOAD)) is None:
         return ""
     nature = " and ".join(sorted({"sun" if a.type == "pv" else "wind" for a in site.renewables if a.count}))
@@ -121,4 +132,4 @@ def _why(site: Site, view: View, asset: Asset, power_kw: float) -> str:
         return (
             "it takes up what the other equipment leaves over" if power_kw < 0 else "it feeds other equipment"
         )
-    return "the rule calls for it" if view.report.authority == "rules" else "the plan finds this cheapest"
+    return "the rule calls for it" if view.report.authority == "rules" else "the plan finds this worthwhile"

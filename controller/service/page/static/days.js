@@ -22,14 +22,14 @@ export function ahead([steps, stores, width]) {
     const [low, solid, high] = [0, 1, 2].map((place) => steps.map((step) => step[key][place]));
     return any(high) && chart({ title, colour, low, solid, high, ...frame });
   };
-  const planned = (title, solid) => any(solid) && chart({ title, colour: "store", solid, stepped: true, ...frame });
+  const planned = (title, colour, solid) => any(solid) && chart({ title, colour, solid, stepped: true, ...frame });
   return [
     html("p.quiet", "The line is what is expected, and the band its likely range. Nights are shaded."),
     batteryChart(stores, { solid: steps.map((step) => percent(step.planned)), ...frame }),
     ranged("Demand, kW", "demand", "demand_range_kw"),
     ranged("Sun and wind on offer, kW", "nature", "renewable_range_kw"),
-    planned("Backup supply, kW", steps.map((step) => step.planned.backup_kw)),
-    planned("Demand that cannot be met, kW", steps.map((step) => step.unserved_kw)),
+    planned("Backup supply, kW", "store", steps.map((step) => step.planned.backup_kw)),
+    planned("Demand that cannot be met, kW", "fault", steps.map((step) => step.unserved_kw)),
   ];
 }
 

@@ -41,7 +41,7 @@ function show(status) {
   draw("flows", [status.flows, status.load_kw], now.flows);
   draw("devices", status.devices, now.devices);
   draw("saving", [status.saving, site.currency], now.saving);
-  draw("ahead-title", `The next ${Math.ceil(ahead.length * status.step_minutes / 60) || 48} hours`);
+  draw("ahead-title", `The next ${status.ahead_hours} hours`);
   draw("ahead", [ahead, fleet, width], days.ahead);
   draw("reasons", soon, days.reasons);
   draw("later-reasons", later, days.reasons);
@@ -99,6 +99,9 @@ async function keepRefreshing() {
 }
 
 setInterval(showFreshness, EVERY_MS);
-document.addEventListener("visibilitychange", showFreshness);
+document.addEventListener("visibilitychange", () => {
+  showFreshness();
+  if (!document.hidden) refresh();
+});
 addEventListener("resize", () => latest && show(latest));
 keepRefreshing();
