@@ -111,7 +111,7 @@ def comparison_table(rows: list[dict[str, Any]], brief: bool = False) -> tuple[l
             "renewable_fraction": ("Renewable", percent),
             "co2_kg": ("CO₂, kg", lambda kg: amount(kg, 0)),
             "base.payback_years": ("Payback", years_text),
-            "base.irr": ("IRR", percent),
+            "base.irr": ("IRR", lambda rate: f"{rate:.1%}"),
             "gap": ("Gap", lambda gap: f"{gap:.2%}"),
         }
     formats = {key: each for key, each in formats.items() if any(row[key] is not None for row in rows)}
