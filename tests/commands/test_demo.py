@@ -1,11 +1,12 @@
 import json
 import os
 import re
+import socket
 import subprocess
 import sys
 import zipfile
 
-from tests.support import ROOT
+from tests.support import ROOT, skerry
 
 
 def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
@@ -13,6 +14,7 @@ def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(installed := tmp_path / "installed")
+    assert (installed / "controller/service/page/static/index.html").exists()
     (empty := tmp_path / "empty").mkdir()
     done = subprocess.run(
         [sys.executable, "-m", "skerry", "demo", "--days", "1", "--out", "out"],
@@ -25,8 +27,17 @@ def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
     assert "Traceback" not in done.stderr
     assert "synthetic" in done.stdout
     assert len(re.findall(r"^\d\d:00 ", done.stdout, re.MULTILINE)) == 24
+    assert re.search(r"The operator's page +http://127.0.0.1:\d+/", done.stdout)
+    assert max(map(len, done.stdout.splitlines())) <= 80
     summary = json.loads((empty / "out" / "summary.json").read_text())
     assert summary["plans"] >= 12
     assert summary["costs"]["product_sales"] < 0
     assert summary["unserved_kwh"] < 0.02 * summary["load_kwh"]
     assert [path.name for path in empty.iterdir()] == ["out"]
+
+
+def test_a_port_that_is_taken_is_refused_before_the_sizing():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = skerry("demo", "--port", taken.getsockname()[1], status=2)
+    assert "is in use" in done.stderr
+    assert not done.stdout

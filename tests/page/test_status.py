@@ -15,7 +15,7 @@ from plant.errors import InputError, SkerryError
 from skerry import status_view
 from skerry.cli import app
 from tests.gateway.rig import NOON
-from tests.support import BATTERY, FUEL_CELL, PV, TANK
+from tests.support import BATTERY, DIESEL, FUEL_CELL, PV, TANK
 
 EVENING = NOON + 8 * 3600
 SOLAR = {"pv": PV, "battery": BATTERY}  # 42.75 kWh can be had from the battery
@@ -81,6 +81,21 @@ def test_losing_the_fuel_cell_changes_the_verdict_before_there_is_a_new_plan(ser
     hours = status["saving"]["hours"]
     plant.run(2, 600)
     assert plant.status()["saving"]["hours"] == hours  # what is not seen is not compared
+
+
+def test_a_site_with_a_grid_and_a_generator_but_nothing_stored(served):
+    mains = {"type": "grid", "units": 1, "import_max_kw": 12, "import_price": 0.1}
+    plant = served({"mains": mains, "diesel": DIESEL}, start=EVENING)
+    plant.planned()
+    plant.run(4, 60)
+    status = plant.status()
+    assert status["tonight"]["level"] == "ok"
+    assert status["supply"] == {"hours_left": None, "not_counted": ["mains", "diesel"]}
+    assert [(flow["state"], flow["power_kw"]) for flow in status["flows"]] == [
+        ("importing", 10),
+        ("off", 0),
+    ]
+    assert status["saving"]["amount"] == pytest.approx(0, abs=0.01)  # the rule would do the same
 
 
 def test_nothing_is_promised_of_a_plant_that_something_else_runs(served):
