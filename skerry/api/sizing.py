@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from plant.errors import InputError
 from skerry.api import Progress, require_reports, silent
+from skerry.api.expansion import expand_case
 from skerry.result import Result
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def sweep(
     """Size a site, or a folder of them, in each named case and at each value of the varied keys.
 
     Everything is written to `out`, and what is already there is not sized again. Returns the rows of the
-    comparison. A case that fails is a row, not an exception.
+    comparison. A case that fails is a row, not an exception. A site with `expansion` is expanded instead.
     """
     from skerry.sweeping.cases import list_cases
     from skerry.sweeping.runner import Sweep
@@ -99,4 +100,8 @@ def _size_inputs(
 
 
 def _size_case(gap: float, verify: bool, inputs: "Inputs", progress: Progress) -> dict[str, str]:
+    if inputs.site.expansion:
+        if verify:
+            raise inputs.site.fault("expansion", "--verify is for sizing; leave out one or the other")
+        return expand_case(gap, inputs, progress)
     return _size_inputs(inputs, gap, None, verify, progress)._texts(Path())

@@ -14,10 +14,15 @@ def init(
         str, typer.Option(metavar="NAME", help=f"One of: {', '.join(examples.names())}.")
     ] = examples.DEFAULT,
 ) -> None:
-    """Write an example site to edit."""
+    """Write an example site to edit.
+
+    Example: skerry init island
+    """
     written = examples.write(example, folder)
     print(f"Wrote {', '.join(written)} to {folder}")
-    print(f"Next: skerry size {folder / 'site.yaml'} --out {folder / 'sized'}")
+    staged = "\nexpansion:" in (folder / "site.yaml").read_text(encoding="utf-8")
+    command, out = ("expand", "plan") if staged else ("size", "sized")
+    print(f"Next: skerry {command} {folder / 'site.yaml'} --out {folder / out}")
     if examples.CASES in written:
         cases = f"--cases {folder / examples.CASES} --out {folder / 'cases'}"
         print(f"Or all its cases: skerry sweep {folder / 'site.yaml'} {cases}")

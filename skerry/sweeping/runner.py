@@ -16,6 +16,7 @@ from plant.inputs import Inputs, read_inputs
 from plant.site_file import SiteFile, read_site
 from plant.text_file import check_output_folder, write_files
 from skerry.api import Progress
+from skerry.api.expansion import first_stage_file
 from skerry.reports.sweep import sweep_report
 from skerry.result import SUMMARY_FORMAT, refuse_overwriting
 from skerry.sweeping.cases import Case, shown
@@ -119,7 +120,10 @@ class Sweep:
     def _save(self, case: Case, source: SiteFile, fingerprint: str, texts: dict[str, str]) -> dict[str, Any]:
         """The fingerprint is cleared first and written last, so it never vouches for other files."""
         folder, summary = self._folder(case), dict(json.loads(texts["summary.json"]))
-        texts = texts | {"site.yaml": source.installed(summary["units"], folder)}
+        if source.site.expansion:
+            texts = texts | first_stage_file(source, summary, folder)
+        else:
+            texts = texts | {"site.yaml": source.installed(summary["units"], folder)}
         refuse_overwriting(source.site.input_files, folder, list(texts))
         write_files(folder, {FINGERPRINT: ""})
         write_files(folder, texts)
@@ -135,6 +139,8 @@ class Sweep:
         for index, case in enumerate(self._cases):
             ended = self._ended[index]
             summary, error = (ended, None) if isinstance(ended, dict) else ({}, ended)
+            if "final_units" in summary:  # plans are compared by where they end
+                summary = summary | {"units": summary["final_units"]}
             row: dict[str, Any] = {
                 "case": case.name,
                 "status": STATUSES.get(type(error), "failed") if error else "done",
