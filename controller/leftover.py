@@ -26,9 +26,10 @@ from plant.timeline import Floats
 
 TIER_EDGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 BATTERY_LOOKS_HOURS = 5 * 24
-TANK_LOOKS_DAYS = 30
-# The weeks to come may be duller than any on record: each share of the usual sun and wind, and its chance.
-SEASONS = ((1.0, 0.9), (0.75, 0.1))
+
+# What comes may be duller than anything on record: as it was, a dull month, or a week of storm. Each has its
+# share of the usual sun and wind, its length in days, and its chance.
+SEASONS = ((1.0, 30, 0.85), (0.75, 30, 0.1), (0.4, 7, 0.05))
 KEEPING = 0.99  # of two equal uses, the sooner is the surer
 MOST_OF_SHORTAGE = 0.9  # load is never shed now to guard against shedding later
 
@@ -195,7 +196,7 @@ def _hydrogen_values(site: Site, past: Past, options: list[Option]) -> Floats:
     most = max(MOST_OF_SHORTAGE * site.load.unserved_cost_per_kwh * kwh_per_kg - sale_price, 0.0)
     worths, widths = _steps_of_worth(_costs(options) * kwh_per_kg - sale_price, most)
     worths += sale_price
-    for share, chance in SEASONS:
+    for share, days, chance in SEASONS:
         net_kw = past.series[LOAD] - share * past.renewable_kw
         left_kw = _after_batteries(site, _net_kw(net_kw, options, worths / kwh_per_kg))
         burnt_kw = np.clip(left_kw, 0, sum(cell.rated_kw for cell in cells))
@@ -206,7 +207,7 @@ def _hydrogen_values(site: Site, past: Past, options: list[Option]) -> Floats:
                 fed_kw = np.clip(np.minimum(-left_kw, cheap_kw), 0, maker.rated_kw)
                 flows += np.minimum(_by_day(fed_kw), maker.max_kwh_per_day) * maker.hydrogen_kg_per_kwh
                 left_kw = left_kw + fed_kw
-        emptying = _chance_of_emptying(flows, np.arange(flows.shape[1]), TANK_LOOKS_DAYS, _usable(site.tanks))
+        emptying = _chance_of_emptying(flows, np.arange(flows.shape[1]), days, _usable(site.tanks))
         values += chance * widths @ emptying
     return np.asarray(KEEPING * values)
 

@@ -1,9 +1,8 @@
 """The `skerry` command."""
 
-import importlib
+import importlib.util
 import io
 import logging
-import pkgutil
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -11,11 +10,19 @@ from typing import Annotated
 import typer
 
 from plant.errors import SkerryError
-from skerry import commands
+
+PANELS = {
+    "Start": ("demo", "init"),
+    "Prepare": ("generate", "inspect", "check", "schema"),
+    "Study": ("size", "sweep", "expand", "plan", "replay"),
+    "Operate": ("probe", "emulate", "run", "status", "export"),
+}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
+for panel, names in PANELS.items():
+    for name in names:
+        if importlib.util.find_spec(module := f"skerry.commands.{name}"):
+            app.command(rich_help_panel=panel)(getattr(importlib.import_module(module), name))
 
 
 def _show_version(wanted: bool) -> None:

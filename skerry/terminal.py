@@ -36,7 +36,10 @@ def show(*parts: str | Table) -> None:
     for index, part in enumerate(parts):
         if index:
             print()
-        console().print(part, soft_wrap=isinstance(part, str))
+        out = console()
+        if not out.is_terminal:  # a file or a pipe has room for the whole table
+            out.width = 1000
+        out.print(part, soft_wrap=isinstance(part, str))
 
 
 def show_json(data: Any) -> None:

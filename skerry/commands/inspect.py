@@ -21,7 +21,10 @@ Keys = Annotated[
 
 
 def inspect(file: File, as_json: AsJson = False, keys: Keys = None) -> None:
-    """Show how a data file is understood."""
+    """Show how a data file is understood.
+
+    Example: skerry inspect logger.csv --set date_order=dmy
+    """
     from plant.readers.describe import describe
     from plant.schema import Source
     from plant.yaml_file import from_changes

@@ -29,16 +29,17 @@ def plan(
         terminal.show_json(result.summary)
         return
     rows = result.rows[:SHOWN_STEPS]
-    columns = [
-        name for name in rows[0] if name.endswith("_kw") and any(abs(row[name]) >= 0.05 for row in rows)
-    ]
+    small_kw = 0.03 * max(row["load_kw"] for row in rows)  # such columns are left to the file
+    powers = [name for name in rows[0] if name.endswith("_kw")]
+    columns = [name for name in powers if any(abs(row[name]) > small_kw for row in rows)]
+    reasons = [f"{row['time'][11:16]}  {why}" for row in rows for why in row["reason"].split("; ") if why]
     terminal.show(
         f"{result.summary['site']}, from {result.summary['from']}, in kW",
         terminal.table(
             ("time", *(name.removesuffix("_kw").replace("_", " ") for name in columns)),
             ((row["time"][11:16], *(amount(row[name], 1) for name in columns)) for row in rows),
         ),
-        *filter(None, ["\n".join(f"{row['time'][11:16]}  {row['reason']}" for row in rows if row["reason"])]),
+        *filter(None, ["\n".join(reasons)]),
         *result.summary["notes"],
         f"Wrote all {len(result.rows)} steps to {out / 'dispatch.csv'}",
     )
