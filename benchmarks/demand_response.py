@@ -23,9 +23,17 @@ def main():
         timeline = calendar.between(calendar.parse("2017-07-01", "from"), calendar.parse("2017-07-15", "to"))
         dispatch = Replay(inputs, timeline, responsiveness=responsiveness or 1).run()
         totals, customers = dispatch.totals(), customer_totals(dispatch)
-        figures = {key: round(totals[key], 1) for key in ("operating_cost", "unserved_kwh", "interrupted_kwh")}
+        figures = {
+            key: round(totals[key], 1) for key in ("operating_cost", "unserved_kwh", "interrupted_kwh")
+        }
         most_hours = max(group["most_hours_in_a_day"] for group in customers["groups"].values())
-        print(responsiveness or "flat", figures, f"most hours off {most_hours}", customers.get("bills", ""), flush=True)
+        print(
+            responsiveness or "flat",
+            figures,
+            f"most hours off {most_hours}",
+            customers.get("bills", ""),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 from amqtt.broker import Broker
+from amqtt.errors import BrokerError
 
 from drivers.background import BackgroundLoop
+from plant.errors import SkerryError
 
 
 class _Broker(Broker):  # type: ignore[misc]
@@ -34,7 +36,12 @@ def embedded_broker(port: int) -> Iterator[None]:
         return broker
 
     with closing(BackgroundLoop()) as loop:
-        broker = loop.run(start())
+        try:
+            broker = loop.run(start())
+        except BrokerError:
+            raise SkerryError(
+                f"cannot listen on 127.0.0.1:{port}; is a broker already running there?"
+            ) from None
         try:
             yield
         finally:

@@ -107,7 +107,9 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=0)]
 Fraction = Annotated[Number, AfterValidator(_fraction), WithJsonSchema({"type": "number", "ge": 0, "le": 1})]
-Efficiency = Annotated[Number, AfterValidator(_efficiency), WithJsonSchema({"type": "number", "gt": 0, "le": 1})]
+Efficiency = Annotated[
+    Number, AfterValidator(_efficiency), WithJsonSchema({"type": "number", "gt": 0, "le": 1})
+]
 Name = Annotated[str, AfterValidator(_name)]
 SitePath = Annotated[Path, AfterValidator(_from_site_folder)]
 

@@ -67,7 +67,9 @@ def reference_page() -> str:
             default = _default(field, required=key in sections[name].get("required", ()))
             meaning = " ".join(field.get("description", "").split()).replace("|", "\\|")
             rows.append(f"| `{key}` | {_kind(field)} | {default} | {meaning} |")
-        found = [each for each in dict.fromkeys(_references(sections[name]["properties"])) if each not in sections]
+        found = [
+            each for each in dict.fromkeys(_references(sections[name]["properties"])) if each not in sections
+        ]
         sections |= {each: schema["$defs"][each] for each in found}
         pending = found + pending
         parts.append(f"## {name}\n")
@@ -95,7 +97,7 @@ def _link(section: str) -> str:
 
 def _default(field: Schema, required: bool) -> str:
     value = field.get("default")
-    if value is None or isinstance(value, dict):
+    if value in (None, "") or isinstance(value, dict):
         return "" if required else "–"
     return f"`{value:.4g}`" if isinstance(value, float) else f"`{json.dumps(value).strip(chr(34))}`"
 
@@ -108,13 +110,17 @@ def _kind(field: Schema) -> str:
     if values := field.get("enum") or ([field["const"]] if "const" in field else None):
         return ", ".join(f"`{value}`" for value in values)
     if field.get("type") == "object":
-        item = field.get("additionalProperties") or next(iter(field.get("patternProperties", {}).values()), {})
+        item = field.get("additionalProperties") or next(
+            iter(field.get("patternProperties", {}).values()), {}
+        )
         return f"by name: {_kind(item)}" if isinstance(item, dict) and item else "mapping"
     if field.get("type") == "array":
         if "prefixItems" in field:
             return f"[{', '.join(_kind(item) for item in field['prefixItems'])}]"
         count = f"{field['minItems']} of " if field.get("minItems", -1) == field.get("maxItems") else "of "
-        return f"list {count}{_kind(field.get('items', {}))}".replace("list of ", "list: ").replace(" of ", ": ")
+        return f"list {count}{_kind(field.get('items', {}))}".replace("list of ", "list: ").replace(
+            " of ", ": "
+        )
     limits = [f"{sign} {field[word]:g}" for word, sign in SIGNS.items() if word in field]
     return " ".join([KINDS.get(field.get("type", ""), "any"), ", ".join(limits)]).strip()
 

@@ -2,15 +2,16 @@ from typing import Annotated
 
 import typer
 
+from plant.errors import InputError
 from skerry import terminal
-from skerry.options import Changes, SiteArgument
+from skerry.options import AsJson, Changes, SiteArgument
 
 Live = Annotated[
     bool, typer.Option("--live", help="Read every device's points instead of the series, and write nothing.")
 ]
 
 
-def check(site: SiteArgument, changes: Changes = None, live: Live = False) -> None:
+def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_json: AsJson = False) -> None:
     """Validate a site file and its series.
 
     Example: skerry check site.yaml --live
@@ -20,6 +21,8 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False) -> No
     from plant.wiring import check_wiring
     from sizing.study import chosen_assets, require_economics
 
+    if live and as_json:
+        raise InputError("--json: is not for --live, whose exit status says whether every point was read")
     checked = read_site(site, changes or ()).site
     if live:  # on the gateway, where the study's series need not be
         from skerry.commissioning import check_live
@@ -45,6 +48,10 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False) -> No
     ]
     ready = ["size"] if to_choose else ["plan", "replay"] * bool(checked.load.series)
     ready += ["emulate", "run"] * bool(checked.gateway and not to_choose)
+    if as_json:
+        formats = {str(path): kind for path, kind in inputs.formats.items()}
+        terminal.show_json({"format": 1, "ready_for": ready, "files": formats, "notes": inputs.notes})
+        return
     next_steps = ", ".join(ready) or "nothing yet; add load.series or a gateway section"
     terminal.show(
         *(

@@ -40,11 +40,15 @@ def test_the_tutorial_works_to_its_end(tmp_path, cleanup, monkeypatch):
             wait_for(lambda: listening(ports[1883]), what="the broker")
             continue
         if name == "status":
-            wait_for(lambda: '"optimal"' in subprocess.getoutput(f"{SKERRY} status island/sized/site.yaml --json"))
+            wait_for(
+                lambda: '"optimal"' in subprocess.getoutput(f"{SKERRY} status island/sized/site.yaml --json")
+            )
         output[name] = skerry(name, *arguments).stdout
         if name == "init":  # the usual ports may be taken on this computer
             site = tmp_path / "island" / "site.yaml"
-            site.write_text(re.sub(r"port: (\d+)", lambda old: f"port: {ports[int(old[1])]}", site.read_text()))
+            site.write_text(
+                re.sub(r"port: (\d+)", lambda old: f"port: {ports[int(old[1])]}", site.read_text())
+            )
     assert "Net present cost" in output["size"]
     assert "than the priority rule" in output["replay"]
     assert "St Martin's Island" in output["status"]
@@ -63,7 +67,9 @@ def test_ctrl_c_leaves_nothing_behind(tmp_path):
     examples.write(examples.DEFAULT, tmp_path)
     before = set(tmp_path.iterdir())
     command = [SKERRY, "size", "site.yaml", "--out", "out"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True) as size:
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as size:
         assert size.stderr.readline()
         time.sleep(0.5)
         size.send_signal(signal.SIGINT)
