@@ -8,20 +8,40 @@ from plant.site import Site
 from plant.state import State
 
 Readings = Mapping[str, Mapping[str, float | None]]
+COARSEST_STEP = 0.01
 
 
 def reading(readings: Readings, device: str, point: str) -> float | None:
     return readings.get(device, {}).get(point)
 
 
-def update_levels(site: Site, state: State, readings: Readings) -> None:
+class Gauges:
+    """A level that is reported in coarse steps is counted from the power in between.
+
+    Otherwise each step would swing a nearly empty or nearly full battery's limits from end to end.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[str, float] = {}
+        self._finest_step: dict[str, float] = {}
+
+    def level(self, name: str, shown: float, counted: float) -> float:
+        """All are fractions of the capacity."""
+        if change := abs(shown - self._last.get(name, shown)):
+            self._finest_step[name] = min(change, self._finest_step.get(name, COARSEST_STEP))
+        self._last[name], doubt = shown, self._finest_step.get(name, 0.0) / 2
+        return max(min(max(counted, shown - doubt), shown + doubt), 0.0)
+
+
+def update_levels(site: Site, state: State, readings: Readings, gauges: Gauges) -> None:
     """Take the stores' levels, and put out of service whatever cannot be seen."""
     for name, asset in site.assets.items():
         seen = all(reading(readings, name, point) is not None for point in asset.read_points)
         state.assets[name].in_service = seen or asset.role is Role.GRID  # a silent meter is no outage
     for store in site.stores:
         if (fraction := reading(readings, store.name, store.level_point)) is not None:
-            state.assets[store.name].stored = max(fraction, 0.0) * store.capacity
+            level = state.assets[store.name]
+            level.stored = gauges.level(store.name, fraction, level.stored / store.capacity) * store.capacity
 
 
 def never_fill_blind(site: Site, state: State) -> None:

@@ -68,7 +68,7 @@ class LiveController:
         self.watch = Watch(autopilot)
         self.obedience = Obedience(self.site, poll_s)
         self.blackout = Blackout(self.site)
-        self._poll_s = poll_s
+        self._poll_s, self._gauges = poll_s, estimator.Gauges()
         self._weather = [Weather(self.site, asset) for asset in self.site.renewables]
         self._setpoints: Setpoints | None = None
         self._in_force: Writes = {}
@@ -120,7 +120,7 @@ class LiveController:
         self.count_to(poll.time - poll.elapsed_s if self._setpoints else poll.time)
         outcome = self._account(poll, counted_on, demand_kw or 0.0, served_kw or 0.0)
         self._counted_to = poll.time
-        estimator.update_levels(site, self.state, poll.readings)
+        estimator.update_levels(site, self.state, poll.readings, self._gauges)
         price = self.autopilot.begin(poll.time)
         self._check_equipment(poll)
         ended_step = self.watch.observe(offered, poll.elapsed_s)

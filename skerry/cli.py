@@ -1,6 +1,6 @@
 """The `skerry` command."""
 
-import importlib.util
+import importlib
 import io
 import logging
 import sys
@@ -21,8 +21,8 @@ PANELS = {
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in PANELS.items():
     for name in names:
-        if importlib.util.find_spec(module := f"skerry.commands.{name}"):
-            app.command(rich_help_panel=panel)(getattr(importlib.import_module(module), name))
+        module = importlib.import_module(f"skerry.commands.{name}")
+        app.command(rich_help_panel=panel)(getattr(module, name))
 
 
 def _show_version(wanted: bool) -> None:

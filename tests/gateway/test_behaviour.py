@@ -116,7 +116,9 @@ def test_the_others_make_up_for_a_machine_that_gives_less_than_it_is_told(rig):
     assert site.alarms["disobedient", "fuel_cell"] == "it was told 8 kW and gives 4 kW"
     assert site.told("diesel") >= before_kw + 3.8
     site.run(60)
-    assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.7)
+    for _ in range(10):  # and steadily, though the battery's charge is reported in steps
+        site.run(3)
+        assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.7)
 
 
 def test_a_machine_that_ran_through_a_silence_is_not_stopped(rig):
