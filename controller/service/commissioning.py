@@ -8,14 +8,14 @@ from typing import NamedTuple
 from controller import estimator
 from drivers.devices import UNHEARD, Devices
 from drivers.links import Linked
-from drivers.mqtt import MqttClient
+from drivers.mqtt import CONNECT_S, MqttClient
 from drivers.readings import Reading, Readings, values_of
 from plant.conditions import LOAD
 from plant.points import FAULT, HEARTBEAT
 from plant.site import Site
 from plant.wiring import check_wiring
 
-BROKER_PATIENCE_S = 3.0
+BROKER_PATIENCE_S = CONNECT_S + 3.0  # an older broker may leave the first try, in MQTT 5, unanswered
 BUS_PATIENCE_S = 120.0
 IMBALANCE_SHARE = 0.25  # of the largest flow
 
