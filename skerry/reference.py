@@ -111,10 +111,9 @@ def _kind(field: Schema) -> str:
     if values := field.get("enum") or ([field["const"]] if "const" in field else None):
         return ", ".join(f"`{value}`" for value in values)
     if field.get("type") == "object":
-        item = field.get("additionalProperties") or next(
-            iter(field.get("patternProperties", {}).values()), {}
-        )
-        return f"by name: {_kind(item)}" if isinstance(item, dict) and item else "mapping"
+        items = [field.get("additionalProperties"), *field.get("patternProperties", {}).values()]
+        item = next(filter(None, items), None)
+        return f"by name: {_kind(item)}" if isinstance(item, dict) else "mapping"
     if field.get("type") == "array":
         if "prefixItems" in field:
             return f"[{', '.join(_kind(item) for item in field['prefixItems'])}]"
