@@ -62,7 +62,7 @@ def period_rows(summary: Summary) -> Rows:
     return [
         *figure_rows({"Demand": each("load_kwh")}, "kWh"),
         *figure_rows({"Peak": each("peak_kw")}, "kW"),
-        ("Renewable", *(percent(round(share, 3)) for share in each("renewable_fraction"))),
+        ("Renewable", *(f"{round(share, 3) + 0.0:.1%}" for share in each("renewable_fraction"))),
         ("Unserved", *(percent(round(share, 9)) for share in each("unserved_fraction"))),
         *figure_rows({"CO₂": each("co2_kg")}, "kg"),
     ]

@@ -10,7 +10,7 @@ from plant.site_file import read_site
 from sizing.expansion.brief import Brief
 from sizing.expansion.demand import Projection
 from sizing.expansion.purchases import items_of
-from skerry import InputError, examples, replay
+from skerry import InputError, examples, replay, sweep
 from skerry.api.expansion import expand
 from skerry.sweeping.cases import list_cases
 from tests.expansion.plans import engine, fuel, planned, site, station
@@ -123,3 +123,14 @@ def test_bangladesh_has_the_papers_demand_and_capacity_factors(tmp_path):
         demand = Projection(brief := Brief.of(inputs))
         assert [demand.load_kw(year).sum() / 1e9 for year in (2015, 2050)] == approx([55, twh], rel=0.011)
     assert len(items_of(brief)) == 14
+
+
+def test_sweep_expands_each_case_and_compares_where_they_end(tmp_path):
+    path, out = (
+        site(tmp_path, {"set": engine()}, years=2, periods=[2025, 2026], whole_units=True),
+        tmp_path / "out",
+    )
+    rows = sweep(path, out, vary={"economics.load_growth_per_year": [0, 0.5]}, workers=1)
+    assert [row["units.set"] for row in rows] == [10, 15]
+    assert read_site(out / rows[1]["folder"] / "site.yaml").site.assets["set"].units == 10
+    assert (out / rows[1]["folder"] / "periods.csv").exists()
