@@ -2,7 +2,7 @@
 
     python -m benchmarks.demand_response
 
-With less PV, half the fuel cell and a nearly empty tank, there is a shortage for prices to relieve.
+With less PV, half the fuel cell and a nearly empty tank, energy is scarce.
 """
 
 from benchmarks.control import SHARED

@@ -23,7 +23,7 @@ import yaml
 
 from drivers.background import free_port
 from drivers.database import query
-from tests.servers import Influxd, Mosquitto, Observer, listening, skerry_process
+from tests.servers import NO_PROXY, Influxd, Mosquitto, Observer, listening, skerry_process
 from tests.support import ROOT, SKERRY, wait_for
 
 MIB = 2**20
@@ -47,6 +47,7 @@ def write_example(folder: Path, broker: Mosquitto, database: Influxd, copies: in
         device["modbus"] |= {"port": port, "unit": unit}
     site["gateway"] |= {"id": folder.name, "mqtt": {"port": broker.port, "commands": True}} | gateway
     site["gateway"]["influxdb"] = {"url": database.url, "database": "skerry"}
+    site["gateway"]["http"] = {"port": free_port()}
     devices["load"]["mqtt"]["topic"] = f"meters/{folder.name}"
     (folder / "site.yaml").write_text(yaml.safe_dump(site, sort_keys=False))
     return folder / "site.yaml"
@@ -79,7 +80,10 @@ def steady(site: Path, scada: Observer, seconds: float, parts: ExitStack) -> dic
     time.sleep(10)
     pid, began = service.popen.pid, time.monotonic()
     cpu_before, written_before = cpu_s(pid), psutil.Process(pid).io_counters().write_bytes
-    time.sleep(seconds)
+    page = f"http://127.0.0.1:{yaml.safe_load(site.read_text())['gateway']['http']['port']}/status.json"
+    while time.monotonic() - began < seconds:  # one operator's phone
+        NO_PROXY.open(page, timeout=5).read()
+        time.sleep(2)
     elapsed_s, written = (
         time.monotonic() - began,
         psutil.Process(pid).io_counters().write_bytes - written_before,

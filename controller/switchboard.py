@@ -60,6 +60,8 @@ class Switchboard(Bus):
                 return Limits()
             low_kw = max(limits.low_kw, -max(lasting_kw, machine.least_kw))
             limits = replace(limits, low_kw=min(low_kw, limits.high_kw))
+        if machine.sign > 0 and state.running and limits != Limits() and self._still_needed(stay_hours):
+            return replace(limits, low_kw=max(limits.low_kw, machine.least_kw))
         if state.switched_at is None or not 0 <= self.moment.start - state.switched_at < stay_hours * HOUR_S:
             return limits
         if not state.running or limits == Limits():
@@ -67,6 +69,15 @@ class Switchboard(Bus):
         if machine.sign > 0:
             return replace(limits, low_kw=max(limits.low_kw, machine.least_kw))
         return replace(limits, high_kw=min(limits.high_kw, -machine.least_kw))
+
+    def _still_needed(self, hours: float) -> bool:
+        """Live on an island: whether the batteries could not carry demand for as long as a stop must last."""
+        batteries = [each for each in self.site.batteries if self.state.assets[each.name].in_service]
+        usable_kwh = sum(each.ceiling - each.floor for each in batteries)
+        if not self.moment.warning_hours or self.site.grids or not usable_kwh:
+            return False
+        held_kwh = sum(self.state.assets[each.name].stored - each.floor for each in batteries)
+        return held_kwh < min(self.wanted_kw * (hours + self.moment.warning_hours), usable_kwh / 2)
 
     def _above_buffer(self, battery: Asset, limits: Limits) -> Limits:
         """Live, a battery keeps a minute or so of demand above its floor, for changes between polls."""

@@ -5,13 +5,14 @@ import shlex
 import signal
 import subprocess
 import time
+from functools import partial
 
 import jsonschema
 import pytest
-import yaml
 from typer.main import get_command
 
 from drivers.background import free_port
+from plant.site_file import read_site
 from skerry import examples
 from skerry.cli import app
 from skerry.reference import pages, site_schema
@@ -67,8 +68,9 @@ def test_ctrl_c_leaves_nothing_behind(tmp_path):
     examples.write(examples.DEFAULT, tmp_path)
     before = set(tmp_path.iterdir())
     command = [SKERRY, "size", "site.yaml", "--out", "out"]
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal
     ) as size:
         assert size.stderr.readline()
         time.sleep(0.5)
@@ -105,9 +107,9 @@ def test_every_key_has_a_meaning():
 def test_the_schema_accepts_the_examples_and_refuses_mistakes():
     validator = jsonschema.Draft202012Validator(site_schema())
     for path in [*examples.FOLDER.glob("*/site.yaml"), *CASES.glob("*.yaml")]:
-        validator.validate(yaml.safe_load(path.read_text()))
+        validator.validate(read_site(path).data)
     for mistake in ({"soc_min": 20}, {"unit_kwh": -1}, {"soc_minimum": 0.2}):
-        site = yaml.safe_load((examples.FOLDER / examples.DEFAULT / "site.yaml").read_text())
+        site = read_site(examples.FOLDER / examples.DEFAULT / "site.yaml").data
         site["assets"]["battery"] |= mistake
         assert not validator.is_valid(site)
 

@@ -45,6 +45,13 @@ def test_the_fuel_cell_takes_over_before_the_battery_is_empty(tmp_path):
     assert shortest_spell_minutes(dispatch, "fuel_cell") >= 10
 
 
+def test_the_fuel_cell_does_not_chatter_through_a_cloudy_dawn(tmp_path):
+    inputs = island(tmp_path, "assets.battery.soc_initial=0.2")
+    dispatch = Rig(inputs, "2025-03-08T05:00", weather=Clouds(5), planning=False).run(5)
+    assert dispatch.column("fuel_cell_kw")[-1] == 0 < dispatch.total("fuel_cell_kw")
+    assert shortest_spell_minutes(dispatch, "fuel_cell") >= 10
+
+
 def test_live_interruptions_are_whole_and_keep_the_contract(tmp_path):
     assets = {"pv": PV, "battery": BATTERY | {"unit_kw": 11, "soc_initial": 0.9}}
     gone = [f"gateway.devices.{name}=null" for name in ("electrolyser", "tank", "fuel_cell")]
