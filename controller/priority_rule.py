@@ -5,10 +5,13 @@ on the battery, the fuel cell, the grid or generator, then ADLC. Hydrogen above 
 """
 
 import math
+from collections.abc import Callable
 
 from controller.allocation import Allocation
 from plant.assets.base.asset import Role
 from plant.state import Setpoints
+
+Rule = Callable[[Allocation], Setpoints]  # what decides where there is no plan
 
 
 def apply_rule(allocation: Allocation) -> Setpoints:

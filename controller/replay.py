@@ -9,6 +9,7 @@ from controller.forecasting.score import ForecastScore
 from controller.plan import Plan
 from controller.planning.mpc import make_plan
 from controller.planning.planning_model import KeptModels
+from controller.priority_rule import Rule, apply_rule
 from controller.supervisor import Supervisor
 from plant.conditions import LOAD, Interval
 from plant.errors import NoAnswerError
@@ -39,6 +40,7 @@ class Replay:
     timeline: Timeline
     planning: bool = True
     responsiveness: float = 1.0
+    rule: Rule = apply_rule
     failed_plans: int = 0
     supervisor: Supervisor = field(init=False)
 
@@ -47,7 +49,7 @@ class Replay:
         site.require_installed()
         self.conditions = self.inputs.conditions(self.timeline)
         history = history_before(self.inputs, int(self.timeline.starts[0]))
-        self.supervisor = Supervisor(site, site.initial_state(), history)
+        self.supervisor = Supervisor(site, site.initial_state(), history, self.rule)
         self._models = KeptModels()
         self.score = ForecastScore(self.inputs, self.timeline)
 

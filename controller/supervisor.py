@@ -9,7 +9,7 @@ from controller.forecasting.history import History
 from controller.forecasting.known_inputs import KnownInputs
 from controller.plan import Plan, PlanStep
 from controller.planning.mpc import PlanRequest
-from controller.priority_rule import apply_rule
+from controller.priority_rule import Rule, apply_rule
 from plant.conditions import Interval
 from plant.site import Site
 from plant.state import Setpoints, State
@@ -21,8 +21,8 @@ GRACE_S = 300  # a plan is not "previous" while its successor is still being sol
 
 
 class Supervisor:
-    def __init__(self, site: Site, state: State, history: History) -> None:
-        self.site, self.state, self.history = site, state, history
+    def __init__(self, site: Site, state: State, history: History, rule: Rule = apply_rule) -> None:
+        self.site, self.state, self.history, self.rule = site, state, history, rule
         self.plan: Plan | None = None
 
     def begin(self, time: float) -> float | None:
@@ -62,7 +62,7 @@ class Supervisor:
         """Decide for one poll. The live controller has already cut off the groups whose turn it is."""
         plan_step = self.plan_step(allocation.interval.start)
         return self._priced(
-            follow(allocation, self.plan, plan_step) if self.plan and plan_step else apply_rule(allocation)
+            follow(allocation, self.plan, plan_step) if self.plan and plan_step else self.rule(allocation)
         )
 
     def decide_step(self, interval: Interval, demand_kw: float) -> Setpoints:
@@ -72,7 +72,7 @@ class Supervisor:
         return self._priced(
             follow_step(allocation, self.plan, plan_step)
             if self.plan and plan_step
-            else apply_rule(allocation)
+            else self.rule(allocation)
         )
 
     def _priced(self, setpoints: Setpoints) -> Setpoints:

@@ -8,7 +8,7 @@ from controller.forecasting.known_inputs import known_inputs
 from controller.live.cycle import Decision, LiveController, Poll
 from controller.live.guard.unit import VISIBLE_SHARE
 from controller.planning.mpc import make_plan
-from controller.priority_rule import apply_rule
+from controller.priority_rule import Rule, apply_rule
 from controller.replay import history_before
 from controller.reserve import lacks_former
 from controller.supervisor import Supervisor
@@ -25,16 +25,16 @@ from skerry.rehearsal.links import MemoryLinks
 
 
 class Rehearsal:
-    """`inputs.site` must have a gateway. Without `planning`, the priority rule decides."""
+    """`inputs.site` must have a gateway. Without `planning`, the `rule` decides."""
 
-    def __init__(self, inputs: Inputs, start: float, planning: bool = True) -> None:
+    def __init__(self, inputs: Inputs, start: float, planning: bool = True, rule: Rule = apply_rule) -> None:
         site = self.site = inputs.site
         assert site.gateway
         self.inputs, self.planning, self.poll_s = inputs, planning, site.gateway.poll_seconds
         self.plant = Testbed(inputs, start, self.poll_s)
         self.links = MemoryLinks(self.plant, self.poll_s)
         self.supervisor = Supervisor(
-            site, site.initial_state(), history_before(inputs, site.calendar.floor(start))
+            site, site.initial_state(), history_before(inputs, site.calendar.floor(start)), rule
         )
         self.live: LiveController | None = LiveController(self.supervisor, self.poll_s, start)
         self.decision: Decision | None = None
@@ -102,7 +102,8 @@ class Rehearsal:
 
     def restart(self) -> None:
         """With only what the store would have kept."""
-        self.supervisor = Supervisor(self.site, copy.deepcopy(self.supervisor.state), self.supervisor.history)
+        before = self.supervisor
+        self.supervisor = Supervisor(self.site, copy.deepcopy(before.state), before.history, before.rule)
         self.live, self._planned_step = LiveController(self.supervisor, self.poll_s, self._stopped_at), None
         self.links = MemoryLinks(self.plant, self.poll_s)
 
