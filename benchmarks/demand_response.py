@@ -1,9 +1,12 @@
-"""Two weeks of the village's July with real-time prices, for customers who answer more or less than assumed.
+"""Real-time prices on the village, for customers who answer more or less than assumed.
 
-    python -m benchmarks.demand_response
+    python -m benchmarks.demand_response [FROM TO]
 
-With less PV, half the fuel cell and a nearly empty tank, energy is scarce.
+With less PV, half the fuel cell and a nearly empty tank, energy is scarce. The operator's saving is against
+the same site on its flat tariff: in operating cost, and in the revenue that interruptions forgo.
 """
+
+import sys
 
 from benchmarks.control import SHARED
 from controller.replay import Replay
@@ -12,29 +15,35 @@ from plant.timeseries.inputs import read_inputs
 from skerry.tables.customers import customer_totals
 
 SHORT = ["assets.fuel_cell.unit_kw=5", "assets.tank.fill_initial=0.1", "assets.pv.unit_kw=20"]
+FLAT = "load.tariff_per_kwh=0.4"
 RTP = "demand_response.rtp={flat_price: 0.4, min_price: 0.2, max_price: 0.7, max_change_per_step: 0.1}"
 
 
-def main():
-    for responsiveness in (None, 0.5, 1, 2):
-        changes = SHORT if responsiveness is None else [*SHORT, RTP]
-        inputs = read_inputs(read_site(SHARED / "cases" / "village.yaml", changes).site)
-        calendar = inputs.site.calendar
-        timeline = calendar.between(calendar.parse("2017-07-01", "from"), calendar.parse("2017-07-15", "to"))
-        dispatch = Replay(inputs, timeline, responsiveness=responsiveness or 1).run()
-        totals, customers = dispatch.totals(), customer_totals(dispatch)
-        figures = {
-            key: round(totals[key], 1) for key in ("operating_cost", "unserved_kwh", "interrupted_kwh")
-        }
-        max_hours = max(group["most_hours_in_a_day"] for group in customers["groups"].values())
+def replayed(tariff, responsiveness, start, end):
+    inputs = read_inputs(read_site(SHARED / "cases" / "village.yaml", [*SHORT, tariff]).site)
+    calendar = inputs.site.calendar
+    timeline = calendar.between(calendar.parse(start, "from"), calendar.parse(end, "to"))
+    run = Replay(inputs, timeline, responsiveness=responsiveness)
+    dispatch = run.run()
+    return dispatch.totals() | customer_totals(dispatch) | {"learned": run.supervisor.plan.responsiveness}
+
+
+def main(start="2017-07-01", end="2017-07-15"):
+    flat = replayed(FLAT, 1, start, end)
+    keys = ("operating_cost", "unserved_kwh", "interrupted_kwh")
+    print("flat", {key: round(flat[key], 2) for key in keys}, flush=True)
+    for responsiveness in (0.5, 1, 2):
+        run = replayed(RTP, responsiveness, start, end)
+        saved = [round(flat[key] - run[key], 2) for key in ("operating_cost", "forgone_revenue")]
         print(
-            responsiveness or "flat",
-            figures,
-            f"most hours off {max_hours}",
-            customers.get("bills", ""),
+            responsiveness,
+            {key: round(run[key], 2) for key in (*keys, "bill_increase", "learned")},
+            f"the operator saves {saved[0]} in cost and {saved[1]} in revenue;",
+            f"most hours off {max(group['most_hours_in_a_day'] for group in run['groups'].values())}",
+            run["bills"],
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -35,6 +35,7 @@ class Plan:
     quality: Literal["optimal", "feasible"]
     steps: list[PlanStep]
     forecast: Forecast
+    responsiveness: float = 1.0  # how strongly it took customers to answer prices, where 1 is the site file's
 
     def at(self, time: float) -> PlanStep | None:
         return next((plan_step for plan_step in self.steps if plan_step.start <= time < plan_step.end), None)

@@ -11,7 +11,7 @@ from controller.planning.mpc import make_plan
 from controller.planning.planning_model import KeptModels
 from controller.priority_rule import Rule, apply_rule
 from controller.supervisor import Supervisor
-from plant.conditions import LOAD, Interval
+from plant.conditions import LOAD, PRICE_CHANGE, Interval
 from plant.errors import NoAnswerError
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
@@ -77,7 +77,8 @@ class Replay:
         rtp, price = self.inputs.site.rtp, self.supervisor.begin(truth.start)
         change = rtp.change_at(price) if rtp and price is not None else 0.0
         demand_kw = truth.values[LOAD] * max(1 + self.responsiveness * change, 0.0)
-        return Interval(truth.start, truth.hours, {**truth.values, LOAD: demand_kw / (1 + change)}), demand_kw
+        inferred = {LOAD: demand_kw / (1 + change)} | ({PRICE_CHANGE: change} if rtp else {})
+        return Interval(truth.start, truth.hours, {**truth.values, **inferred}), demand_kw
 
     def replan(self, reading: Interval) -> Plan:
         supervisor = self.supervisor

@@ -9,6 +9,7 @@ import numpy as np
 from plant.timeline import HOUR_S, Floats, Timeline, resample
 
 LOAD = "load"
+PRICE_CHANGE = "load.price_change"  # demand's relative change with the price, by the site file's curve
 IMPORT_PRICE, EXPORT_PRICE = ".import_price", ".export_price"  # each follows a grid's name
 
 

@@ -17,7 +17,7 @@ from plant.assets.registry import AnyAsset
 from plant.conditions import LOAD
 from plant.config.control import Control
 from plant.config.economics import Economics, SizingLimits
-from plant.config.fields import Column, KeyFault, Name, Positive, Section, UnitRange, Versioned
+from plant.config.fields import Column, KeyFault, Name, NonNegative, Positive, Section, UnitRange, Versioned
 from plant.config.gateway import Gateway, with_parts
 from plant.config.location import Location
 from plant.demand_response.adlc import ADLC
@@ -28,6 +28,7 @@ from plant.state import State
 from plant.timeline import Calendar
 
 SITE_COLUMNS = ["load_kw", "unserved_kw"]
+BELOW_SHEDDING = 0.9  # of its cost: a group is cut off by contract before anyone is shed without one
 
 
 class Load(Section):
@@ -37,6 +38,8 @@ class Load(Section):
     """Like `series`, but known in advance."""
     unserved_cost_per_kwh: Positive
     """What each kWh that is not supplied is taken to cost."""
+    tariff_per_kwh: NonNegative | None = None
+    """What customers pay, and so what an interrupted kWh forgoes. By default RTP's `flat_price`, or 0."""
 
 
 class DemandResponse(Section):
@@ -187,6 +190,23 @@ class Site(Versioned, Equipment):
     @property
     def rtp(self) -> RTP | None:
         return self.demand_response.rtp
+
+    @property
+    def tariff_per_kwh(self) -> float:
+        if self.load.tariff_per_kwh is None:
+            return self.rtp.flat_price if self.rtp else 0.0
+        return self.load.tariff_per_kwh
+
+    @property
+    def interruption_cost_per_kwh(self) -> float:
+        """The compensation that is paid, and the tariff that is forgone."""
+        paid = self.adlc.compensation_per_kwh if self.adlc else 0.0
+        return max(min(paid + self.tariff_per_kwh, BELOW_SHEDDING * self.load.unserved_cost_per_kwh), paid)
+
+    def without_prices(self) -> "Site":
+        """The same site on its flat tariff."""
+        load = self.load.model_copy(update={"tariff_per_kwh": self.tariff_per_kwh})
+        return self.replace(load=load, demand_response=DemandResponse(adlc=self.adlc))
 
     @property
     def announced_steps(self) -> int:

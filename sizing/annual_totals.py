@@ -11,6 +11,7 @@ from plant.simulation.results import Dispatch
 @dataclass(frozen=True)
 class AnnualTotals:
     costs: dict[str, float]  # by cause
+    implicit_cost: float  # forgone revenue and higher bills, which are in no account
     output_kwh: dict[str, float]  # by asset: what it gave the bus
     load_kwh: float
     unserved_kwh: float
@@ -55,6 +56,7 @@ def annual_totals(dispatch: Dispatch, scale: float) -> AnnualTotals:
     taken = {asset.name: one_way_kwh(asset.name, -1) for asset in drawing}
     return AnnualTotals(
         costs={cause: scale * cost for cause, cost in dispatch.costs.items()},
+        implicit_cost=scale * dispatch.implicit_cost,
         output_kwh=given,
         load_kwh=step_hours * total("load_kw"),
         unserved_kwh=step_hours * total("unserved_kw"),

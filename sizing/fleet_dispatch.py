@@ -82,6 +82,12 @@ class FleetRun:
     def net_present_cost(self) -> float:
         return present_value(self.payments, require_economics(self.site).discount_rate)
 
+    @cached_property
+    def economic_cost(self) -> float:
+        """What fleets are chosen by: with the revenue that is forgone, and the rise in customers' bills."""
+        implicit = yearly("implicit", self.life.each_year([each.implicit_cost for each in self.by_year]))
+        return self.net_present_cost + present_value(implicit, require_economics(self.site).discount_rate)
+
     @property
     def excesses(self) -> dict[str, float]:
         """By the key of each yearly limit that it breaks, the most by which it does."""

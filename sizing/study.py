@@ -49,13 +49,18 @@ class Alternative:
 class Study:
     inputs: Inputs  # with the ranges that were searched
     run: FleetRun
-    bound: float  # no fleet within the ranges and limits can cost less
+    economic_bound: float  # no fleet within the ranges and limits has a lower economic cost
     relaxed: bool  # whether the bound leaves out on/off decisions
     fleets_tried: int
     fleets_dispatched: int
     alternatives: list[Alternative]
     binding: list[str]  # the keys of limits that hold back a cheaper answer
     checks: list[Check] = field(default_factory=list)  # the last is of this fleet
+
+    @property
+    def bound(self) -> float:
+        """The net present cost, less the most by which any fleet can be better."""
+        return self.run.net_present_cost - max(self.run.economic_cost - self.economic_bound, 0.0)
 
     @property
     def gap(self) -> float:
@@ -119,16 +124,13 @@ class _Dispatcher:
                 f for f in sizer.options.neighbours(best) if f not in seen and not sizer.options.refusal(f)
             ]
             fleet = min(near, key=sizer.min_cost, default=None)
-            if fleet is None or relative_gap(run.net_present_cost, sizer.min_cost(fleet)) <= gap:
+            if fleet is None or relative_gap(run.economic_cost, sizer.min_cost(fleet)) <= gap:
                 break
             seen.add(fleet)
             evaluation = sizer.evaluated(fleet)
-            if not evaluation.excesses and evaluation.cost < run.net_present_cost:
+            if not evaluation.excesses and evaluation.cost < run.economic_cost:
                 other = self._run(fleet)
-                if (bool(other.excesses), other.net_present_cost) < (
-                    bool(run.excesses),
-                    run.net_present_cost,
-                ):
+                if (bool(other.excesses), other.economic_cost) < (bool(run.excesses), run.economic_cost):
                     best, run = fleet, other
         self._kept = best, run
         return best

@@ -15,6 +15,7 @@ from sizing.notes import study_notes
 from sizing.study import Study
 
 NOT_PAID = "unserved"  # it weighs in the choice, but nobody pays it for a kWh delivered
+YEARLY_MONEY = ("forgone_revenue", "bill_increase")
 
 
 def tidied(data: Any) -> Any:
@@ -29,7 +30,7 @@ def summarise(study: Study) -> dict[str, Any]:
     """Costs and energies are the first year's; the counts of starts and hours are the series' own."""
     run, first = study.run, study.run.first_year
     terms, totals = require_economics(run.site), run.in_year(1).totals()
-    for key in [key for key in totals if key.endswith("_kwh")]:
+    for key in [key for key in totals if key.endswith("_kwh") or key in YEARLY_MONEY]:
         totals[key] *= run.life.scale
     rate, capital = terms.discount_rate, economics.capital(run.payments)
     totals |= {
@@ -38,7 +39,8 @@ def summarise(study: Study) -> dict[str, Any]:
         "year_scale": run.life.scale,
         "units": run.units,
         "net_present_cost": run.net_present_cost,
-        "bound": min(study.bound, run.net_present_cost),
+        "economic_cost": run.economic_cost,
+        "bound": study.bound,
         "gap": study.gap,
         "bound_is_relaxed": study.relaxed,
         "fleets_tried": study.fleets_tried,

@@ -46,6 +46,10 @@ class History:
         known = self._all(key)[-len(values) :]
         np.copyto(known, values[-len(known) :], where=np.isnan(known))
 
+    def scale(self, key: str, factors: Floats) -> None:
+        """Correct the last steps."""
+        self._all(key)[-len(factors) :] *= factors
+
     def timeline(self, days: int = KEPT_DAYS) -> Timeline:
         return self.calendar.between(self.end - days * DAY_S, self.end)
 

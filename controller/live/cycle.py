@@ -22,7 +22,7 @@ from controller.live.replanning import Replanning
 from controller.plan import Plan
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import DecisionSource, Supervisor
-from plant.conditions import LOAD, Interval
+from plant.conditions import LOAD, PRICE_CHANGE, Interval
 from plant.config.gateway import Mode
 from plant.config.points import RUN
 from plant.simulation.bus import Bus
@@ -185,6 +185,7 @@ class LiveController:
             # With everyone cut off, the meter says nothing of demand.
             self._demand_kw = self._demand_kw if demand_kw is None else demand_kw
             offered[LOAD] = self._demand_kw / (1 + change)
+            offered |= {PRICE_CHANGE: change} if site.rtp else {}
         values[LOAD] = self._demand_kw / (1 + change)
         for asset in site.renewables:
             if asset.name in poll.overrides_kw:

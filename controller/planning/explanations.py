@@ -160,9 +160,12 @@ class Explainer:
 
     def _interruption(self, step: int) -> str:
         assert self._site.adlc
-        paid = self._site.adlc.compensation_per_kwh
-        if self._plan_steps[step].energy_value >= paid * (1 - NEAR):
-            return f"{self._worth(step)}, and the compensation is {self._money(paid)}"
+        cost = self._site.interruption_cost_per_kwh
+        if self._plan_steps[step].energy_value >= cost * (1 - NEAR):
+            what = (
+                "compensation and the lost tariff come to" if self._site.tariff_per_kwh else "compensation is"
+            )
+            return f"{self._worth(step)}, and the {what} {self._money(cost)}"
         return self._need(step) or "it saves starting a machine for a small shortfall"
 
     def _price(self, step: int, rise: float) -> str:

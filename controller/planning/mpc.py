@@ -7,13 +7,14 @@ and are the same in every scenario. Unit commitment is whole in that step, and r
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.forecasting.forecast import forecast
-from controller.forecasting.history import History
+from controller.forecasting.history import KEPT_DAYS, History
 from controller.forecasting.known_inputs import KnownInputs
+from controller.forecasting.price_response import PriceResponse, correction, learn_response
 from controller.plan import Plan, PlanStep
 from controller.planning.analogue_days import analogue_days
 from controller.planning.battery_reserve import reserve_values
@@ -22,7 +23,7 @@ from controller.planning.planning_model import KeptModels, PlanAnswer
 from controller.planning.running_reserve import ROOM, above_buffer, with_reserve
 from controller.planning.scenario_model import Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
-from plant.conditions import LOAD, Conditions
+from plant.conditions import LOAD, PRICE_CHANGE, Conditions
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S, Timeline
@@ -47,6 +48,8 @@ class PlanRequest:
 
 def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = None) -> Plan:
     """`models` are those of this site's earlier plans, if it makes many."""
+    response = learn_response(whole.rtp, request.history) if whole.rtp else PriceResponse(1.0, 1.0)
+    whole, request = _as_customers_answer(whole, request, response.mean)
     state, fine = request.state, request.known.timeline
     outcomes = forecast(whole, request.history, request.known)
     site = whole if request.poll_s is None else above_buffer(whole, state, outcomes.expected, request.poll_s)
@@ -66,6 +69,7 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         INTEGER_STEPS,
         site.load.unserved_cost_per_kwh,
         peaks_kw,
+        response.mean / response.low,
         scenarios=scenarios,
         terminal_values=terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw),
         reserve_values=reserve_values(site, state, timeline, analogues, first_import_kw),
@@ -74,9 +78,29 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         models = KeptModels()
     answer = models.for_situation(site, situation).solve(situation, cases[0][1])
     plan_steps = [_plan_step(site, situation, answer, step, whole) for step in range(len(timeline))]
-    plan = Plan(request.time, "optimal" if answer.optimal else "feasible", plan_steps, outcomes)
+    plan = Plan(
+        request.time, "optimal" if answer.optimal else "feasible", plan_steps, outcomes, response.mean
+    )
     plan.check(site)
     return plan
+
+
+def _as_customers_answer(site: Site, request: PlanRequest, responsiveness: float) -> tuple[Site, PlanRequest]:
+    """What was recorded took the site file's response out of the meter's readings. Take out the true one."""
+    if not site.rtp or responsiveness == 1:
+        return site, request
+    known, history = request.known, request.history.as_of(request.history.end)
+    history.scale(LOAD, correction(np.nan_to_num(history.last(PRICE_CHANGE, KEPT_DAYS)), responsiveness))
+    factor = correction(known.live.get(PRICE_CHANGE, 0.0), responsiveness)
+    live, rest = (
+        {key: value * (factor if key == LOAD else 1) for key, value in each.items()}
+        for each in (known.live, known.rest_of_step)
+    )
+    state = replace(request.state, rtp_today_shift_kwh=responsiveness * request.state.rtp_today_shift_kwh)
+    contracts = site.demand_response.model_copy(update={"rtp": site.rtp.answered(responsiveness)})
+    return site.replace(demand_response=contracts), replace(
+        request, state=state, history=history, known=replace(known, live=live, rest_of_step=rest)
+    )
 
 
 def _coarsen(site: Site, fine: Timeline, time: float) -> Timeline:

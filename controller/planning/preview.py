@@ -58,11 +58,10 @@ def preview(site: Site, start_state: State, plan: Plan) -> Preview:
         price, demand_kw = None, interval.values[LOAD]
         if site.rtp:
             price = site.rtp.announce(state, int(start), site.calendar.step_s, plan_step.setpoints.price)
-            demand_kw *= 1 + site.rtp.change_at(price)
+            demand_kw *= 1 + plan.responsiveness * site.rtp.change_at(price)
         setpoints = follow_step(Allocation(site, state, interval, demand_kw), plan, plan_step)
-        outcomes.append(
-            replace(simulate(site, state, interval, replace(setpoints, price=price)), start=start)
-        )
+        outcome = simulate(site, state, interval, replace(setpoints, price=price), plan.responsiveness)
+        outcomes.append(replace(outcome, start=start))
         plan_steps.append(plan_step)
     explainer = Explainer(site, start_state, outcomes, plan_steps)
     changes = [list(explainer.changes(step)) for step in range(len(outcomes))]

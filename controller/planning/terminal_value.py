@@ -117,7 +117,7 @@ def _bought_options(site: Site, analogues: AnalogueDays, peaks_kw: dict[str, flo
     if adlc := site.adlc:
         share = sum(group.share for group in adlc.groups.values())
         cut_kwh = share * adlc.max_hours_per_day * analogues.series[LOAD].reshape(-1, 24).mean(axis=1)
-        options.append(Option(adlc.compensation_per_kwh, _spread(cut_kwh, analogues.net_kw)))
+        options.append(Option(site.interruption_cost_per_kwh, _spread(cut_kwh, analogues.net_kw)))
     return options
 
 

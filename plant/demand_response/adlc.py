@@ -24,7 +24,7 @@ class Group(Section):
 @dataclass
 class InterruptionTerms:
     cut_kw: dict[str, list[Term]]  # by group, then step
-    cost: Term
+    cut_kwh: Term
     tie_break: Term
 
 
@@ -94,7 +94,7 @@ class ADLC(Section):
         self, block: Block, window: Window, assets: Mapping[str, Any], rtp: RTP | None
     ) -> InterruptionTerms:
         """Count hours against the least demand that a price could leave, so the limit holds at any price."""
-        cut_kw, cost, tie_break = {}, 0.0, 0.0
+        cut_kw, all_kwh, tie_break = {}, 0.0, 0.0
         for name, turn in zip(self.groups, window.each_given(self._turns), strict=True):
             shares = window.each_given(partial(self._sure_shares, assets, rtp, name))
             off = add_variables(block, f"off {name}", [1] * len(shares))
@@ -104,9 +104,9 @@ class ADLC(Section):
                 block, f"daily {name}", (window.energy(off, steps=steps) <= left for steps, left in days)
             )
             cut_kwh = window.energy(cut)
-            cost += self.compensation_per_kwh * cut_kwh
+            all_kwh += cut_kwh
             tie_break += (3 + turn) * cut_kwh  # so the least interrupted group goes first
-        return InterruptionTerms(cut_kw, cost, tie_break)
+        return InterruptionTerms(cut_kw, all_kwh, tie_break)
 
     def step(
         self, state: State, cuttable_kw: dict[str, float], interrupted: dict[str, float], outcome: Outcome

@@ -21,6 +21,7 @@ PLANNED_SHARE_OF_BILL_CAP = 0.8  # the rest is kept for errors in the load forec
 class Response:
     change: list[Term]  # demand's relative change, by step
     cost: Term
+    bill_increase: Term  # over the same energy at the flat price
     tie_break: Term
 
 
@@ -79,6 +80,10 @@ class RTP(Section):
     def flexible_share(self) -> float:
         """k: the part of demand that an endless price would remove."""
         return -self.elasticity * self.scale / self.flat_price
+
+    def answered(self, responsiveness: float) -> "RTP":
+        """The same tariff, for customers who answer so many times as strongly."""
+        return self.model_copy(update={"elasticity": responsiveness * self.elasticity})
 
     def change_at(self, price: float) -> float:
         return self.flexible_share * math.expm1((self.flat_price - price) / self.scale)
@@ -157,7 +162,12 @@ class RTP(Section):
             base_kwh = load_kw[t] * window.timeline.hours[t]
             tie_break += 10 * (base_kwh + 1) * sum(abs(width) * share for width, _, share in parts)
         self._build_price_steps(block, [before, *change], free)
-        return Response(change, self._build_days(block, window, change, overcharge, allowance), tie_break)
+        # The bill's tangent adds up to nothing over a day whose energy is conserved. Without it no step's part
+        # is negative, so nothing is gained by breaking that rule.
+        capped, tangent = allowance * self.flat_price, self.flat_price / self.elasticity
+        extra = [kw * (overcharge[t] + capped + (capped - tangent) * change[t]) for t, kw in enumerate(load_kw)]
+        cost = self._build_days(block, window, change, overcharge, allowance)
+        return Response(change, cost, window.energy(extra), tie_break)
 
     def _build_price_steps(self, block: Block, changes: list[Term], free: tuple[int, ...]) -> None:
         """`changes` begins with the step before the window."""

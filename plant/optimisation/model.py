@@ -29,14 +29,19 @@ class PlantModel:
         self.units: dict[str, Term] = {}
         self._build_assets(units or {})
         self.cost: Term = quicksum(flows.cost for flows in self.flows.values())
+        self.implicit_cost: Term = 0.0  # in no account: forgone revenue, and what prices add to bills
         self.tie_break: Term = quicksum(flows.tie_break for flows in self.flows.values())
         self._build_demand()
         self._build_balances()
 
     @property
+    def economic_cost(self) -> Term:
+        return self.cost + self.implicit_cost
+
+    @property
     def objective(self) -> Term:
-        """The cost, with ties settled: no charging while discharging, no needless interruption."""
-        return self.cost + TIE_BREAK * self.tie_break
+        """With ties settled: no charging while discharging, no needless interruption."""
+        return self.economic_cost + TIE_BREAK * self.tie_break
 
     def child(self, name: str) -> Block:
         child = PyomoBlock(concrete=True)
@@ -69,11 +74,14 @@ class PlantModel:
             self.change = response.change
             self.demand_kw = [kw + kw * change for kw, change in zip(load_kw, response.change, strict=True)]
             self.cost += response.cost
+            self.implicit_cost += window.given(lambda now: now.bill_weight) * response.bill_increase
             self.tie_break += response.tie_break
         if adlc := self.site.adlc:
             interruptions = adlc.build(self.child("adlc"), window, self.site.assets, rtp)
             self.cut_kw = interruptions.cut_kw
-            self.cost += interruptions.cost
+            self.cost += adlc.compensation_per_kwh * interruptions.cut_kwh
+            forgone_per_kwh = self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh
+            self.implicit_cost += forgone_per_kwh * interruptions.cut_kwh
             self.tie_break += interruptions.tie_break
 
     def _build_balances(self) -> None:

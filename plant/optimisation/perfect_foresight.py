@@ -19,12 +19,11 @@ from plant.optimisation.trajectory import Trajectory, solved
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
 from plant.simulation.simulator import simulate
-from plant.site import DemandResponse, Site
+from plant.site import BELOW_SHEDDING, Site
 from plant.state import Outcome, State
 
 DAYS_AT_ONCE = 2  # more days share the cost of building a model, but make each step of the dive slower
-BELOW_SHEDDING = 0.9  # load is never shed just to keep a store on the trajectory
-ABOVE_SELLING = 1.1  # and nothing is sold that the trajectory keeps
+ABOVE_SELLING = 1.1  # nothing is sold that the trajectory keeps
 CLOSING_FACTOR = 100  # a cycle that does not close would flatter the fleet, so nothing else may outweigh it
 
 
@@ -75,7 +74,7 @@ def follow_trajectory(
     ]
     shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + day_constraints.shortage_premium()
     # The trajectory's prices stand, so the days' models take its demand as given.
-    priced = site.replace(demand_response=DemandResponse(adlc=site.adlc))
+    priced = site.without_prices()
     given = replace(conditions, series=conditions.series | {LOAD: np.array(trajectory.demand_kw)})
     # The trajectory carries the stores past midnight. Only a machine that cannot stop at will needs more.
     bound = any(
@@ -119,7 +118,7 @@ def _vent_to_close(site: Site, trajectory: Trajectory, state: State, last: Outco
 def _on_trajectory(
     site: Site, store: Storage, usable: float, shortage_price: float, closing: bool
 ) -> ValueCurve:
-    """Make falling behind the trajectory dear. As a cycle closes, so is being ahead of it."""
+    """Make falling behind the trajectory dear, short of shedding. As a cycle closes, so is being ahead."""
     saved = site.shortage_value(store) * shortage_price / site.load.unserved_cost_per_kwh
     value = max(BELOW_SHEDDING * saved, ABOVE_SELLING * site.sale_price(store.holds))
     if closing:

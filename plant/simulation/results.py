@@ -60,6 +60,21 @@ class Dispatch:
     def operating_cost(self) -> float:
         return sum(self.costs.values())
 
+    @property
+    def bill_increase(self) -> float:
+        """What real-time prices add to customers' bills, over the same energy at the flat price."""
+        if not (rtp := self.site.rtp):
+            return 0.0
+        return sum((o.row["rtp_price"] - rtp.flat_price) * o.served_kw * o.hours for o in self.outcomes)
+
+    @property
+    def implicit_cost(self) -> float:
+        """What the optimisers weigh beside the operating cost: forgone revenue, and higher bills."""
+        if not (adlc := self.site.adlc):
+            return self.bill_increase
+        forgone_per_kwh = self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh
+        return self.bill_increase + forgone_per_kwh * self.total("adlc_kw")
+
     def by_month(self) -> dict[str, "Dispatch"]:
         months = groupby(self.outcomes, lambda outcome: self.site.calendar.month(outcome.start))
         return {month: Dispatch(self.site, list(outcomes)) for month, outcomes in months}
@@ -76,6 +91,9 @@ class Dispatch:
         if adlc := self.site.adlc:
             totals["interrupted_kwh"] = tidy(self.total("adlc_kw"))
             totals["interrupted_hours"] = {name: tidy(self.total(f"adlc_{name}")) for name in adlc.groups}
+            totals["forgone_revenue"] = tidy(self.site.tariff_per_kwh * self.total("adlc_kw"))
+        if self.site.rtp:
+            totals["bill_increase"] = tidy(self.bill_increase)
         return totals
 
     def rows(self) -> list[dict[str, Any]]:

@@ -223,7 +223,7 @@ class Sizer:
         weight = sum(each.weight * len(each.timeline) for each in self.life.periods) / len(sample.timeline)
         owning = sum(o.mean_cost * n for o, n in zip(self.options.offers, relaxed.units, strict=True))
         excess = self.excess_price * sum(relaxed.excesses)
-        problem = Problem(relaxed.root, relaxed.model.cost + excess + owning / weight)
+        problem = Problem(relaxed.root, relaxed.model.economic_cost + excess + owning / weight)
         columns, highs = [problem.column(count) for count in relaxed.units], problem.matrix.to_highs()
         return aside.submit(lambda: [math.ceil(count - 1e-6) for count in run(highs)[columns].tolist()])
 

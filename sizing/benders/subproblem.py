@@ -127,7 +127,7 @@ class Subproblem:
         self, site: Site, conditions: Conditions, chosen: Sequence[str], limits: Sequence[YearlyLimit] = ()
     ) -> None:
         relaxed = RelaxedModel(site, conditions, chosen, limits, _CapsApart)
-        problem, window = Problem(relaxed.root, relaxed.model.cost), relaxed.model.window
+        problem, window = Problem(relaxed.root, relaxed.model.economic_cost), relaxed.model.window
         assert isinstance(window, _CapsApart)
         self.conditions, self.limits, self.excess_price = conditions, list(limits), 0.0
         self._built_allowed = np.array([limit.allowed(conditions) for limit in limits])
