@@ -29,18 +29,25 @@ class Allocation(Bus):
         self.use_all_renewables()
 
     def in_merit_order(self, *roles: Role) -> list[Asset]:
-        return reserve.in_turn(self.site, self.state, self.site.with_role(*roles))
+        """Within a role, a set that should be quiet comes last."""
+        in_turn = [reserve.in_turn(self.site, self.state, self.site.with_role(role)) for role in roles]
+        return [asset for assets in in_turn for asset in sorted(assets, key=self.is_quiet)]
+
+    def is_quiet(self, asset: Asset) -> bool:
+        return isinstance(asset, Machine) and asset.quiet_cost(self.interval.values) > 0
 
     def hold_reserve(self) -> None:
         """Put on line what the running reserve and the grid's forming need, beyond what is there."""
         site, state = self.site, self.state
         if not reserve.can_hold_reserve(site):
             return
-        lack_kw = reserve.need_kw(site, state, self.wanted_kw, self.interval.values) - reserve.standing_kw(
-            site, state
+        values = self.interval.values
+        lack_kw = reserve.need_kw(site, state, self.wanted_kw, values) - reserve.standing_kw(
+            site, state, values
         )
-        lack_kw -= sum(map(self._on_line_kw, site.backups))
-        unformed = reserve.lacks_former(site, state)
+        due_kw = sum(load.due_kw(state.assets[load.name], self.interval) for load in site.needs)
+        lack_kw += due_kw - sum(map(self._on_line_kw, site.backups))
+        unformed = reserve.lacks_former(site, state, values)
         unformed = unformed and not any(
             each.grid_forming_kw and self._on_line_kw(each) for each in site.backups
         )
@@ -52,7 +59,7 @@ class Allocation(Bus):
                 self.hold_on_line(machine, sets, 0.0 if machine.grid_forming_kw else wanted_kw)
                 lack_kw -= self._on_line_kw(machine) - before_kw
                 unformed = unformed and not (machine.grid_forming_kw and self._on_line_kw(machine))
-        self._flexible_room_kw = max(-lack_kw, 0.0)
+        self._flexible_room_kw = max(due_kw - lack_kw, 0.0)
         for load in site.flexible_loads:
             self.set(load, self.power_kw[load.name])
 
@@ -69,11 +76,12 @@ class Allocation(Bus):
         return machine.unit_kw * (sets if machine.counts_sets else units * bool(sets))
 
     def _cheapest_to_hold(self, lack_kw: float) -> list[Machine]:
-        """One that is enough by itself comes first, then one that was running, then the smallest."""
+        """First one that is enough by itself; then one that need not be quiet, was running, is small."""
         return sorted(
             reserve.in_turn(self.site, self.state, self.state.working(self.site.backups)),
             key=lambda each: (
                 each.rated_kw < lack_kw,
+                self.is_quiet(each),
                 not self.state.assets[each.name].running,
                 each.unit_kw,
             ),

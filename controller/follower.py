@@ -69,7 +69,7 @@ def _machine_target_kw(allocation: Allocation, plan: Plan, plan_step: PlanStep, 
     on = run_kw > max(machine.min_stable_kw / 2, RUNNING_KW)  # far steps are planned without whole on/off
     if machine.draws_only and plan_step is not plan.steps[0]:
         # There a trickle only spreads the cost of a start, which a real machine cannot do.
-        on = on and machine.cost_per_kwh({}, plan_step.hydrogen_value) >= NEARLY * plan_step.energy_value
+        on = on and plan_step.cost_per_kwh(machine, {}) >= NEARLY * plan_step.energy_value
     if _behind_plan(allocation, plan, plan_step):
         if machine.draws_only:
             surplus_kw = sum(allocation.power_kw[a.name] for a in site.renewables) - allocation.demand_kw
@@ -118,7 +118,7 @@ def _start_loads_on_windfall(allocation: Allocation, plan_step: PlanStep) -> Non
         windfall_kw = min(spilled_kw - foreseen_kw, load.rated_kw)
         if power_kw[load.name] or windfall_kw < max(load.min_stable_kw, RUNNING_KW):
             continue
-        earned = windfall_kw * load.cost_per_kwh(allocation.interval.values, plan_step.hydrogen_value)
+        earned = windfall_kw * plan_step.cost_per_kwh(load, allocation.interval.values)
         if earned > load.start_cost:
             allocation.use_all_renewables()
             allocation.balance([load])
@@ -132,7 +132,7 @@ def _moves(allocation: Allocation, plan_step: PlanStep) -> list[Move]:
     for machine in site.machines:
         running = allocation.power_kw[machine.name]
         if running or not machine.committable:
-            cost, min_kw = machine.cost_per_kwh(values, plan_step.hydrogen_value), machine.min_stable_kw
+            cost, min_kw = plan_step.cost_per_kwh(machine, values), machine.min_stable_kw
             span_kw = (
                 (min_kw, _without_a_start_kw(allocation, machine))
                 if machine.supplies
@@ -143,7 +143,7 @@ def _moves(allocation: Allocation, plan_step: PlanStep) -> list[Move]:
                 load_values.append(cost)
     for battery in site.batteries:
         value = plan_step.stored_values[battery.name]
-        discharging = value / battery.discharge_efficiency + battery.wear_cost_per_kwh
+        discharging = value / battery.discharge_efficiency + battery.wear_per_kwh
         # The battery is never emptied further than planned to feed a flexible load.
         discharging = max([discharging, *(each + 1e-6 for each in load_values if short)])
         # Storing beats curtailing, even where the plan sees no use for the energy.
@@ -180,7 +180,7 @@ def _reserves(allocation: Allocation, plan_step: PlanStep) -> list[Move]:
     site, values, short_kw = allocation.site, allocation.interval.values, allocation.short_kw
     reserves = []
     for machine in in_turn(site, allocation.state, site.machines):
-        cost = machine.cost_per_kwh(values, plan_step.hydrogen_value) + machine.start_cost / short_kw
+        cost = plan_step.cost_per_kwh(machine, values) + machine.start_cost / short_kw
         reserves.append(
             Move(-math.inf if machine.draws_only else cost, partial(allocation.balance, [machine]))
         )

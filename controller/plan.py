@@ -1,10 +1,12 @@
 """A plan: what the planner hands to the follower."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from controller.forecasting.forecast import Forecast
+from plant.assets.base.committable import Machine
 from plant.errors import NoAnswerError
 from plant.site import Site
 from plant.state import Setpoints
@@ -24,9 +26,17 @@ class PlanStep:
     battery_kwh: float  # above the floors, as the step ends
     energy_value: float  # of one more kWh on the bus
     hydrogen_value: float  # of one more kg in the line
-    stored_values: dict[str, float]  # of one more kWh in each battery
+    stored_values: dict[str, float]  # of one more kWh in each battery, and in each store of product
     free_import_kw: dict[str, float]  # what each grid may give without adding to the peak charge
     lacks_reserve: bool = False  # the batteries and grids alone do not hold the running reserve
+    lacks_former: bool = False  # and none of them forms the grid
+    grids_down: Sequence[str] = ()
+
+    def cost_per_kwh(self, machine: Machine, values: Mapping[str, float]) -> float:
+        """Of one more kWh from it or one less into it, with hydrogen and its product at the plan's values."""
+        return float(
+            machine.cost_per_kwh(values, self.hydrogen_value) + self.stored_values.get(machine.name, 0.0)
+        )
 
 
 @dataclass(frozen=True)

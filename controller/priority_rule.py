@@ -24,6 +24,16 @@ def apply_rule(allocation: Allocation) -> Setpoints:
     )
     if allocation.short_kw > 0:
         allocation.balance(allocation.in_merit_order(Role.GRID, Role.BOUGHT_FUEL))
+    _charge_in_full(allocation)
     allocation.export_surplus()
     allocation.keep_lights_on()
     return allocation.setpoints({tank.name: math.inf for tank in site.tanks if tank.sale})
+
+
+def _charge_in_full(allocation: Allocation) -> None:
+    """A battery that is overdue for it takes all that the grid and the sets can spare."""
+    for battery in allocation.site.batteries:
+        if battery.hours_to_full_charge(allocation.state.assets[battery.name]) <= 0:
+            supplies = allocation.in_merit_order(Role.GRID, Role.BOUGHT_FUEL)
+            allocation.set(battery, -math.inf)
+            allocation.balance([*(each for each in supplies if not allocation.is_quiet(each)), battery])

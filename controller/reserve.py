@@ -38,17 +38,24 @@ def need_kw(site: Site, state: State, demand_kw: Any, per_kw: Mapping[str, Any])
     return (1 + site.control.reserve.load) * demand_kw - firm_kw
 
 
-def standing_kw(site: Site, state: State) -> float:
-    """What the batteries and grids can give."""
+def standing_kw(site: Site, state: State, values: Mapping[str, Any]) -> Any:
+    """What the batteries and grids can give. Arrays work too."""
     batteries_kw = sum(
         each.present_range_kw(state.assets[each.name]).high_kw for each in state.working(site.batteries)
     )
-    return batteries_kw + GRID_SURGE * sum(grid.power_range_kw.high_kw for grid in state.working(site.grids))
+    return batteries_kw + GRID_SURGE * _grids_kw(site, state, values)
 
 
-def lacks_former(site: Site, state: State) -> bool:
-    """Whether a machine must form the grid."""
-    return not any(each.grid_forming_kw for each in state.working([*site.batteries, *site.grids]))
+def lacks_former(site: Site, state: State, values: Mapping[str, Any]) -> Any:
+    """Whether a machine must form the grid. Arrays work too."""
+    return (
+        sum(each.grid_forming_kw for each in state.working(site.batteries)) + _grids_kw(site, state, values)
+        == 0
+    )
+
+
+def _grids_kw(site: Site, state: State, values: Mapping[str, Any]) -> Any:
+    return sum(grid.power_range_kw.high_kw * grid.share_up(values) for grid in state.working(site.grids))
 
 
 def can_hold_reserve(site: Site) -> bool:

@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from plant.timeline import HOUR_S, Floats, Timeline, resample
+from plant.timeline import HOUR_S, Floats, Timeline, least_in, resample
 
 LOAD = "load"
 PRICE_CHANGE = "load.price_change"  # demand's relative change with the price, by the site file's curve
 IMPORT_PRICE, EXPORT_PRICE = ".import_price", ".export_price"  # each follows a grid's name
+AVAILABLE = ".available"  # and so does this: the share of its power that can be had, which is 0 in an outage
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Interval:
     """One interval's conditions.
 
     The keys of `values` are `load` (kW before demand response), each PV or wind asset's name (kW per
-    installed kW), and `<grid>.import_price` and `<grid>.export_price`.
+    installed kW), and `<grid>.import_price` and `<grid>.export_price`. Without `<grid>.available`, it is up.
     """
 
     start: float
@@ -59,6 +60,10 @@ class Conditions:
         return Conditions(self.timeline.part(first, stop), series)
 
     def resampled(self, timeline: Timeline) -> "Conditions":
+        """A mean would hide an outage, since what is left of a grid's limit is mostly still enough."""
         edges = self.timeline.edges
-        series = {key: resample(edges, values, timeline.edges) for key, values in self.series.items()}
+        series = {
+            key: (least_in if key.endswith(AVAILABLE) else resample)(edges, values, timeline.edges)
+            for key, values in self.series.items()
+        }
         return Conditions(timeline, series)

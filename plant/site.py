@@ -79,11 +79,12 @@ class Site(Versioned, Equipment):
 
     @field_validator("assets", mode="after")
     @classmethod
-    def _name_assets(cls, assets: dict[str, AnyAsset]) -> dict[str, AnyAsset]:
+    def _place_assets(cls, assets: dict[str, AnyAsset], info: ValidationInfo) -> dict[str, AnyAsset]:
         for name, asset in assets.items():
             if asset.name not in ("", name):
                 raise KeyFault(f"{name}.name", "unknown key; an asset is named by its key under assets")
-        return {name: asset.model_copy(update={"name": name}) for name, asset in assets.items()}
+        unserved_cost = info.data["load"].unserved_cost_per_kwh if "load" in info.data else 0.0
+        return {name: asset.placed(name, unserved_cost) for name, asset in assets.items()}
 
     @field_validator("gateway", mode="before")
     @classmethod

@@ -9,6 +9,8 @@ from typing import Protocol, TypeVar
 from plant.timeline import Calendar
 
 RUNNING_KW = 2e-3  # a machine below this is off
+UNMET_NEED = "unmet_need"
+PENALTIES = ("unserved", UNMET_NEED)  # the causes of cost that weigh in a choice, but that nobody pays
 
 
 class _Counted(Protocol):
@@ -34,6 +36,7 @@ class AssetState:
     sets: int = 0  # running
     held_sets: int = 0  # kept on line in the interval that is being run, whatever the power
     run_hours: float = 0.0
+    hours_since_full: float = 0.0  # a battery's
     max_charge_kw: float | None = None  # a battery's present limits, from its BMS
     max_discharge_kw: float | None = None
     gauge: float | None = None  # what a store's gauge showed when it last moved
@@ -137,6 +140,7 @@ class Outcome:
     row: dict[str, float] = field(default_factory=dict)
     costs: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     started: list[str] = field(default_factory=list)
+    implicit_cost: float = 0.0  # what an asset's optimisation weighs, and no account holds
     curtailed_kw: float = 0.0
     cut_kw: dict[str, float] = field(default_factory=dict)  # by ADLC group
     fuel_litres: float = 0.0

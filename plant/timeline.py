@@ -118,3 +118,10 @@ def resample(edges: Floats, means: Floats, new_edges: Floats) -> Floats:
     total = np.concatenate(([0.0], np.cumsum(means * np.diff(edges))))
     new_means = np.diff(np.interp(new_edges, edges, total)) / np.diff(new_edges)
     return np.asarray(np.clip(new_means, means.min(), means.max()))  # rounding must not turn 0 negative
+
+
+def least_in(edges: Floats, values: Floats, new_edges: Floats) -> Floats:
+    """The least value that each of other steps touches. The new steps must lie within the old."""
+    firsts = np.searchsorted(edges, new_edges[:-1], side="right") - 1
+    lasts = np.searchsorted(edges, new_edges[1:]) - 1
+    return np.asarray(np.minimum(np.minimum.reduceat(values[: lasts[-1] + 1], firsts), values[lasts]))

@@ -11,11 +11,12 @@ from plant.simulation.results import Dispatch
 @dataclass(frozen=True)
 class AnnualTotals:
     costs: dict[str, float]  # by cause
-    implicit_cost: float  # forgone revenue and higher bills, which are in no account
+    implicit_cost: float  # what is weighed, though no account holds it
     output_kwh: dict[str, float]  # by asset: what it gave the bus
     load_kwh: float
     unserved_kwh: float
-    served_kwh: float
+    unmet_kwh: float  # of the flexible loads' needs
+    served_kwh: float  # to customers, and to those needs
     exported_kwh: float
     non_renewable_kwh: float
     fuel_litres: float
@@ -23,11 +24,11 @@ class AnnualTotals:
     hydrogen_made_kg: float
     hydrogen_sold_kg: float
     hydrogen_plant_kwh: float  # drawn by electrolysers and compressors
-    drawn_kwh: float  # by those, and by every other flexible load
+    drawn_kwh: float  # by those, and by every other flexible load that serves no need
 
     @property
     def unserved_fraction(self) -> float:
-        return self.unserved_kwh / self.load_kwh if self.load_kwh else 0.0
+        return (self.unserved_kwh + self.unmet_kwh) / self.load_kwh if self.load_kwh else 0.0
 
     @property
     def delivered_kwh(self) -> float:
@@ -54,19 +55,28 @@ def annual_totals(dispatch: Dispatch, scale: float) -> AnnualTotals:
     given = {asset.name: one_way_kwh(asset.name, 1) for asset in site.powered if asset.supplies}
     drawing = [asset for asset in (*site.powered, *site.passive) if asset.draws_only]
     taken = {asset.name: one_way_kwh(asset.name, -1) for asset in drawing}
+    for machine in (each for each in site.with_auxiliaries if each.draws_only):
+        taken[machine.name] -= step_hours * total(machine.auxiliary_column)
+    needs_kwh = sum(taken[load.name] for load in site.needs)
+    made = (
+        each.hydrogen_kg_per_hour(-kw)
+        for each in site.hydrogen_producers
+        for kw in dispatch.column(f"{each.name}_kw").tolist()
+    )
     return AnnualTotals(
         costs={cause: scale * cost for cause, cost in dispatch.costs.items()},
         implicit_cost=scale * dispatch.implicit_cost,
         output_kwh=given,
         load_kwh=step_hours * total("load_kw"),
         unserved_kwh=step_hours * total("unserved_kw"),
-        served_kwh=scale * step_hours * float(dispatch.served_kw.sum()),
+        unmet_kwh=scale * dispatch.unmet_kwh,
+        served_kwh=scale * step_hours * float(dispatch.served_kw.sum()) + needs_kwh,
         exported_kwh=sum(one_way_kwh(grid.name, -1) for grid in site.grids),
         non_renewable_kwh=sum(given[asset.name] for asset in site.bought_supplies),
         fuel_litres=scale * sum(outcome.fuel_litres for outcome in dispatch.outcomes),
         co2_kg=scale * sum(outcome.co2_kg for outcome in dispatch.outcomes),
-        hydrogen_made_kg=sum(a.hydrogen_kg_per_kwh * taken[a.name] for a in site.hydrogen_producers),
+        hydrogen_made_kg=scale * step_hours * sum(made),
         hydrogen_sold_kg=sum(total(f"{tank.name}_sold_kg") for tank in site.tanks),
         hydrogen_plant_kwh=sum(taken[a.name] for a in drawing if a.purpose is Purpose.HYDROGEN),
-        drawn_kwh=sum(taken.values()),
+        drawn_kwh=sum(taken.values()) - needs_kwh,
     )

@@ -70,7 +70,7 @@ def _renewals(cost: Cost, years: int, lot: float, due: float, paid: float) -> li
     """Replacements from `due` on. Salvage is the unused part of the last purchase, in a straight line."""
     payments = []
     while due < years - 1e-9:
-        paid = cost.capital if cost.replacement is None else cost.replacement
+        paid = cost.renewal
         payments.append(Payment(due, "replacement" if due else "capital", lot * paid))
         due += cost.life_years
     return [*payments, Payment(years, "salvage", -lot * paid * max(due - years, 0.0) / cost.life_years)]

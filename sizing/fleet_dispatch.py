@@ -65,7 +65,9 @@ class FleetRun:
 
     @cached_property
     def owning(self) -> dict[str, list[Payment]]:
-        return owning_site(self.site, require_economics(self.site))
+        output_kwh = self.first_year.output_kwh
+        assets = {name: each.cycled(output_kwh.get(name, 0.0)) for name, each in self.site.assets.items()}
+        return owning_site(self.site.replace(assets=assets), require_economics(self.site))
 
     @cached_property
     def operating(self) -> list[Payment]:

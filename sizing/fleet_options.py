@@ -84,7 +84,7 @@ class FleetOptions:
         rest = site.replace(assets={name: a for name, a in site.assets.items() if name not in chosen})
         fixed = [payment for part in owning_site(rest, economics).values() for payment in part]
         short_kw = _forming_needed_kw(site) - sum(
-            a.unit_count * a.grid_forming_kw for a in rest.assets.values()
+            a.unit_count * a.sure_forming_kw for a in rest.assets.values()
         )
         options = cls(site, offers, present_value(fixed, economics.discount_rate), capital(fixed), short_kw)
         options._require_a_fleet()
@@ -116,7 +116,7 @@ class FleetOptions:
         """The key of a limit that rules this fleet out."""
         if self.budget is not None and self.capital(fleet) > self.budget * (1 + 1e-9):
             return "max_capital"
-        forming_kw = sum(o.asset.grid_forming_kw * n for o, n in zip(self.offers, fleet, strict=True))
+        forming_kw = sum(o.asset.sure_forming_kw * n for o, n in zip(self.offers, fleet, strict=True))
         return "min_grid_forming_kw" if forming_kw < self.forming_short_kw * (1 - 1e-9) else None
 
     def neighbours(self, fleet: Fleet) -> Iterator[Fleet]:
@@ -143,7 +143,7 @@ class FleetOptions:
                 "raise it, or lower an asset's units",
             )
         if (
-            lack_kw := self.forming_short_kw - sum(o.max_units * o.asset.grid_forming_kw for o in self.offers)
+            lack_kw := self.forming_short_kw - sum(o.max_units * o.asset.sure_forming_kw for o in self.offers)
         ) > 1e-9:
             raise self.impossible(
                 "min_grid_forming_kw",
@@ -157,5 +157,5 @@ def _forming_needed_kw(site: Site) -> float:
     if site.limits.min_grid_forming_kw is not None:
         return site.limits.min_grid_forming_kw
     return min(
-        (a.grid_forming_kw for a in site.assets.values() if a.unit_count and a.grid_forming_kw), default=0.0
+        (a.sure_forming_kw for a in site.assets.values() if a.unit_count and a.sure_forming_kw), default=0.0
     )

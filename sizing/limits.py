@@ -69,7 +69,7 @@ class Unserved(YearlyLimit):
     key, sign = "max_unserved_fraction", 1
 
     def use_per_hour(self, model: PlantModel) -> list[Term]:
-        return model.unserved_kw
+        return model.short_kw
 
     def row_scale(self, conditions: Conditions) -> float:
         return load_kwh(conditions)

@@ -59,7 +59,7 @@ def _on_assets(dispatch: Dispatch) -> Iterator[str]:
 
 def _on_the_answer(study: Study) -> Iterator[str]:
     run, limits = study.run, study.run.site.limits
-    formers = [asset for asset in run.site.assets.values() if asset.unit_count and asset.grid_forming_kw]
+    formers = [asset for asset in run.site.assets.values() if asset.unit_count and asset.sure_forming_kw]
     if not formers and limits.min_grid_forming_kw is None:
         yield "Nothing in this fleet can form the grid, so it cannot run; add a battery or a generator."
     units = {store.name: store.level_unit for store in run.site.stores}

@@ -5,6 +5,7 @@ from typing import Any
 
 from plant.assets.base.asset import Purpose
 from plant.simulation.results import tidy
+from plant.state import PENALTIES
 from sizing import economics
 from sizing.annual_totals import AnnualTotals
 from sizing.base_case import base_run
@@ -14,8 +15,7 @@ from sizing.fleet_options import require_economics
 from sizing.notes import study_notes
 from sizing.study import Study
 
-NOT_PAID = "unserved"  # it weighs in the choice, but nobody pays it for a kWh delivered
-YEARLY_MONEY = ("forgone_revenue", "bill_increase")
+YEARLY = ("forgone_revenue", "bill_increase", "outage_hours")
 
 
 def tidied(data: Any) -> Any:
@@ -30,8 +30,9 @@ def summarise(study: Study) -> dict[str, Any]:
     """Costs and energies are the first year's; the counts of starts and hours are the series' own."""
     run, first = study.run, study.run.first_year
     terms, totals = require_economics(run.site), run.in_year(1).totals()
-    for key in [key for key in totals if key.endswith("_kwh") or key in YEARLY_MONEY]:
+    for key in [key for key in totals if key.endswith("_kwh") or key in YEARLY]:
         totals[key] *= run.life.scale
+    totals.pop("implied_wear", None)  # the replacements hold it
     rate, capital = terms.discount_rate, economics.capital(run.payments)
     totals |= {
         "costs": first.costs,
@@ -78,15 +79,16 @@ def summarise(study: Study) -> dict[str, Any]:
 
 def cash_flow(payments: list[Payment], years: int, rate: float) -> list[dict[str, float]]:
     """A row for each year from 0. Costs are positive, and `discounted` adds up to the net present cost."""
-    columns = {kind: by_year((p for p in payments if p.kind == kind), years) for kind in (*OWNING, NOT_PAID)}
-    columns["operation"] = by_year((p for p in payments if p.kind not in columns), years)
+    columns = {kind: by_year((p for p in payments if p.kind == kind), years) for kind in OWNING}
+    columns["unserved"] = by_year((p for p in payments if p.kind in PENALTIES), years)
+    columns["operation"] = by_year((p for p in payments if p.kind not in (*OWNING, *PENALTIES)), years)
     columns |= {"total": by_year(payments, years), "discounted": by_year(payments, years, rate)}
     return [{"year": year} | {key: sums[year] for key, sums in columns.items()} for year in range(years + 1)]
 
 
 def cost_of_energy(run: FleetRun) -> float | None:
     """All that is paid, less all income, for each kWh served or exported."""
-    paid = [payment for payment in run.payments if payment.kind != NOT_PAID]
+    paid = [payment for payment in run.payments if payment.kind not in PENALTIES]
     return levelised(
         paid, _each_year(run, lambda f: f.delivered_kwh), require_economics(run.site).discount_rate
     )
@@ -109,7 +111,7 @@ def cost_of_hydrogen(run: FleetRun) -> dict[str, float] | None:
         )
         return [payment for part in parts for payment in part]
 
-    left_out = {NOT_PAID, *(cause for asset in assets for cause in asset.product_causes)}
+    left_out = {*PENALTIES, *(cause for asset in assets for cause in asset.product_causes)}
     costs = owning(Purpose.HYDROGEN)
     shared = owning(Purpose.ELECTRICITY) + [each for each in run.operating if each.kind not in left_out]
     used_kwh = _each_year(run, lambda f: f.delivered_kwh + f.drawn_kwh)

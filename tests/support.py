@@ -182,6 +182,7 @@ def assert_physical(path, rows, cyclic=False):
     for row in rows:
         served = row["load_kw"] + row.get("rtp_shift_kw", 0) - row.get("adlc_kw", 0) - row["unserved_kw"]
         supply = sum(row.get(f"{name}_kw", 0) for name in site["assets"]) - row.get("dumped_kw", 0)
+        supply += sum(row.get(f"{name}_standby_kw", 0) for name in site["assets"])
         assert supply == pytest.approx(served, abs=SLACK), row
         assert min(served, row["unserved_kw"]) >= -SLACK, row
     hydrogen = [0.0] * len(rows)

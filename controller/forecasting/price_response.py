@@ -71,7 +71,9 @@ def _regress(history: History) -> tuple[float, float]:
     # White's variance, since demand is less steady at the hours when prices move.
     errors = (new_demand - estimate * new_change) * new_change
     variance = float(errors @ errors) / spread**2 * len(table) / (len(table) - day - table.shape[1])
-    return estimate, 1 / (variance + 1e-6)
+    # The logarithm's slope is response / (1 + response × change), where the prices moved.
+    usual = float(new_change**2 @ change[whole]) / spread
+    return estimate / max(1 - estimate * usual, 0.5), 1 / (variance + 1e-6)
 
 
 def _lagged(values: Floats, steps: int) -> Floats:

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from controller.forecasting.known_inputs import KnownInputs
-from plant.conditions import Conditions
+from plant.conditions import AVAILABLE, Conditions
 from plant.simulation.results import tidy
 from plant.timeline import DAY_S, Floats, Timeline
 from plant.timeseries.inputs import Inputs
@@ -18,7 +18,11 @@ class ForecastScore:
         self._calendar, self._day = timeline.calendar, DAY_S // timeline.calendar.step_s
         span = timeline.calendar.between(timeline.edges[0] - DAY_S, timeline.edges[-1] + DAY_S)
         self._first = span.edges[0]
-        self._truth = {key: series.where_known(span) for key, series in inputs.actual.items()}
+        self._truth = {
+            key: series.where_known(span)
+            for key, series in inputs.actual.items()
+            if not key.endswith(AVAILABLE)
+        }
         self._scales = {asset.name: asset.rated_kw for asset in inputs.site.renewables}
         self._sums: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(3))
 

@@ -1,12 +1,13 @@
 """The controller at the pace of a gateway's polls. Like the rest, it does no I/O and is told the time."""
 
 import logging
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from controller.forecasting.history import History
 from controller.forecasting.known_inputs import KnownInputs
+from controller.forecasting.outages import Announcement
 from controller.live.adlc import LiveAdlc
 from controller.live.allocation import TAPER_S, LiveAllocation
 from controller.live.device_writes import PointWriter, Writes
@@ -22,7 +23,7 @@ from controller.live.replanning import Replanning
 from controller.plan import Plan
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import DecisionSource, Supervisor
-from plant.conditions import LOAD, PRICE_CHANGE, Interval
+from plant.conditions import AVAILABLE, LOAD, PRICE_CHANGE, Interval
 from plant.config.gateway import Mode
 from plant.config.points import RUN
 from plant.simulation.bus import Bus
@@ -50,6 +51,7 @@ class Poll:
     clock_doubt_s: float = 0.0  # how far the clock may be wrong, and with it the change of day
     repeated: Container[str] = ()  # the devices that have sent nothing new since the last poll
     retiring: Container[str] = ()  # the machines that an operator wants stopped, once they are relieved
+    announced: Sequence[Announcement] = ()
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class LiveController:
         self._follower_failure = ""
         # Of the last poll.
         self._wish: Setpoints | None = None
+        self._announced: Sequence[Announcement] = ()
         self._picture, self._loading, self._in_force = Picture(0.0, 0.0, unsure=True), Loading(), Writes()
 
     def shift(self, seconds: float) -> None:
@@ -102,7 +105,7 @@ class LiveController:
         return self._replanning.outdated(time)
 
     def plan_request(self, time: float, known: KnownInputs) -> PlanRequest:
-        return self._replanning.request(time, known)
+        return replace(self._replanning.request(time, known), announced=self._announced)
 
     def follow(self, plan: Plan | None) -> None:
         """Without a plan, the priority rule stands in."""
@@ -146,7 +149,7 @@ class LiveController:
     def cycle(self, poll: Poll) -> Decision:
         estimator, fleet, elapsed_s = self._estimator, self._fleet, poll.elapsed_s
         self.count_to(poll.time - elapsed_s if self._wish else poll.time)
-        readings = self._screen.believe(poll.readings, elapsed_s, poll.repeated)
+        readings = self._screen.believe(self._customers_alone(poll.readings), elapsed_s, poll.repeated)
         estimator.measure(readings, poll.time, elapsed_s, fleet.summary())
         adopting = poll.mode == "shadow" or not all(unit.known for unit in fleet.units)
         if poll.mode == "shadow":
@@ -162,6 +165,7 @@ class LiveController:
         self._inverters.observe(readings, self._in_force, picture, elapsed_s)
 
         interval = Interval(poll.time, self._poll_s / HOUR_S, values, self._taper_hours)
+        picture.due_kw = sum(each.due_kw(self.state.assets[each.name], interval) for each in self.site.needs)
         authority, writes = self._decide(poll, readings, picture, interval)
         assert self._wish
         self._wish.price = price if poll.mode != "shadow" else None
@@ -171,10 +175,21 @@ class LiveController:
             authority, writes, outcome, ended_step, self._faults(), loading.actions, loading.reserve_kw
         )
 
+    def _customers_alone(self, readings: PointValues) -> PointValues:
+        """With the flexible loads that the load's meter sees taken off its reading."""
+        seen = [(name, bank) for name, bank in self._fleet.banks.items() if bank[0].asset.in_load_reading]
+        if not seen or (load_kw := reading(readings, LOAD, "power_kw")) is None:
+            return readings
+        for name, bank in seen:
+            own_kw = reading(readings, name, "power_kw")
+            load_kw += self._fleet.told_kw(bank) if own_kw is None else own_kw
+        return {**readings, LOAD: {**readings[LOAD], "power_kw": max(load_kw, 0.0)}}
+
     def _conditions(self, poll: Poll) -> tuple[dict[str, float], dict[str, float]]:
         """What to decide on, and what to learn from."""
         site, estimator, balance = self.site, self._estimator, self._estimator.balance
-        values, offered = {**poll.prices, **estimator.counted_on}, {**poll.prices, **estimator.offered}
+        values = {**poll.prices, **estimator.counted_on}
+        offered = {**poll.prices, **estimator.offered, **self._grids_up()}
         self._interruptions.check.observe(balance.served_kw, poll.elapsed_s)
         price = self._wish.price if self._wish else None
         change = site.rtp.change_at(price) if site.rtp and price is not None else 0.0
@@ -192,6 +207,11 @@ class LiveController:
                 values[asset.name] = min(values[asset.name], poll.overrides_kw[asset.name] / asset.rated_kw)
         return values, offered
 
+    def _grids_up(self) -> dict[str, float]:
+        return {
+            each.name + AVAILABLE: float(self.state.assets[each.name].in_service) for each in self.site.grids
+        }
+
     def _account(self, poll: Poll, values: dict[str, float]) -> tuple[Outcome | None, dict[str, float]]:
         """Count the interval that has just ended. Return it, and the change that it made in each store."""
         site, state, told = self.site, self.state, self._wish
@@ -199,7 +219,7 @@ class LiveController:
             return None, {}
         start, served_kw = poll.time - poll.elapsed_s, self._estimator.balance.served_kw or 0.0
         bus, flows = (
-            Bus(site, state, Interval(start, poll.elapsed_s / HOUR_S, values), served_kw),
+            Bus(site, state, Interval(start, poll.elapsed_s / HOUR_S, values | self._grids_up()), served_kw),
             self._fleet.flows(),
         )
         bus.power_kw |= self._estimator.power_kw | flows.power_kw
@@ -225,13 +245,15 @@ class LiveController:
         asked_kw = self._loading.power_kw if self._in_force and poll.mode == "auto" else {}
         picture = self._estimator.picture(readings, poll.elapsed_s, machines, asked_kw, counted)
         picture.unsure |= self._screen.doubting
+        self._announced, notice_s = tuple(poll.announced), self._guard.rules.bridge_hours * HOUR_S
+        picture.grids_leaving = any(each.start - notice_s <= poll.time < each.end for each in poll.announced)
         picture.drawn_kw = sum(unit.power_kw for unit in self._fleet.loads if unit.producing)
         for asset in site.renewables:
             picture.available_kw[asset.name] = asset.rated_kw * values[asset.name]
         self._interruptions.doubt_s = poll.clock_doubt_s
         self._interruptions.begin(poll.time, poll.signalling, balance.served_kw, self._demand_kw, values)
         picture.returning_kw = self._interruptions.returning_kw(self._guard.rules.lead_s)
-        self._fleet.bar(picture, readings)
+        self._fleet.bar(picture, readings, poll.prices)
         return picture
 
     def _decide(

@@ -13,7 +13,7 @@ from controller.forecasting.known_inputs import KnownInputs
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import Supervisor
 from plant.assets.base.renewable import Renewable
-from plant.conditions import LOAD
+from plant.conditions import AVAILABLE, LOAD
 from plant.state import RUNNING_KW
 from plant.timeline import Timeline
 
@@ -76,6 +76,9 @@ class Replanning:
         for key, said in known.external.items():
             if not math.isnan(said[0]):
                 self._sums[key + FORECAST] = [float(said[0]) * step_s, step_s]
+        for grid in site.grids:  # one that is down now will be back, and the plan must reckon with when
+            grid_state = request.state.assets[grid.name]
+            live[grid.name + AVAILABLE], grid_state.in_service = float(grid_state.in_service), True
         known = replace(known, live=live, rest_of_step=rest)
         lately = defaultdict(float, self.smoothed)
         need_kw = reserve.need_kw(site, self._state, lately[LOAD], lately)

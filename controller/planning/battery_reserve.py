@@ -6,6 +6,9 @@ how often the next few hours needed more than a given level, and so what holding
 That estimate is our own.
 """
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -28,32 +31,49 @@ MAX_SHARE_OF_SHORTFALL = 0.25  # well below 1, so that nothing is shed and no pe
 FIRM_HOURS = 24  # a fuel cell is firm only at the power that the tanks could keep up for this long
 
 
-def reserve_values(
+class ReserveCurve(NamedTuple):
+    edges: Floats  # of its tiers, as shares of the usable capacity
+    values: (
+        Floats  # by step and tier: what it costs to lack a kWh as the step ends; later steps may be left out
+    )
+    battery: str | None = None  # that is to hold it; by default, all together
+
+
+def surge_reserve(
     site: Site, state: State, timeline: Timeline, analogues: AnalogueDays, free_import_kw: dict[str, float]
-) -> Floats:
-    """By step and tier: what it costs to lack a kWh as the step ends. It has only the first few steps."""
+) -> ReserveCurve:
     if not (batteries := state.working(site.batteries)):
-        return np.zeros((0, len(TIER_EDGES) - 1))
+        return ReserveCurve(TIER_EDGES, np.zeros((0, len(TIER_EDGES) - 1)))
     edges_kwh = TIER_EDGES * usable_capacity(batteries)
-    probabilities = _probabilities(analogues, _firm_kw(site, state, free_import_kw), edges_kwh)
+    probabilities = _probabilities(
+        analogues, backup_kw(site, state) + sum(free_import_kw.values()), edges_kwh
+    )
     cost_per_kwh, max_an_hour = _shortfall_cost(site)
     values = np.minimum(cost_per_kwh * probabilities / LOOKS_HOURS, max_an_hour)
     values[probabilities <= NEGLIGIBLE_PROBABILITY] = 0.0
     hours_ahead = ((timeline.edges[1:] - timeline.edges[0]) // HOUR_S).astype(int)
     held = hours_ahead <= HELD_HOURS
-    return np.asarray(values[hours_ahead[held] % 24] * np.diff(timeline.edges)[held, None] / HOUR_S)
+    return ReserveCurve(
+        TIER_EDGES, values[hours_ahead[held] % 24] * np.diff(timeline.edges)[held, None] / HOUR_S
+    )
 
 
-def reserve_cost(model: PlantModel) -> Term:
-    """Add the reserve to the model, and return the cost of falling below it."""
-    window, batteries = model.window, [each for each in model.site.batteries if model.units[each.name]]
-    steps, tiers = window.fact(lambda now: now.reserve_values.shape)
-    if not window.fact(lambda now: now.reserve_values.any()):
+def reserve_cost(model: PlantModel, name: str, curve: Callable[[Any], ReserveCurve]) -> Term:
+    """Add a reserve to the model, and return the cost of falling below it."""
+    window = model.window
+    only = window.fact(lambda now: curve(now).battery)
+    batteries = [
+        each for each in model.site.batteries if model.units[each.name] and only in (None, each.name)
+    ]
+    if not window.fact(lambda now: curve(now).values.any()):
         return 0.0
-    widths_kwh = np.diff(TIER_EDGES) * usable_capacity(batteries)
-    values = window.each_given(lambda now: now.reserve_values.ravel())
-    held_kwh = window.each_given(lambda now: (widths_kwh * (now.reserve_values > 0)).ravel())
-    missing = add_variables(model.block, "reserve_missing", held_kwh)
+    steps, tiers = window.fact(lambda now: curve(now).values.shape)
+    block, capacity_kwh = model.child(f"{name} reserve"), usable_capacity(batteries)
+    values = window.each_given(lambda now: curve(now).values.ravel().tolist())
+    held_kwh = window.each_given(
+        lambda now: (np.diff(curve(now).edges) * capacity_kwh * (curve(now).values > 0)).ravel().tolist()
+    )
+    missing = add_variables(block, "missing", held_kwh)
     # A battery that was found below its floor must not make this infeasible.
     below_kwh = window.given(
         lambda now: sum(max(-b.above_floor(now.state_of(b.name)), 0.0) for b in batteries)
@@ -63,14 +83,13 @@ def reserve_cost(model: PlantModel) -> Term:
         + sum(missing[n] - held_kwh[n] for n in range(t * tiers, (t + 1) * tiers))
         for t in range(steps)
     )
-    add_constraints(model.block, "reserve", (kwh + below_kwh >= 0 for kwh in surpluses))
+    add_constraints(block, "held", (kwh + below_kwh >= 0 for kwh in surpluses))
     return sum(value * kwh for value, kwh in zip(values, missing, strict=True))
 
 
-def _firm_kw(site: Site, state: State, free_import_kw: dict[str, float]) -> float:
-    """What can be had at once, with no battery and no new peak."""
-    spare_kg = usable_in(site.tanks, state)
-    firm_kw = sum(free_import_kw.values())
+def backup_kw(site: Site, state: State) -> float:
+    """What the machines can keep up."""
+    spare_kg, firm_kw = usable_in(site.tanks, state), 0.0
     for machine in state.working(site.backups):
         fuelled_kw = (
             -spare_kg / machine.hydrogen_kg_per_kwh / FIRM_HOURS if machine.hydrogen_kg_per_kwh else np.inf

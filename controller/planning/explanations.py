@@ -6,7 +6,6 @@ Each is a limit that binds in the planned step, or a comparison of the solution'
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from controller import reserve
 from controller.plan import PlanStep
 from plant.assets.base.committable import Machine
 from plant.assets.base.storage import Storage
@@ -20,7 +19,7 @@ LOOKS_HOURS = 12  # a limit that is reached later than this explains nothing now
 class Change(NamedTuple):
     """Something that a plan does in a step, and why."""
 
-    event: Literal["start", "stop", "interruption", "price", "shortage", "target"]
+    event: Literal["start", "stop", "interruption", "price", "shortage", "target", "outage"]
     asset: str | None
     what: str
     why: str
@@ -36,11 +35,25 @@ class Explainer:
 
     def changes(self, step: int) -> Iterator[Change]:
         site, row = self._site, self._outcomes[step].row
+        down, before = (self._plan_steps[each].grids_down if each >= 0 else () for each in (step, step - 1))
+        for grid in (grid.name for grid in site.grids if (grid.name in down) != (grid.name in before)):
+            yield Change(
+                "outage",
+                grid,
+                f"{grid} is {'expected to be ' if step else ''}{'down' if grid in down else 'back'}",
+                "",
+            )
         for machine in site.machines:
             if (running := self._runs(machine, step)) != self._runs(machine, step - 1):
-                why = (self._flexible_load if machine.draws_only else self._backup)(machine, step, running)
+                why = (
+                    self._need_load
+                    if machine.need_kw
+                    else self._flexible_load
+                    if machine.draws_only
+                    else self._backup
+                )
                 event: Literal["start", "stop"] = "start" if running else "stop"
-                yield Change(event, machine.name, f"{machine.name} {event}s", why)
+                yield Change(event, machine.name, f"{machine.name} {event}s", why(machine, step, running))
         if site.adlc and (groups := [name for name in site.adlc.groups if row[f"adlc_{name}"] > 1e-3]):
             hours = max(row[f"adlc_{name}"] for name in groups) * self._outcomes[step].hours
             what = f"{', '.join(groups)} cut off for up to {60 * hours:.0f} min"
@@ -93,7 +106,7 @@ class Explainer:
         return f"{self._site.calendar.local(self._outcomes[found].start + self._site.calendar.step_s):%H:%M}"
 
     def _cost(self, machine: Machine, step: int) -> float:
-        return float(machine.cost_per_kwh({}, self._plan_steps[step].hydrogen_value))
+        return self._plan_steps[step].cost_per_kwh(machine, {})
 
     def _flexible_load(self, machine: Machine, step: int, running: bool) -> str:
         site, value, earns = self._site, self._plan_steps[step].energy_value, self._cost(machine, step)
@@ -116,6 +129,24 @@ class Explainer:
         if surplus_kw < max(machine.min_stable_kw, RUNNING_KW):
             return "sun and wind no longer leave a surplus to run it on"
         return "the surplus goes to the battery first"
+
+    def _need_load(self, machine: Machine, step: int, running: bool) -> str:
+        (store,), surplus_kw = self._site.stores_filled_by(machine), self._surplus_kw(step)
+        level = (
+            self._outcomes[step - 1].row[store.level_column]
+            if step
+            else self._state.assets[store.name].stored
+        )
+        hours = max(level - store.floor, 0.0) / machine.need_kw
+        if running and surplus_kw >= max(machine.min_stable_kw, RUNNING_KW):
+            return f"sun and wind give {surplus_kw:.0f} kW more than demand, and its store has room"
+        if running:
+            return f"its store would last only {hours:.0f} hours, and power will be no cheaper before then"
+        if not self._state.assets[machine.name].in_service:
+            return "it is out of service"
+        if self._outcomes[step].row[machine.unmet_column] > RUNNING_KW:
+            return "there is no power to spare for it"
+        return f"its store will last {hours:.0f} hours"
 
     def _day_kwh(self, machine: Machine, step: int) -> float:
         day = self._site.calendar.day
@@ -145,14 +176,14 @@ class Explainer:
 
     def _need(self, step: int) -> str | None:
         """Why the battery and the grid are not enough, if they are not."""
-        site, short_kw = self._site, -self._surplus_kw(step)
-        free_kw = sum(self._plan_steps[step].free_import_kw.values())
+        site, short_kw, planned = self._site, -self._surplus_kw(step), self._plan_steps[step]
+        free_kw = sum(kw for name, kw in planned.free_import_kw.items() if name not in planned.grids_down)
         battery_kw = sum(battery.rated_kw for battery in self._state.working(site.batteries))
         if short_kw > battery_kw + free_kw:
             return f"demand is {short_kw - battery_kw - free_kw:.1f} kW more than the rest can give"
         if short_kw > free_kw and (empty_at := self._next(site.batteries, step, "floor")):
             return f"the battery runs out by {empty_at} even with this"
-        if reserve.lacks_former(site, self._state):
+        if self._plan_steps[step].lacks_former:
             return "something must form the grid"
         if self._plan_steps[step].lacks_reserve:
             return "without it, a cloud or a step in demand would be too much"

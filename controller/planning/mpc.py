@@ -7,6 +7,7 @@ and are the same in every scenario. Unit commitment is whole in that step, and r
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +15,16 @@ import numpy as np
 from controller.forecasting.forecast import forecast
 from controller.forecasting.history import KEPT_DAYS, History
 from controller.forecasting.known_inputs import KnownInputs
+from controller.forecasting.outages import Announcement, learn_outages, with_outages
 from controller.forecasting.price_response import PriceResponse, correction, learn_response
 from controller.plan import Plan, PlanStep
 from controller.planning.analogue_days import analogue_days
-from controller.planning.battery_reserve import reserve_values
+from controller.planning.battery_reserve import surge_reserve
+from controller.planning.full_charge import full_charges
+from controller.planning.outage_reserve import outage_reserve
 from controller.planning.peak_charge import foreseen_peaks_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
-from controller.planning.running_reserve import ROOM, above_buffer, with_reserve
+from controller.planning.running_reserve import FORMED, ROOM, above_buffer, with_reserve
 from controller.planning.scenario_model import Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
 from plant.conditions import LOAD, PRICE_CHANGE, Conditions
@@ -44,6 +48,7 @@ class PlanRequest:
     known: KnownInputs
     poll_s: float | None = None  # of a gateway, whose guard keeps a buffer in the batteries
     need_kw: float = -math.inf  # and holds the reserve for the present readings, whatever is to come
+    announced: Sequence[Announcement] = ()
 
 
 def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = None) -> Plan:
@@ -54,6 +59,8 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
     outcomes = forecast(whole, request.history, request.known)
     site = whole if request.poll_s is None else above_buffer(whole, state, outcomes.expected, request.poll_s)
     analogues = analogue_days(site, state, request.history, outcomes)
+    records = learn_outages(site, request.history)
+    outcomes = with_outages(site, outcomes, records, request.known.live, request.announced)
     peaks_kw = foreseen_peaks_kw(site, analogues, fine)
     final_import_kw = _free_import_kw(site, state, peaks_kw, fine.edges[-1])
     first_import_kw = _free_import_kw(site, state, peaks_kw, request.time)
@@ -72,7 +79,11 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         response.mean / response.low,
         scenarios=scenarios,
         terminal_values=terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw),
-        reserve_values=reserve_values(site, state, timeline, analogues, first_import_kw),
+        reserves={
+            "surge": surge_reserve(site, state, timeline, analogues, first_import_kw),
+            "outage": outage_reserve(site, state, cases[0][1], analogues, records),
+            **full_charges(site, state, cases[0][1]),
+        },
     )
     if models is None or site is not whole:  # the guard's buffer moves a floor, which is built into a model
         models = KeptModels()
@@ -133,21 +144,22 @@ def _plan_step(site: Site, situation: Situation, answer: PlanAnswer, step: int, 
     """The likeliest scenario's setpoints, with marginal values that are means over all the scenarios."""
     state, timeline, trajectory = situation.state, situation.timeline, answer.trajectory
     start, end = timeline.edges[step : step + 2].tolist()
-    hours, likeliest = timeline.hours[step], trajectory.conditions.series
+    hours = timeline.hours[step]
+    values = trajectory.conditions.interval(step).values
     assert state
     return PlanStep(
         start,
         end,
         trajectory.setpoints(site, step),
-        load_kw=float(likeliest[LOAD][step]),
-        available_kw=sum(
-            asset.rated_kw * float(likeliest[asset.name][step]) for asset in state.working(site.renewables)
-        ),
+        load_kw=values[LOAD],
+        available_kw=sum(asset.rated_kw * values[asset.name] for asset in state.working(site.renewables)),
         battery_kwh=sum(trajectory.usable[b.name][step] + b.floor for b in site.batteries)
         - sum(b.floor for b in whole.batteries),
         energy_value=answer.power_duals[step] / hours,
         hydrogen_value=answer.hydrogen_duals[step] / hours if site.tanks else 0.0,
-        stored_values={name: duals[step] for name, duals in answer.battery_duals.items()},
+        stored_values={name: duals[step] for name, duals in answer.store_duals.items()},
         free_import_kw=_free_import_kw(site, state, situation.foreseen_peaks_kw, start),
-        lacks_reserve=bool(likeliest[ROOM][step] < 0),
+        grids_down=[grid.name for grid in site.grids if not grid.share_up(values)],
+        lacks_former=not values[FORMED],
+        lacks_reserve=values[ROOM] < 0,
     )

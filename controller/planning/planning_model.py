@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from controller.planning.battery_reserve import reserve_cost
+from controller.planning.battery_reserve import ReserveCurve, reserve_cost
 from controller.planning.running_reserve import running_reserve_cost, turn_taking_cost
 from controller.planning.scenario_model import Recording, ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
@@ -25,7 +25,7 @@ class PlanAnswer(NamedTuple):
     # By step, and expected over the scenarios.
     power_duals: Sequence[float]
     hydrogen_duals: Sequence[float]
-    battery_duals: dict[str, Sequence[float]]
+    store_duals: dict[str, Sequence[float]]
 
 
 class PlanningModel:
@@ -36,10 +36,12 @@ class PlanningModel:
             model.window.fact(partial(_tiers, store.name))
             numbers = model.window.each_given(partial(_curve, store.name))
             model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
-        hedges = reserve_cost(model) + _waiting_cost(model)
+        hedges = sum(reserve_cost(model, name, partial(_reserve, name)) for name in situation.reserves)
+        hedges += _waiting_cost(model)
         rules = running_reserve_cost(model) + turn_taking_cost(model)
-        self._places, self._batteries = model.trajectory.mapped(recording.output), site.batteries
-        priced = [each for battery in site.batteries for each in model.flows[battery.name].balances]
+        self._places = model.trajectory.mapped(recording.output)
+        self._valued = [store.name for store in site.stores if model.flows[store.name].balances]
+        priced = [each for name in self._valued for each in model.flows[name].balances]
         priced += model.power_balances + model.hydrogen_balances
         self._model = ScenarioModel(recording, model.objective + hedges + rules, _first_stage(model), priced)
 
@@ -50,7 +52,7 @@ class PlanningModel:
         solved, steps = self._model.solve(situation), len(situation.steps)
         trajectory = self._places.mapped(lambda places: [solved.outputs[place] for place in places])
         duals = (solved.duals[first : first + steps] for first in range(0, len(solved.duals), steps))
-        stored: dict[str, Sequence[float]] = {battery.name: next(duals) for battery in self._batteries}
+        stored: dict[str, Sequence[float]] = {name: next(duals) for name in self._valued}
         return PlanAnswer(
             solved.optimal, replace(trajectory, conditions=likeliest), next(duals), next(duals, ()), stored
         )
@@ -81,6 +83,10 @@ def _tiers(store: str, situation: Situation) -> int:
 
 def _curve(store: str, situation: Situation) -> list[float]:
     return [number for tier in situation.terminal_values[store] for number in tier]
+
+
+def _reserve(name: str, situation: Situation) -> ReserveCurve:
+    return situation.reserves[name]
 
 
 def _waiting_cost(model: PlantModel) -> Term:

@@ -26,6 +26,7 @@ from plant.site import Site
 from plant.state import State
 
 ROOM, UNCALLED = "reserve.room_kw", "reserve.uncalled_kw"  # the second is −called, so its least is its worst
+FORMED = "reserve.formed"  # 1 where a battery or a grid forms the grid
 SHORT_SHARE = 0.5  # of the cost of unserved energy, for each kWh of reserve that is not held
 
 
@@ -49,7 +50,7 @@ def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw
     """The same, with the series that the constraints need."""
     need_kw = reserve.need_kw(site, state, scenario.series[LOAD], scenario.series)
     need_kw[0] = max(need_kw[0], present_need_kw)
-    room_kw = reserve.standing_kw(site, state) - need_kw
+    room_kw = reserve.standing_kw(site, state, scenario.series) - need_kw
     for battery in state.working(site.batteries):  # its BMS's present limit says little of later steps
         room_kw[1:] += battery.rated_kw - battery.present_range_kw(state.assets[battery.name]).high_kw
     machines = state.working(site.backups)
@@ -61,9 +62,9 @@ def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw
         called_kw = (
             whole_kw if len(sizes_kw) == 1 else np.maximum(called_kw, np.minimum(whole_kw, min(sizes_kw)))
         )
-    return replace(
-        scenario, series=scenario.series | {ROOM: np.maximum(room_kw, -all_kw), UNCALLED: -called_kw}
-    )
+    formed = np.ones(len(room_kw)) - reserve.lacks_former(site, state, scenario.series)
+    added = {ROOM: np.maximum(room_kw, -all_kw), UNCALLED: -called_kw, FORMED: formed}
+    return replace(scenario, series=scenario.series | added)
 
 
 def running_reserve_cost(model: PlantModel) -> Term:
@@ -87,10 +88,11 @@ def running_reserve_cost(model: PlantModel) -> Term:
         drawn_kw = add_up([model.flows[each.name].power_kw for each in loads])
         margins |= {("flexible", t): on_line_kw[t] + room_kw[t] + drawn_kw[t] for t in window.steps}
     formers = [each for each in machines if each.grid_forming_kw]
-    if formers and window.fact(lambda now: reserve.lacks_former(site, now.state)):
+    if formers and window.fact(lambda now: now.conditions.series[FORMED].min() < 1):
         smallest_kw = min(each.unit_kw if each.counts_sets else each.rated_kw for each in formers)
         forming_kw = add_up([on_line[each.name] for each in formers])
-        margins |= {("former", t): forming_kw[t] - smallest_kw for t in window.steps}
+        formed = window.values(FORMED)
+        margins |= {("former", t): forming_kw[t] - smallest_kw * (1 - formed[t]) for t in window.steps}
     if not margins:
         return 0.0
     block = model.child("running reserve")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Param, Reals, Var
 
+from controller.planning.battery_reserve import ReserveCurve
 from plant.conditions import EXPORT_PRICE, Conditions
 from plant.optimisation.blocks import FactT, Term, Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
@@ -51,7 +52,7 @@ class Situation(Window):
 
     scenarios: Scenarios
     terminal_values: dict[str, ValueCurve] = field(default_factory=dict)
-    reserve_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # by step and tier
+    reserves: dict[str, ReserveCurve] = field(default_factory=dict)  # by what each is kept against
 
 
 class Recording:

@@ -1,4 +1,4 @@
-"""The terminal value: what the energy left in batteries and tanks at the horizon is worth.
+"""The terminal value: what the energy left in the stores at the horizon is worth.
 
 It is what hydro scheduling calls a water value, as a concave curve in the level. The estimate is our own.
 Suppose that a stored unit is worth v. Then everything cheaper than v is used to spare or fill the store. If
@@ -28,6 +28,7 @@ from plant.timeline import Floats
 # Of the usable capacity; finest near empty, where the value changes fastest.
 TIER_EDGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 BATTERY_LOOKS_HOURS = 5 * 24  # a battery has nearly always emptied or overflowed by then
+PRODUCT_LOOKS_DAYS = 14  # and so has a water tank
 
 # What comes may be duller than anything on record: as it was, a dull month, or a week of storm. Each has its
 # share of the usual sun and wind, its length in days, and its chance.
@@ -54,8 +55,11 @@ def terminal_values(
     }
     site = site.with_units(working)
     options = _bought_options(site, analogues, peaks_kw)
-    # A store of product gets no value, or fuel would be burnt to fill it on the eve of the next sunshine.
     curves: dict[str, ValueCurve] = {store.name: [(0.0, 0.0)] for store in site.stores}
+    for load in (each for each in site.needs if each.unit_count):
+        stores = site.stores_filled_by(load)
+        curves |= _as_curves(stores, _product_values(site, analogues, options, load, usable_capacity(stores)))
+    options += [_need_option(site, load, analogues.net_kw) for load in site.needs if load.unit_count]
     hydrogen_per_kg = 0.0
     if site.tanks:
         values = _hydrogen_values(site, analogues, options)
@@ -66,9 +70,9 @@ def terminal_values(
     if usable_capacity(site.batteries):
         for machine in site.machines:
             cost = machine.cost_per_kwh(analogues.series, hydrogen_per_kg)
-            if machine.draws_only:
+            if machine.draws_only and not machine.need_kw:
                 options.append(Option(cost, _appetite_kw(machine, analogues.net_kw), takes=True))
-            elif not machine.buys_energy:
+            elif machine.supplies and not machine.buys_energy:
                 options.append(Option(cost, machine.rated_kw))
         curves |= _as_curves(site.batteries, _battery_values(site, analogues, options, horizon_hours % 24))
     for battery in site.batteries:
@@ -141,6 +145,16 @@ def _appetite_kw(machine: Machine, net_kw: Floats) -> Floats | float:
     return np.minimum(_spread(machine.steady_kwh_per_day, -net_kw), machine.rated_kw)
 
 
+def _need_option(site: Site, load: Machine, net_kw: Floats) -> Option:
+    """As much of a day's need as its store holds can wait for the hours of surplus."""
+    waiting = min(usable_capacity(site.stores_filled_by(load)) / (24 * load.need_kw), 1.0)
+    return Option(
+        load.need_cost_per_kwh,
+        waiting * _appetite_kw(load, net_kw) + (1 - waiting) * load.need_kw,
+        takes=True,
+    )
+
+
 def _net_kw(net_kw: Floats, options: list[Option], value_per_kwh: Floats) -> Floats:
     """By value and hour: what is still needed once every option that is cheaper has been used."""
     needed_kw = np.tile(net_kw, (len(value_per_kwh), 1))
@@ -177,7 +191,7 @@ def _probability_of_emptying(
 
 def _battery_values(site: Site, analogues: AnalogueDays, options: list[Option], first_hour: int) -> Floats:
     battery = max(site.batteries, key=lambda each: each.capacity)  # it stands for them all
-    fill, drain, wear = battery.charge_efficiency, battery.discharge_efficiency, battery.wear_cost_per_kwh
+    fill, drain, wear = battery.charge_efficiency, battery.discharge_efficiency, battery.wear_per_kwh
     power_kw, costs = sum(each.rated_kw for each in site.batteries), _costs(options)
     most = MAX_SHARE_OF_SHORTAGE * max(site.shortage_value(battery) - wear * drain, 0.0)
     tried, widths = _steps_of_value(np.concatenate((costs / fill, (costs - wear) * drain)), most)
@@ -214,6 +228,16 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, options: list[Option])
         )
         values += probability * widths @ emptying
     return np.asarray(KEEPING * values)
+
+
+def _product_values(
+    site: Site, analogues: AnalogueDays, options: list[Option], load: Machine, capacity_kwh: float
+) -> Floats:
+    tried, widths = _steps_of_value(_costs(options), MAX_SHARE_OF_SHORTAGE * load.need_cost_per_kwh)
+    spare_kw = -_after_batteries(site, _net_kw(analogues.net_kw, options, tried))
+    flows = _by_day(np.clip(spare_kw, 0, load.rated_kw) - load.need_kw)
+    emptying = _probability_of_emptying(flows, np.arange(flows.shape[1]), PRODUCT_LOOKS_DAYS, capacity_kwh)
+    return np.asarray(KEEPING * (widths @ emptying))
 
 
 def _by_day(power_kw: Floats) -> Floats:

@@ -200,6 +200,7 @@ class Service:
             clock_doubt_s=self._clock_doubt_s,
             repeated=self.devices.repeated,
             retiring=orders.retiring,
+            announced=orders.announced,
         )
         decision = self._live.cycle(poll)
         write_delay_s = self._field.write(

@@ -1,9 +1,10 @@
 """A battery with its inverter."""
 
+import math
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from plant.assets.base.asset import (
     Asset,
@@ -17,9 +18,12 @@ from plant.assets.base.asset import (
 from plant.assets.base.cost import Degradation
 from plant.assets.base.storage import Band, Storage
 from plant.conditions import Conditions, Interval
-from plant.config.fields import Efficiency, Fraction, KeyFault, NonNegative, Positive
+from plant.config.fields import Efficiency, Fraction, KeyFault, NonNegative, Number, Positive
 from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.state import AssetState, Outcome
+
+NEARLY_FULL = 0.02  # of the capacity: a gauge may stop so far short, as the charge tapers
+MIN_FULL_SOC = 0.9
 
 
 class Battery(Storage):
@@ -63,7 +67,9 @@ class Battery(Storage):
     discharge_efficiency: Efficiency = 0.95
     """The fraction of stored energy that reaches the bus."""
     wear_cost_per_kwh: NonNegative = 0.0
-    """The cost of each kWh discharged to the bus."""
+    """The cost of each kWh discharged to the bus. If it is left out, `cost.life_cycles` prices the wear."""
+    full_charge_days: Annotated[Number, Field(ge=1)] | None = None
+    """The most days between charges to `soc_max`, which lead cells and a BMS's balancing need."""
     degradation_per_year: Degradation = 0.0
     """The fraction of capacity lost each year until it is replaced; read by `size` only."""
     grid_forming: bool = True
@@ -76,7 +82,33 @@ class Battery(Storage):
             raise KeyFault(
                 "soc_target", f"must lie from soc_min to soc_max, {self.soc_min:g} to {self.soc_max:g}"
             )
+        if self.full_charge_days and self.soc_max < MIN_FULL_SOC:
+            raise KeyFault(
+                "full_charge_days", f"a charge to soc_max, {self.soc_max:g}, is not a full one; raise that"
+            )
         return self
+
+    @property
+    def implied_wear_per_kwh(self) -> float:
+        """Its share of the next replacement. The accounts hold that, so this is only weighed."""
+        if not (self.cost and self.cost.life_cycles) or "wear_cost_per_kwh" in self.model_fields_set:
+            return 0.0
+        return self.cost.renewal / (self.cost.life_cycles * self.unit_kwh)
+
+    @property
+    def wear_per_kwh(self) -> float:
+        return self.wear_cost_per_kwh + self.implied_wear_per_kwh
+
+    def cycled(self, output_kwh_per_year: float) -> Self:
+        """Wear that is paid for by the kWh does not shorten its life as well."""
+        if not (self.cost and self.cost.life_cycles and output_kwh_per_year) or self.wear_cost_per_kwh:
+            return self
+        years = min(self.cost.life_cycles * self.capacity / output_kwh_per_year, self.cost.life_years)
+        return self.model_copy(update={"cost": self.cost.model_copy(update={"life_years": years})})
+
+    def hours_to_full_charge(self, state: AssetState) -> float:
+        """Negative once it is overdue."""
+        return 24 * (self.full_charge_days or math.inf) - state.hours_since_full
 
     @property
     def unit_size(self) -> Size:
@@ -102,7 +134,7 @@ class Battery(Storage):
 
     @property
     def keys_unused_by_sizing(self) -> set[str]:
-        return super().keys_unused_by_sizing | {"soc_initial", "soc_target"}
+        return super().keys_unused_by_sizing | {"soc_initial", "soc_target", "full_charge_days"}
 
     def bus_kwh_per_unit(self, assets: Iterable[Asset]) -> float:
         return self.discharge_efficiency
@@ -151,6 +183,8 @@ class Battery(Storage):
             add_constraints(block, "derated", derated)
         flows.power_kw = [discharge[t] - charge[t] for t in window.steps]
         flows.cost += window.energy(discharge, self.wear_cost_per_kwh)
+        if not window.cyclic:  # a study of the whole life counts the replacements themselves
+            flows.implicit_cost = window.energy(discharge, self.implied_wear_per_kwh)
         flows.tie_break = window.energy(discharge)
         return flows
 
@@ -190,3 +224,5 @@ class Battery(Storage):
         else:
             state.stored -= energy_kwh * self.charge_efficiency
         outcome.row[f"{self.name}_kwh"] = state.stored
+        full = self.room(state) <= NEARLY_FULL * self.capacity
+        state.hours_since_full = 0.0 if full else state.hours_since_full + interval.hours

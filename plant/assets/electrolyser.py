@@ -14,7 +14,8 @@ from plant.assets.base.asset import (
     Role,
     StateWords,
 )
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, Machine, StartSeconds
+from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, StartSeconds
+from plant.assets.base.stack import Stack
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, Name, NonNegative, Positive, Section
 from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints
@@ -33,14 +34,14 @@ class Product(Section):
     """The market's size, which is a hard limit on production."""
 
 
-class Electrolyser(Machine):
+class Electrolyser(Stack):
     """made[t] = run[t] × h2_kg_per_kwh, and each day, Σ run[t] × hours[t] × kg_per_kwh ≤ max_kg_per_day
 
     After Akter et al. (2022), whose by-product has no limit on its market.
 
     | Symbol  | Unit | Is                                   |
     | run[t]  | kW   | Drawn from the bus, as for `Machine` |
-    | made[t] | kg/h | Hydrogen into the line               |
+    | made[t] | kg/h | Into the line, or by `part_load`     |
     """
 
     role = Role.FLEXIBLE_LOAD
@@ -51,7 +52,7 @@ class Electrolyser(Machine):
     start_seconds: StartSeconds = 300
     """From the command to start until it has warmed up and draws power."""
     h2_kg_per_kwh: Positive
-    """Hydrogen made for each kWh of electricity."""
+    """Hydrogen made for each kWh of electricity, at full load."""
     products: dict[Name, Product] = {}
     """By-products that are sold, by name."""
 
@@ -89,23 +90,20 @@ class Electrolyser(Machine):
         return self.income_per_kwh + self.h2_kg_per_kwh * hydrogen_per_kg
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
-        run, cost = self.build_run(block, window, units)
+        run, flows = self.build_stack(block, window, units)
         if math.isfinite(cap_kwh := self.max_kwh_per_day):
             days = window.by_day(lambda state: max(cap_kwh - state.assets[self.name].today_kwh, 0.0), cap_kwh)
             daily = (window.energy(run, steps=steps) <= left_kwh for steps, left_kwh in days)
             add_constraints(block, "market", daily)
-        return Flows(
-            power_kw=[-kw for kw in run],
-            hydrogen_kg_per_hour=[self.h2_kg_per_kwh * kw for kw in run],
-            cost=cost - window.energy(run, self.income_per_kwh),
-        )
+        flows.cost -= window.energy(run, self.income_per_kwh)
+        return flows
 
     def supply_limit_kw(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine) -> float:
         kg_per_hour = hydrogen.compressible_kg_per_hour
         if not self.products:  # only a by-product makes it worth venting hydrogen
             kg_per_hour = min(kg_per_hour, hydrogen.room_kg_per_hour)
         return min(
-            kg_per_hour / self.h2_kg_per_kwh,
+            self.kw_within(kg_per_hour),
             (self.max_kwh_per_day - state.today_kwh) / interval.lasting_hours,
         )
 

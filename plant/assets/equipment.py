@@ -78,6 +78,16 @@ class Equipment:
         return [machine for machine in self.machines if machine.draws_only]
 
     @cached_property
+    def needs(self) -> list[Machine]:
+        """The flexible loads that have a daily need."""
+        return [load for load in self.flexible_loads if load.need_kw]
+
+    @cached_property
+    def with_auxiliaries(self) -> list[Machine]:
+        """The machines that draw power on standby, or to warm up."""
+        return [machine for machine in self.machines if any(machine.auxiliaries)]
+
+    @cached_property
     def backups(self) -> list[Machine]:
         """The machines that supply the bus."""
         return [asset for asset in self.powered if isinstance(asset, Machine) and asset.supplies]

@@ -9,15 +9,16 @@ from plant.assets.base.asset import (
     Role,
     StateWords,
 )
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, Machine, StartSeconds
+from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, StartSeconds
+from plant.assets.base.stack import Stack
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, Positive
 from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.state import AssetState
 
 
-class FuelCell(Machine):
-    """used[t] = run[t] / kwh_per_kg, in kg/h of hydrogen, where run[t] is the output in kW."""
+class FuelCell(Stack):
+    """used[t] = run[t] / kwh_per_kg, in kg/h, or by `part_load`; run[t] is the output in kW."""
 
     role = Role.STORED_FUEL
     words, colour = StateWords("supplying", "off", "off"), "#0072b2"
@@ -26,7 +27,7 @@ class FuelCell(Machine):
     start_seconds: StartSeconds = 180
     """From the command to start until it has warmed up and carries load."""
     kwh_per_kg: Positive
-    """Electricity from each kg of hydrogen."""
+    """Electricity from each kg of hydrogen, at full load."""
     grid_forming: bool = False
     """Whether its inverter can form an island's grid."""
 
@@ -50,13 +51,9 @@ class FuelCell(Machine):
         return -1 / self.kwh_per_kg
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
-        run, cost = self.build_run(block, window, units)
-        return Flows(
-            power_kw=run,
-            hydrogen_kg_per_hour=[self.hydrogen_kg_per_kwh * kw for kw in run],
-            cost=cost,
-            tie_break=window.energy(run, 2),  # of two equal answers, draw on a battery first
-        )
+        run, flows = self.build_stack(block, window, units)
+        flows.tie_break = window.energy(run, 2)  # of two equal answers, draw on a battery first
+        return flows
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
         spare = window.sized(block, "spare", units, self.unit_kw)
@@ -68,4 +65,4 @@ class FuelCell(Machine):
         )
 
     def supply_limit_kw(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine) -> float:
-        return hydrogen.spare_kg_per_hour * self.kwh_per_kg
+        return self.kw_within(hydrogen.spare_kg_per_hour)

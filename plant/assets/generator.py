@@ -1,18 +1,24 @@
 """Engine generators, on diesel or another bought fuel."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, FuelUse, Limits, Role, StateWords
 from plant.assets.base.committable import FuelCurve, Machine
 from plant.conditions import Interval
-from plant.config.fields import KeyFault, NonNegative, Positive
+from plant.config.fields import KeyFault, NonNegative, Positive, Price, Whole
 from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.state import AssetState, Outcome
 
 MAX_KWH_PER_LITRE = 12  # the heat in a litre of the densest fuel oil
+QUIET_COST = ".quiet_cost"  # follows its name, as the key of a price by the hour
+QUIET_SHARE = (
+    0.25  # of the cost of unserved energy: more than a battery's round trip, and less than the reserve
+)
+ClockHour = Annotated[Whole, Field(ge=0, le=24)]
 
 
 class Generator(Machine):
@@ -44,6 +50,14 @@ class Generator(Machine):
     """CO₂ from burning a litre; the default is diesel's."""
     grid_forming: bool = True
     """Whether it can form an island's grid."""
+    quiet_hours: tuple[ClockHour, ClockHour] | None = None
+    """From and until which local hour, such as `[22, 6]`, it runs only if supply needs it."""
+
+    @model_validator(mode="after")
+    def _quiet_for_a_while(self) -> Self:
+        if self.quiet_hours and not (self.quiet_hours[1] - self.quiet_hours[0]) % 24:
+            raise KeyFault("quiet_hours", "must be two different hours of the day, such as [22, 6]")
+        return self
 
     @model_validator(mode="after")
     def _possible_yield(self) -> Self:
@@ -96,14 +110,32 @@ class Generator(Machine):
         return loaded_kw if loaded_kw <= limits.high_kw + NEGLIGIBLE_KW else (sets - 1) * self.unit_kw
 
     def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
-        return (self.litres_per_kwh + self.idle_litres_per_hour_per_kw) * self.fuel_price_per_litre
+        litres = self.litres_per_kwh + self.idle_litres_per_hour_per_kw
+        return litres * self.fuel_price_per_litre + self.quiet_cost(values)
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        if not self.quiet_hours:
+            return {}
+        (start, end), cost = self.quiet_hours, QUIET_SHARE * self._unserved_cost_per_kwh
+        return {
+            self.name + QUIET_COST: [cost * ((hour - start) % 24 < (end - start) % 24) for hour in range(24)]
+        }
+
+    def quiet_cost(self, values: Mapping[str, Any]) -> Any:
+        return values.get(self.name + QUIET_COST, 0.0)
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         run, cost = self.build_run(block, window, units)
         idle_cost_per_kwh = self.idle_litres_per_hour_per_kw * self.fuel_price_per_litre
         cost += window.energy(run, self.litres_per_kwh * self.fuel_price_per_litre)
+        flows = Flows(power_kw=run, dumpable_kw=run)
+        for key in self.prices:
+            flows.implicit_cost = window.energy(
+                [price * kw for price, kw in zip(window.values(key), run, strict=True)]
+            )
         if window.integer_steps is None or not self.committable:
-            return Flows(power_kw=run, dumpable_kw=run, cost=cost + window.energy(run, idle_cost_per_kwh))
+            return replace(flows, cost=cost + window.energy(run, idle_cost_per_kwh))
         sets = window.commitment(block, "sets", units if isinstance(units, int) else self.unit_count)
         add_constraints(block, "carried", (run[t] <= self.unit_kw * sets[t] for t in window.steps))
         add_constraints(block, "loaded", (run[t] >= self.min_stable_kw * sets[t] for t in window.steps))
@@ -113,7 +145,7 @@ class Generator(Machine):
             started = add_variables(block, "sets_started", [self.unit_count] * len(sets))
             add_constraints(block, "set_starts", (started[t] >= sets[t] - before[t] for t in window.steps))
             cost += self.start_cost * sum(started)
-        return Flows(power_kw=run, dumpable_kw=run, sets=sets, cost=cost)
+        return replace(flows, sets=sets, cost=cost)
 
     def co2_kg_per_hour(self, flows: Flows) -> list[Term]:
         idle = self.idle_litres_per_hour_per_kw
@@ -133,5 +165,6 @@ class Generator(Machine):
         outcome.row[f"{self.name}_running"] = sets
         outcome.row[f"{self.name}_litres"] = litres
         outcome.costs["fuel"] += litres * self.fuel_price_per_litre
+        outcome.implicit_cost += self.quiet_cost(interval.values) * power_kw * interval.hours
         outcome.fuel_litres += litres
         outcome.co2_kg += litres * self.co2_kg_per_litre

@@ -8,13 +8,15 @@ import numpy as np
 from plant.assets.base.asset import (
     AT_LIMIT,
     Asset,
+    HydrogenLine,
+    Limits,
     PowerRange,
     Role,
     Size,
     StateWords,
 )
-from plant.conditions import EXPORT_PRICE, IMPORT_PRICE, Conditions, Interval
-from plant.config.fields import NonNegative, Price, Units
+from plant.conditions import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Conditions, Interval
+from plant.config.fields import Column, NonNegative, Price, Units
 from plant.optimisation.blocks import (
     Block,
     Flows,
@@ -32,7 +34,7 @@ class Grid(Asset):
     """cost = Σ (bought[t] × import_price[t] − sold[t] × export_price[t]) × hours[t] + Σ rise[m] × peak charge
 
     | Symbol             | Unit | Is                                                              |
-    | bought[t], sold[t] | kW   | Each within its limit, and never both in one step               |
+    | bought[t], sold[t] | kW   | Each within its limit × available[t], and never both at once    |
     | rise[m]            | kW   | A month's highest import, beyond what is paid for or foreseen   |
     """
 
@@ -58,6 +60,8 @@ class Grid(Asset):
     """Paid on the highest step's import in each month."""
     co2_kg_per_kwh: NonNegative | None = None
     """CO₂ from each kWh imported; not counted if left out."""
+    available: Column | None = None
+    """A series that is 1 while the grid is up, and 0 in outages. The planner does not know it in advance."""
 
     @property
     def unit_size(self) -> Size:
@@ -68,8 +72,24 @@ class Grid(Asset):
         return self.import_max_kw
 
     @property
+    def sure_forming_kw(self) -> float:
+        return 0.0 if self.available else self.grid_forming_kw
+
+    @property
     def power_range_kw(self) -> PowerRange:
         return PowerRange(-self.unit_count * self.export_max_kw, self.unit_count * self.import_max_kw)
+
+    def share_up(self, values: Mapping[str, Any]) -> Any:
+        """The share of its limits that can be used. Arrays work too."""
+        return values.get(self.name + AVAILABLE, 1.0)
+
+    @property
+    def columns(self) -> list[str]:
+        return [*super().columns, *([self.available_column] if self.available else [])]
+
+    @property
+    def available_column(self) -> str:
+        return f"{self.name}_available"
 
     @property
     def prices(self) -> dict[str, Price]:
@@ -115,7 +135,9 @@ class Grid(Asset):
         return Flows(power_kw=net, bought_kw=bought, sold_kw=sold, cost=cost, tie_break=window.energy(bought))
 
     def _available_kw(self, window: Window, max_kw: float) -> float | list[float]:
-        shares = window.availability(self.name)
+        key = self.name + AVAILABLE
+        fails = window.fact(lambda now: key in now.conditions.series)
+        shares = window.values(key) if fails else window.availability(self.name)
         return [max_kw * share for share in shares] if shares else max_kw
 
     def _free_peaks_kw(self, window: Window) -> list[float]:
@@ -137,13 +159,23 @@ class Grid(Asset):
         return self.peak_charge_per_kw * sum(rises)
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
-        return SpareCapacity([self.import_max_kw * units - kw for kw in flows.power_kw])
+        limits_kw = np.broadcast_to(
+            self._available_kw(window, self.import_max_kw), len(window.steps)
+        ).tolist()
+        return SpareCapacity(
+            [limit * units - kw for limit, kw in zip(limits_kw, flows.power_kw, strict=True)]
+        )
 
     def co2_kg_per_hour(self, flows: Flows) -> list[Term]:
         return [(self.co2_kg_per_kwh or 0.0) * kw for kw in flows.bought_kw]
 
+    def limits(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine, urgent: bool) -> Limits:
+        return Limits(*(self.share_up(interval.values) * kw for kw in self.power_range_kw))
+
     def step(self, state: AssetState, interval: Interval, power_kw: float, outcome: Outcome) -> None:
         super().step(state, interval, power_kw, outcome)
+        if self.available:
+            outcome.row[self.available_column] = self.share_up(interval.values)
         energy_kwh = power_kw * interval.hours
         if energy_kwh < 0:
             outcome.costs["grid_export"] += energy_kwh * self.export_price_at(interval)
@@ -162,5 +194,10 @@ class Grid(Asset):
         for key, limit_kw in zip(("export_max_kw", "import_max_kw"), self.power_range_kw, strict=True):
             if limit_kw and (steps := (power_kw / limit_kw >= AT_LIMIT).sum()):
                 yield f"assets.{self.name}.{key} binds for {steps * step_hours:,g} hours."
+        if self.available and self.unit_count:
+            yield (
+                f"The dispatch knows when {self.name} will fail, and the controller will not; "
+                "`size --verify` or `replay` shows what that costs."
+            )
         if self.co2_kg_per_kwh is None and power_kw.max() > 0:
             yield f"CO₂ from imports is not counted; give assets.{self.name}.co2_kg_per_kwh."

@@ -12,6 +12,7 @@ from plant.assets import (
     battery,
     compressor,
     electrolyser,
+    flexible_load,
     fuel_cell,
     generator,
     grid,
@@ -31,6 +32,7 @@ ASSET_TYPES: dict[str, type[Asset]] = {
     "compressor": compressor.Compressor,
     "hydrogen_tank": hydrogen_tank.HydrogenTank,
     "fuel_cell": fuel_cell.FuelCell,
+    "flexible_load": flexible_load.FlexibleLoad,
     "generator": generator.Generator,
     "grid": grid.Grid,
 }

@@ -162,10 +162,12 @@ class RTP(Section):
             base_kwh = load_kw[t] * window.timeline.hours[t]
             tie_break += 10 * (base_kwh + 1) * sum(abs(width) * share for width, _, share in parts)
         self._build_price_steps(block, [before, *change], free)
-        # The bill's tangent adds up to nothing over a day whose energy is conserved. Without it no step's part
-        # is negative, so nothing is gained by breaking that rule.
+        # The bill's tangent adds up to nothing over a day whose energy is conserved. Without it no step's
+        # part is negative, so nothing is gained by breaking that rule.
         capped, tangent = allowance * self.flat_price, self.flat_price / self.elasticity
-        extra = [kw * (overcharge[t] + capped + (capped - tangent) * change[t]) for t, kw in enumerate(load_kw)]
+        extra = [
+            kw * (overcharge[t] + capped + (capped - tangent) * change[t]) for t, kw in enumerate(load_kw)
+        ]
         cost = self._build_days(block, window, change, overcharge, allowance)
         return Response(change, cost, window.energy(extra), tie_break)
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+import numpy as np
+
 from plant.dynamics.protection import ENGINE, REVERSE_POWER, Relay
 
 SYNCHRONISE_S = 15.0  # all that an engine which is still turning needs, to close its breaker again
@@ -34,6 +36,10 @@ class PlantMachine:
     engine: bool = False
     forms_grid: bool = False
     hydrogen_kg_per_kwh: float = 0.0  # negative if it burns hydrogen
+    modules: int = 1
+    efficiencies: list[tuple[float, float]] = field(default_factory=list)  # a module's, by its load
+    standby_kw: float = 0.0  # of each module that is not running
+    warm_up_kw: float = 0.0
     # What is written to it.
     called: bool = False
     setpoint_kw: float | None = None  # None on a machine that only starts and stops
@@ -52,6 +58,7 @@ class PlantMachine:
     trips: int = 0
     reversed: bool = False  # it has been driven by the bus
     kwh: float = 0.0
+    auxiliary_kwh: float = 0.0
     loaded_hours: float = 0.0
     turning_hours: float = 0.0
 
@@ -71,6 +78,30 @@ class PlantMachine:
     @property
     def about_to_close(self) -> bool:
         return self.sequence is MachineState.STARTING and self.wait_s < SYNCHRONISE_S
+
+    def _sharing(self) -> tuple[int, float]:
+        """How many modules its own controller runs, which is the most efficient number; and how well."""
+        if self.power_kw <= 0:
+            return 0, 1.0
+        loads = self.power_kw / self.rated_kw * self.modules
+        fewest = min(max(math.ceil(loads - 1e-9), 1), self.modules)
+        most = min(int(self.power_kw / self.min_kw + 1e-9), self.modules) if self.min_kw else self.modules
+        curve = np.transpose(self.efficiencies or [(1.0, 1.0)])
+        efficiency, count = max(
+            (float(np.interp(loads / n, *curve)), n) for n in range(fewest, max(most, fewest) + 1)
+        )
+        return count, efficiency
+
+    @property
+    def hydrogen_kg_per_hour(self) -> float:
+        efficiency = self._sharing()[1] if self.efficiencies else 1.0
+        return self.power_kw * self.hydrogen_kg_per_kwh * (1 / efficiency if self.supplies else efficiency)
+
+    @property
+    def auxiliary_kw(self) -> float:
+        """No meter shows it."""
+        warming_kw = self.warm_up_kw * self.modules if self.sequence is MachineState.STARTING else 0.0
+        return warming_kw + (self.standby_kw and self.standby_kw * (self.modules - self._sharing()[0]))
 
     def advance(self, seconds: float, bus_live: bool, fuelled: bool) -> None:
         sequence = self.sequence

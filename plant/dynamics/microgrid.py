@@ -106,11 +106,12 @@ class Microgrid:
     def _left_to_supply_kw(self) -> float:
         rest_kw, self.made_kg_per_hour = self.village.wanted_kw + self.unmetered_kw, 0.0
         for machine in self.machines:
+            rest_kw += machine.auxiliary_kw
             if machine.supplies:
                 rest_kw -= machine.power_kw
             else:
                 rest_kw += machine.power_kw
-                self.made_kg_per_hour += machine.power_kw * machine.hydrogen_kg_per_kwh
+                self.made_kg_per_hour += machine.hydrogen_kg_per_hour
         rest_kw += self.made_kg_per_hour * self.compression_kwh_per_kg
         return rest_kw - sum(array.power_kw for array in self.arrays)
 
@@ -191,11 +192,11 @@ class Microgrid:
         for part in (self.arrays, self.batteries, self.machines, self.grids, self.products):
             for each in part:
                 each.count(hours)
+        for machine in self.machines if self.live else ():
+            machine.auxiliary_kwh += machine.auxiliary_kw * hours
         self.made_kg += self.made_kg_per_hour * hours
         if self.tanks:
-            flow_hydrogen(
-                self.tanks, sum(m.power_kw * m.hydrogen_kg_per_kwh for m in self.machines) * hours, hours
-            )
+            flow_hydrogen(self.tanks, sum(m.hydrogen_kg_per_hour for m in self.machines) * hours, hours)
 
 
 def _follow(batteries: list[BatteryInverter], rest_kw: float) -> float:

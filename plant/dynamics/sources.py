@@ -39,20 +39,26 @@ class Array:
 @dataclass(slots=True, eq=False)
 class GridSupply:
     import_max_kw: float
-    faulted: bool = False  # an outage
+    faulted: bool = False  # an outage that is made to happen
+    shed: bool = False  # and one of the site's series
     wait_s: float = 0.0
     power_kw: float = 0.0
     relay: Relay = field(default_factory=lambda: Relay(GRID_BREAKER))
     trips: int = 0
     bought_kwh: float = 0.0
     sold_kwh: float = 0.0
+    dead_hours: float = 0.0
+
+    @property
+    def dead(self) -> bool:
+        return self.faulted or self.shed
 
     @property
     def connected(self) -> bool:
-        return not self.faulted and not self.wait_s
+        return not self.dead and not self.wait_s
 
     def advance(self, seconds: float) -> None:
-        self.wait_s = RECONNECT_S if self.faulted else max(self.wait_s - seconds, 0.0)
+        self.wait_s = RECONNECT_S if self.dead else max(self.wait_s - seconds, 0.0)
         self.power_kw = 0.0
 
     def overloads(self, seconds: float) -> bool:
@@ -63,3 +69,4 @@ class GridSupply:
     def count(self, hours: float) -> None:
         self.bought_kwh += max(self.power_kw, 0.0) * hours
         self.sold_kwh -= min(self.power_kw, 0.0) * hours
+        self.dead_hours += self.dead * hours

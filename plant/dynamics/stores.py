@@ -36,10 +36,12 @@ def flow_hydrogen(tanks: list[Vessel], net_kg: float, hours: float) -> None:
 class ProductStore:
     """Ice or water, counted in the kWh that made it, and taken away evenly."""
 
-    maker: PlantMachine
+    makers: list[PlantMachine]
     capacity_kwh: float
     kwh: float
     taken_kw: float
+    unmet_kwh: float = 0.0
 
     def count(self, hours: float) -> None:
-        self.kwh = min(max(self.kwh + (self.maker.power_kw - self.taken_kw) * hours, 0.0), self.capacity_kwh)
+        kwh = self.kwh + (sum(maker.power_kw for maker in self.makers) - self.taken_kw) * hours
+        self.kwh, self.unmet_kwh = min(max(kwh, 0.0), self.capacity_kwh), self.unmet_kwh - min(kwh, 0.0)

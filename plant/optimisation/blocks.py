@@ -158,6 +158,8 @@ class Flows:
 
     power_kw: list[Term] = field(default_factory=list)  # into the bus
     hydrogen_kg_per_hour: list[Term] = field(default_factory=list)  # into the hydrogen line
+    auxiliary_kw: list[Term] = field(default_factory=list)  # drawn beside that
+    unmet_kw: list[Term] = field(default_factory=list)  # what it needs and does not get
     dumpable_kw: list[Term] = field(default_factory=list)
     sets: list[Term] = field(default_factory=list)  # generators running, where they are counted
     bought_kw: list[Term] = field(default_factory=list)
@@ -166,6 +168,7 @@ class Flows:
     usable: list[Term] = field(default_factory=list)  # a store's level above its floor, as each step ends
     balances: list[Term] = field(default_factory=list)  # the constraints whose duals value what it holds
     cost: Term = 0.0
+    implicit_cost: Term = 0.0  # weighed like a cost, though no account holds it
     tie_break: Term = 0.0  # in about kWh: what to avoid between answers of equal cost
 
     @property

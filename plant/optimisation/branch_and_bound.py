@@ -22,6 +22,7 @@ def branch_and_bound(matrix: Matrix) -> Solution:
     integers = matrix.integer_columns
     highs = matrix.relaxed().to_highs()
     highs.setOptionValue(*DEVEX)
+    highs.setOptionValue("presolve", "off")  # it gains nothing here, and prints whatever it is told
     best: Solution | None = None
     cutoff, nodes = math.inf, 0
     waiting = [(-math.inf, matrix.low[integers], matrix.high[integers])]

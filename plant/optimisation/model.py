@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
+import numpy as np
 from pyomo.core import Block as PyomoBlock
 from pyomo.core import Reals, quicksum
 
@@ -29,7 +30,8 @@ class PlantModel:
         self.units: dict[str, Term] = {}
         self._build_assets(units or {})
         self.cost: Term = quicksum(flows.cost for flows in self.flows.values())
-        self.implicit_cost: Term = 0.0  # in no account: forgone revenue, and what prices add to bills
+        # In no account: wear, noise, forgone revenue, and what prices add to bills.
+        self.implicit_cost: Term = quicksum(flows.implicit_cost for flows in self.flows.values())
         self.tie_break: Term = quicksum(flows.tie_break for flows in self.flows.values())
         self._build_demand()
         self._build_balances()
@@ -83,6 +85,15 @@ class PlantModel:
             forgone_per_kwh = self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh
             self.implicit_cost += forgone_per_kwh * interruptions.cut_kwh
             self.tie_break += interruptions.tie_break
+            if not window.cyclic and (quiet := [each for each in self.site.generators if each.prices]):
+                # Nobody is cut off to keep a set quiet.
+                costs = window.each_given(
+                    lambda now: np.max([m.quiet_cost(now.conditions.series) for m in quiet], axis=0)
+                )
+                cut_kw = add_up(list(self.cut_kw.values()))
+                self.implicit_cost += window.energy(
+                    [cost * kw for cost, kw in zip(costs, cut_kw, strict=True)]
+                )
 
     def _build_balances(self) -> None:
         block, window, flows = self.block, self.window, self.flows.values()
@@ -95,6 +106,7 @@ class PlantModel:
             add_constraints(block, "shed", (self.unserved_kw[t] - wanted[t] <= 0 for t in window.steps))
         self.cost += window.energy(self.unserved_kw, window.unserved_cost_per_kwh)
         parts = [self.unserved_kw, *(part.power_kw for part in flows)]
+        parts += [[-kw for kw in part.auxiliary_kw] for part in flows]
         if window.integer_steps is not None and (engines := add_up([part.dumpable_kw for part in flows])):
             dumped = add_variables(block, "dumped", [None] * len(engines))
             add_constraints(block, "dump", (dumped[t] <= engines[t] for t in window.steps))
@@ -132,6 +144,11 @@ class PlantModel:
             change=self.change,
             sets={name: part.sets for name, part in flows.items() if part.sets},
         )
+
+    @property
+    def short_kw(self) -> list[Term]:
+        """Demand that is shed, and needs that are not met."""
+        return add_up([self.unserved_kw, *(part.unmet_kw for part in self.flows.values())])
 
     @property
     def served_kw(self) -> list[Term]:

@@ -18,6 +18,7 @@ KNOWN: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
     OUTPUT: ("kW per installed kW", POWER_KW | PER_KW, ENERGY_KWH | {"kwh/kw": 1.0, "wh/kw": 1e-3}),
     PRICE: ("currency per kWh", {"/kwh": 1.0, "/mwh": 1e-3, "c/kwh": 0.01, "kwh": 1.0, "mwh": 1e-3}, {}),
     "temp_air": ("°C", {"c": 1.0, "k": 1.0, "f": 5 / 9}, {}),
+    "available": ("a fraction", {"pu": 1.0, "%": 0.01}, {}),
     "wind_speed": ("m/s", SPEED_M_S, {}),
     **dict.fromkeys(
         SUNSHINE,

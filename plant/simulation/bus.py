@@ -12,6 +12,7 @@ from plant.site import Site
 from plant.state import RUNNING_KW, State
 
 NO_HYDROGEN = HydrogenLine(0.0, 0.0, 0.0)
+MAX_CORRECTIONS = 6  # a stack's power moves its compressor's and its standby draw, by a few percent of itself
 
 
 class HydrogenFlows(NamedTuple):
@@ -27,13 +28,13 @@ class Bus:
         self.power_kw = {asset.name: 0.0 for asset in site.powered}
         self.held_sets: dict[str, int] = {}
         self._floors_kw: dict[str, float] = {}
-        self._hydrogen_machines = [asset for asset in site.powered if asset.hydrogen_kg_per_kwh]
+        self._hydrogen_machines = [*site.hydrogen_producers, *site.hydrogen_consumers]
 
     def hydrogen_kg_per_hour(self, without: Asset | None = None) -> HydrogenFlows:
         made = used = 0.0
         for machine in self._hydrogen_machines:
             if machine is not without:
-                kg = abs(self.power_kw[machine.name]) * machine.hydrogen_kg_per_kwh
+                kg = machine.hydrogen_kg_per_hour(abs(self.power_kw[machine.name]))
                 made, used = made + max(kg, 0.0), used - min(kg, 0.0)
         return HydrogenFlows(made, used)
 
@@ -42,6 +43,10 @@ class Bus:
         """Demand that is not yet met; negative for a surplus."""
         compression_kw = self.hydrogen_kg_per_hour().made * self.site.compression_kwh_per_kg
         short_kw = self.demand_kw + compression_kw - sum(self.power_kw.values())
+        for machine in self.site.with_auxiliaries:
+            short_kw += machine.auxiliary_kw(
+                self.state.assets[machine.name], self.interval, self.power_kw[machine.name]
+            )
         return short_kw if abs(short_kw) > NEGLIGIBLE_KW else 0.0
 
     def _hydrogen_line(self, asset: Asset) -> HydrogenLine:
@@ -92,12 +97,16 @@ class Bus:
     ) -> None:
         """Let each in turn take up the imbalance, without moving beyond `low_kw` or `high_kw`."""
         for asset in assets:
-            if not (short_kw := self.short_kw):
-                return
-            now_kw = self.power_kw[asset.name]
+            first_kw = self.power_kw[asset.name]
             with_compression = 1 + max(asset.hydrogen_kg_per_kwh, 0.0) * self.site.compression_kwh_per_kg
-            wanted_kw = now_kw + short_kw / with_compression
-            self.set(asset, min(max(wanted_kw, min(low_kw, now_kw)), max(high_kw, now_kw)), urgent)
+            for _ in range(MAX_CORRECTIONS if asset.hydrogen_kg_per_kwh else 1):
+                if not (short_kw := self.short_kw):
+                    return
+                now_kw = self.power_kw[asset.name]
+                wanted_kw = now_kw + short_kw / with_compression
+                self.set(asset, min(max(wanted_kw, min(low_kw, first_kw)), max(high_kw, first_kw)), urgent)
+                if self.power_kw[asset.name] in (now_kw, 0.0):
+                    break
 
     def follow_load(self, machines: Iterable[Asset], urgent: bool = False) -> None:
         """Let the machines that are running take up the imbalance, without stopping."""

@@ -69,11 +69,15 @@ class Dispatch:
 
     @property
     def implicit_cost(self) -> float:
-        """What the optimisers weigh beside the operating cost: forgone revenue, and higher bills."""
-        if not (adlc := self.site.adlc):
-            return self.bill_increase
-        forgone_per_kwh = self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh
-        return self.bill_increase + forgone_per_kwh * self.total("adlc_kw")
+        """What a study weighs beside the operating cost: forgone revenue, higher bills, and noise."""
+        cost = self.bill_increase + sum(outcome.implicit_cost for outcome in self.outcomes)
+        if adlc := self.site.adlc:
+            cost += (self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh) * self.total("adlc_kw")
+        return cost
+
+    @property
+    def unmet_kwh(self) -> float:
+        return sum(self.total(load.unmet_column) for load in self.site.needs)
 
     def by_month(self) -> dict[str, "Dispatch"]:
         months = groupby(self.outcomes, lambda outcome: self.site.calendar.month(outcome.start))
@@ -92,6 +96,19 @@ class Dispatch:
             totals["interrupted_kwh"] = tidy(self.total("adlc_kw"))
             totals["interrupted_hours"] = {name: tidy(self.total(f"adlc_{name}")) for name in adlc.groups}
             totals["forgone_revenue"] = tidy(self.site.tariff_per_kwh * self.total("adlc_kw"))
+        if self.site.needs:
+            totals["unmet_kwh"] = tidy(self.unmet_kwh)
+        if worn := [each for each in self.site.batteries if each.implied_wear_per_kwh]:
+            costs = (
+                each.implied_wear_per_kwh * max(outcome.row[f"{each.name}_kw"], 0.0) * outcome.hours
+                for each in worn
+                for outcome in self.outcomes
+            )
+            totals["implied_wear"] = tidy(sum(costs))
+        if failing := [grid.available_column for grid in self.site.grids if grid.available]:
+            totals["outage_hours"] = tidy(
+                sum((1 - min(each.row[column] for column in failing)) * each.hours for each in self.outcomes)
+            )
         if self.site.rtp:
             totals["bill_increase"] = tidy(self.bill_increase)
         return totals

@@ -39,8 +39,13 @@ def simulate(
     for asset in site.powered:
         bus.set(asset, setpoints.power_kw.get(asset.name, 0.0), urgent=True)
     _settle(bus)
-    unserved_kw = shed_kw + max(bus.short_kw, 0.0)
+    lacking_kw = shed_kw + max(bus.short_kw, 0.0)
+    unserved_kw = min(lacking_kw, wanted_kw)
     outcome = account(bus, setpoints, IntervalDemand(base_kw, shift_kw, wanted_kw - unserved_kw, unserved_kw))
+    for machine in site.with_auxiliaries:  # with no power at all, it goes cold
+        cold_kw = min(lacking_kw - unserved_kw, -outcome.row[machine.auxiliary_column])
+        outcome.row[machine.auxiliary_column] += cold_kw
+        lacking_kw -= cold_kw
     if site.can_dump:
         outcome.row["dumped_kw"] = max(-bus.short_kw, 0.0)
     return outcome

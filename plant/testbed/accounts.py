@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from plant.assets.base.committable import Machine
 from plant.conditions import EXPORT_PRICE, IMPORT_PRICE
 from plant.site import Site
-from plant.state import Outcome
+from plant.state import UNMET_NEED, Outcome
 from plant.testbed.parts import Parts
 
 
@@ -69,7 +69,9 @@ class Accounts:
                 outcome.co2_kg += litres * fuel.co2_kg_per_litre
             for cause in asset.product_causes[:1]:
                 outcome.costs[cause] -= machine.kwh * asset.cost_per_kwh({}, 0.0)
-            machine.kwh = machine.turning_hours = machine.loaded_hours = 0.0
+            if any(asset.auxiliaries):
+                row[asset.auxiliary_column] -= machine.auxiliary_kwh / outcome.hours
+            machine.kwh = machine.auxiliary_kwh = machine.turning_hours = machine.loaded_hours = 0.0
 
     def _stores(self, outcome: Outcome) -> None:
         site, parts, row = self._site, self._parts, outcome.row
@@ -86,6 +88,11 @@ class Accounts:
                 tank.sold_kg = tank.vented_kg = 0.0
             elif product := parts.products.get(store.name):
                 row[store.level_column] = product.kwh
+        for load in site.needs:
+            product = parts.products[load.name]
+            row[load.unmet_column] = product.unmet_kwh / outcome.hours
+            outcome.costs[UNMET_NEED] += product.unmet_kwh * load.need_cost_per_kwh
+            product.unmet_kwh = 0.0
 
     def _grids(self, outcome: Outcome, prices: Mapping[str, float]) -> None:
         calendar = self._site.calendar
@@ -105,4 +112,6 @@ class Accounts:
                 self._peak_kw.get(month, 0.0) + rise_kw,
             )
             outcome.costs["peak_charge"] += rise_kw * asset.peak_charge_per_kw
-            grid.bought_kwh = grid.sold_kwh = 0.0
+            if asset.available:
+                outcome.row[asset.available_column] = 1 - grid.dead_hours / outcome.hours
+            grid.bought_kwh = grid.sold_kwh = grid.dead_hours = 0.0

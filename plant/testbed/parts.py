@@ -46,14 +46,20 @@ class Parts:
         }
         self.products = {
             store.name: ProductStore(
-                self.banks[store.name][0],
+                [machine for device in site.devices_of(store) for machine in self.banks[device]],
                 store.capacity,
                 store.band.initial * store.capacity,
                 store.steady_kwh_per_day / 24,
             )
             for store in site.stores
-            if store.unit_count and isinstance(store, Machine)
+            if isinstance(store, Machine)
         }
+        self.on_load_meter = [
+            machine
+            for asset in site.flexible_loads
+            if asset.in_load_reading
+            for machine in self.products[asset.name].makers
+        ]
         self.groups = {
             name: Feeder(group.share, self.arrays.get(group.rooftop_pv or ""))
             for name, group in (site.adlc.groups.items() if site.adlc else ())
@@ -85,6 +91,10 @@ def _bank(asset: Machine) -> list[PlantMachine]:
             engine=asset.counts_sets,
             forms_grid=asset.grid_forming_kw > 0,
             hydrogen_kg_per_kwh=asset.hydrogen_kg_per_kwh,
+            modules=modules,
+            efficiencies=asset.efficiency_curve,
+            standby_kw=asset.auxiliaries.standby_kw,
+            warm_up_kw=asset.auxiliaries.warm_up_kw,
         )
         for _ in range(count)
     ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-from plant.conditions import LOAD
+from plant.conditions import AVAILABLE, LOAD
 from plant.config.point_limits import safe_values, wired_devices
 from plant.config.points import FAULT, HEARTBEAT, RUN
 from plant.dynamics.instruments import Instrument
@@ -118,6 +118,8 @@ class Testbed:
         village.base_kw = values[LOAD] * self._scale(LOAD, time)
         for name, array in self.parts.arrays.items():
             array.available_kw = array.rated_kw * values[name] * self._scale(name, time)
+        for name, grid in self.parts.grids.items():
+            grid.shed = values.get(name + AVAILABLE) == 0
         if rtp:
             self._price = self.prices.get(round(self._step_end) - self.site.calendar.step_s)
             change = 0.0 if self._price is None else rtp.change_at(self._price)
@@ -157,7 +159,7 @@ class Testbed:
 
     def _truth(self) -> Iterator[tuple[str, dict[str, float]]]:
         parts = self.parts
-        yield LOAD, {"power_kw": self.bus.served_kw}
+        yield LOAD, {"power_kw": self.bus.served_kw + sum(each.power_kw for each in parts.on_load_meter)}
         for name, array in parts.arrays.items():
             yield (
                 name,
@@ -170,8 +172,8 @@ class Testbed:
                 {"power_kw": battery.power_kw, "soc": battery.soc, FAULT: battery.tripped * 1.0} | limits,
             )
         for name, grid in parts.grids.items():
-            status = {"connected": grid.connected * 1.0, FAULT: grid.faulted * 1.0}
-            yield name, {"power_kw": grid.power_kw, "voltage_v": NOMINAL_V * (not grid.faulted)} | status
+            status = {"connected": grid.connected * 1.0, FAULT: grid.dead * 1.0}
+            yield name, {"power_kw": grid.power_kw, "voltage_v": NOMINAL_V * (not grid.dead)} | status
         for name, tank in parts.tanks.items():
             yield name, {"fill": tank.kg / tank.capacity_kg}
         for name, bank in parts.banks.items():

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from plant.conditions import LOAD, Conditions
-from plant.config.fields import PriceColumn, UnitRange
+from plant.conditions import AVAILABLE, LOAD, Conditions
+from plant.config.fields import Column, PriceColumn, UnitRange
 from plant.readers.columns import Tables
 from plant.readers.times.align_years import YEAR_S
 from plant.site import Site
-from plant.timeline import Floats, Timeline
+from plant.timeline import Floats, Timeline, least_in
 from plant.timeseries.series import Series
 
 LOAD_RANGE = (0, 1e9, "demand is in kW, and never negative")  # the top only stops a garbled value
@@ -87,9 +87,26 @@ def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
                 inputs.known_ahead_hours[key] = price.known_ahead_hours
             else:
                 inputs.tariffs[key] = np.broadcast_to(np.array(price, dtype=float), 24)
+    for grid in site.grids if measured else ():
+        if grid.available:
+            inputs.actual[grid.name + AVAILABLE] = read_outages(tables, site, grid.name, grid.available)
     _check_plausible(inputs, tables)
     inputs.notes, inputs.formats = tables.notes, tables.files
     return inputs
+
+
+def read_outages(tables: Tables, site: Site, grid: str, source: Column) -> Series:
+    """In the site's steps. One that holds any outage counts as one, since a mean would hide it."""
+    key = f"assets.{grid}.available"
+    series = tables.read(source, key, 0, 1, "it must be 1 while the grid is up, and 0 during an outage")
+    if series.values.mean() < 0.5:
+        tables.note(key, "has the grid down for most of the time; it must be 1 while the grid is up")
+    if not len(steps := site.calendar.between(series.edges[0], series.edges[-1])):
+        return series
+    least = least_in(series.edges, series.values, steps.edges)
+    if not np.allclose(least, series.on(steps)):
+        tables.note(key, "has outages that begin or end within a step; the whole step counts as down")
+    return Series(series.origin, steps.edges, least)
 
 
 def _check_plausible(inputs: Inputs, tables: Tables) -> None:

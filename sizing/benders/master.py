@@ -143,7 +143,7 @@ class MasterProblem:
             relations.append(capital <= options.budget)
         if options.forming_short_kw > 0:
             forming_kw = sum(
-                offer.asset.grid_forming_kw * n for offer, n in zip(options.offers, units, strict=True)
+                offer.asset.sure_forming_kw * n for offer, n in zip(options.offers, units, strict=True)
             )
             relations.append(forming_kw / options.forming_short_kw >= 1 - 1e-9)
         add_constraints(root, "cuts", (each for each in relations if each is not True))

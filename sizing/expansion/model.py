@@ -66,7 +66,8 @@ class PlanModel:
         )
         for stage in self.stages:
             tie_break = TIE_BREAK * stage.total(lambda model: model.tie_break)
-            self.objective += problem.discount(stage.period) * (sum(stage.costs.values()) + tie_break)
+            economic_cost = sum(stage.costs.values()) + stage.total(lambda model: model.implicit_cost)
+            self.objective += problem.discount(stage.period) * (economic_cost + tie_break)
 
     def limit(self, key: str, excesses: Iterable[Term]) -> None:
         """Require each to be at most 0, because of this key. `zero` makes a row even of a plain number."""

@@ -80,6 +80,12 @@ class ExpansionProblem:
             raise site.fault(
                 "economics.all_weather_years", "expand plans on the span of load.series; remove it"
             )
+        for grid in (grid for grid in site.grids if grid.available):
+            raise site.fault(
+                f"assets.{grid.name}.available",
+                f"expand's few days cannot stand for outages; remove it, "
+                f"or give {expansion.key(grid.name)}.availability",
+            )
         if site.limits.reserve and expansion.stations:
             raise site.fault("limits.reserve", "does not count power stations; use expansion.reserve_margin")
         if expansion.max_co2_kg_per_year is not None or expansion.co2_growth_cut is not None:

@@ -121,7 +121,7 @@ class Stage:
                 None,
                 site.load.unserved_cost_per_kwh,
                 whole_year=not year.representative,
-                store_units={store.name: self.units[store.name] for store in site.stores},
+                store_units={store.name: store.store_count(self.units[store.name]) for store in site.stores},
                 kept_per_hour={
                     s.name: 1 - expansion.of_asset(s.name).self_discharge_per_hour for s in site.stores
                 },
@@ -206,6 +206,7 @@ class Stage:
 
         engines, grids = of(site.generators), of(site.grids)
         unserved = site.load.unserved_cost_per_kwh * self.energy_kwh(lambda model: model.unserved_kw)
+        unserved += of(site.needs)
         bought = (
             self.price_per_toe(name, source) * toe
             for name, sources in self.fuel_toe.items()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from controller.allocation import Allocation
 from controller.forecasting.known_inputs import known_inputs
+from controller.forecasting.outages import Announcement
 from controller.live.cycle import Decision, LiveController, Poll
 from controller.live.guard.unit import VISIBLE_SHARE
 from controller.planning.mpc import make_plan
@@ -41,6 +42,7 @@ class Rehearsal:
         self.overrides_kw: dict[str, float] = {}
         self.retiring: set[str] = set()
         self.mode: Mode = "auto"
+        self.announced: list[Announcement] = []
         self.observers: list[Callable[[], None]] = []  # called after each poll
         self.plans = self.failed_plans = 0
         self._planned_step: int | None = None
@@ -56,7 +58,7 @@ class Rehearsal:
         interval = Interval(now, for_s / HOUR_S, self.plant.conditions())
         state.roll_to(now, site.calendar)
         needed = apply_rule(Allocation(site, state, interval, interval.values[LOAD]))
-        unformed = lacks_former(site, state)
+        unformed = lacks_former(site, state, interval.values)
         for machine in site.backups:
             power_kw, devices = needed.power_kw[machine.name], site.devices_of(machine)
             free_former = unformed and machine.grid_forming_kw > 0 and not machine.committable
@@ -119,6 +121,7 @@ class Rehearsal:
             awaiting_plan=self.planning and self._planned_step is None,
             repeated=self.plant.silent,
             retiring=self.retiring,
+            announced=self.announced,
         )
         self.decision = live.cycle(poll)
         self.links.write(self.decision.writes)
@@ -143,7 +146,7 @@ class Rehearsal:
 
     def _prices_at(self, now: float) -> dict[str, float]:
         if not self._prices[0] <= now < self._prices[0] + self.site.calendar.step_s:
-            weather = {LOAD, *(asset.name for asset in self.site.renewables)}
-            prices = {key: value for key, value in self.plant.conditions().items() if key not in weather}
+            values = self.plant.conditions()
+            prices = {key: values[key] for asset in self.site.assets.values() for key in asset.prices}
             self._prices = (self.site.calendar.floor(now), prices)
         return self._prices[1]

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from plant.simulation.results import Dispatch
 from plant.site import Site
+from plant.state import PENALTIES
 from skerry.reports.assumptions import assumptions
 from skerry.reports.charts import hardest_week, power_chart, store_chart, typical_week
 from skerry.reports.money_charts import bars_chart, cash_flow_chart, lines_chart
@@ -71,7 +72,7 @@ def _fleet_rows(offered: Site, site: Site, totals: dict[str, Any]) -> Rows:
 def _cost_bars(totals: dict[str, Any]) -> dict[str, dict[str, float]]:
     bars = {name: parts | {"salvage": -parts["salvage"]} for name, parts in totals["present_costs"].items()}
     for cause, cost in totals["present_operating_costs"].items():
-        kind = "unserved" if cause == "unserved" else "operation"
+        kind = "unserved" if cause in PENALTIES else "operation"
         bars.setdefault(words(cause), {})[kind] = cost
     return {name: bar for name, bar in bars.items() if any(bar.values())}
 

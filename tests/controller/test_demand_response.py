@@ -4,7 +4,10 @@ import pytest
 
 import skerry
 from plant.demand_response.rtp import RTP as Tariff
-from tests.support import ADLC, BATTERY, DIESEL, ISLAND, PV, RTP, assert_physical, by_day, write_site
+from tests.support import ADLC, BATTERY, DIESEL, ISLAND, PV, RTP, assert_physical, by_day, column, write_site
+
+FLOWN_IN = DIESEL | {"fuel_price_per_litre": 24}  # so dear that any customers' answer is worth their bills
+DEAR_LOAD = {"series": column("load"), "unserved_cost_per_kwh": 20}
 
 
 def test_the_response_is_the_papers_curve():
@@ -20,7 +23,7 @@ def test_the_response_is_the_papers_curve():
 @pytest.mark.parametrize("elasticity", [-0.05, -0.5])
 def test_prices_keep_their_limits_conserve_energy_and_cap_the_bill(tmp_path, policy, tolerance, elasticity):
     rtp = RTP | {"elasticity": elasticity, "max_bill_increase": 0.02}
-    site = write_site(tmp_path, {"pv": PV, "diesel": DIESEL}, demand_response={"rtp": rtp})
+    site = write_site(tmp_path, {"pv": PV, "diesel": FLOWN_IN}, demand_response={"rtp": rtp}, load=DEAR_LOAD)
     rows = skerry.replay(site, "2025-03-07", "2025-03-10", policy=policy).rows
     assert_physical(site, rows)
     assert rows[12]["rtp_price"] < 0.38 < 0.42 < rows[20]["rtp_price"]
@@ -46,7 +49,9 @@ def test_an_announced_price_stands(tmp_path):
     for name, evening_kw in (("calm", 10), ("rush", 25)):
         series = {"load": [10] * 66 + [evening_kw] * 6, "sun": ([0] * 7 + [0.8] * 10 + [0] * 7) * 3}
         contracts = {"rtp": RTP | {"notice_hours": 3}}
-        site = write_site(tmp_path / name, {"pv": PV, "diesel": DIESEL}, series, demand_response=contracts)
+        site = write_site(
+            tmp_path / name, {"pv": PV, "diesel": FLOWN_IN}, series, demand_response=contracts, load=DEAR_LOAD
+        )
         rows.append([row["rtp_price"] for row in skerry.replay(site, "2025-03-03").rows])
     assert rows[0][:21] == rows[1][:21]
     assert rows[0][21:] != rows[1][21:]

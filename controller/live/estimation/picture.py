@@ -49,6 +49,7 @@ class Picture:
     least_demand_kw: float  # the lower, where the meters differ
     hidden_kw: float = 0.0  # supply that has no reading, inferred from the rest
     drawn_kw: float = 0.0  # by flexible loads
+    due_kw: float = 0.0  # what those need whose stores are about to run out
     output_kw: dict[str, float] = field(default_factory=dict)  # of PV and wind
     available_kw: dict[str, float] = field(default_factory=dict)
     firm_kw: float = 0.0  # what would be left of their output after the reserve's cloud and lull
@@ -57,6 +58,7 @@ class Picture:
     absent: list[Buffer] = field(default_factory=list)  # those that are watched for their return
     hydrogen_kg: float = 0.0  # above the floors
     returning_kw: float = 0.0  # groups that are about to come back, with their cold load
+    grids_leaving: bool = False  # an outage or a storm has been announced for about now
     spilling: bool = False  # the bus cannot take all that is offered
     dark: bool = False
     unsure: bool = False  # something that matters cannot be seen, so nothing may be stopped
@@ -64,4 +66,5 @@ class Picture:
 
     @property
     def grid_surge_kw(self) -> float:
-        return GRID_SURGE * sum(grid.give_kw for grid in self.grids)
+        """What the grids can be counted on for."""
+        return 0.0 if self.grids_leaving else GRID_SURGE * sum(grid.give_kw for grid in self.grids)

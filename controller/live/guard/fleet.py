@@ -100,6 +100,9 @@ class UnitFleet:
             max(first.min_kw, VISIBLE_SHARE * first.rated_kw) / 2,
             VISIBLE_SHARE * first.rated_kw / 2,
         )
+        if not first.supplies:  # its meter may show what it draws on standby
+            standby_kw = first.asset.auxiliaries.standby_kw * first.asset.unit_count
+            idle_kw = max(idle_kw, min(1.5 * standby_kw, 0.9 * first.min_kw))
         loadable = not (last.spilling and first.supplies) and (first.forms or not last.dark)
         leads = first.forms and (not buffered or (not first.steerable and not last.grids))
         if leads:  # the load sets its power, so only the other sets' loading says what it should give
@@ -121,15 +124,17 @@ class UnitFleet:
         retried = late.phase is not Phase.STARTING or any(unit.state.failures for unit in self.suppliers)
         return retried and any(unit.forms and unit.coming for unit in self.suppliers)
 
-    def bar(self, picture: Picture, readings: PointValues) -> None:
-        """A fuel cell needs hydrogen, and no store is filled that cannot be seen."""
+    def bar(self, picture: Picture, readings: PointValues, prices: Mapping[str, float]) -> None:
+        """A fuel cell needs hydrogen, and no store is filled whose gauge is needed and cannot be seen."""
         for machine, units in self._by_asset:
             stores = [store for store in self._site.stores_filled_by(machine) if store.unit_count]
-            blind = any(reading(readings, store.name, store.level_point) is None for store in stores)
+            gauged = [store for store in stores if store.level_point in store.read_points]
+            blind = any(reading(readings, store.name, store.level_point) is None for store in gauged)
             tripped = machine.hydrogen_kg_per_kwh > 0 and len(self._state.working(self._site.tanks)) < len(
                 stores
             )
             for unit in units:
+                unit.quiet = machine.quiet_cost(prices) > 0
                 unit.barred = (
                     blind or tripped or (machine.hydrogen_kg_per_kwh < 0 and picture.hydrogen_kg <= 0)
                 )

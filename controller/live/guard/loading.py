@@ -217,7 +217,7 @@ class Loader:
     def _preload(self, sets: list[_Lever], drawn_kw: float) -> float:
         """Raise the sets until the batteries could take the reserve alone. Return by how much."""
         picture = self._picture
-        if not sets or picture.grids or self._result.led:
+        if not sets or (picture.grids and not picture.grids_leaving) or self._result.led:
             return 0.0
         floor_kw = self._margins.need_kw + drawn_kw - self._buffers_kw
         if sum(unit.max_kw for unit in self._sets if unit.forms) >= self._margins.need_kw + drawn_kw:

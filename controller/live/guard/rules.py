@@ -5,7 +5,7 @@
 3. Make before break: a supplier stops only when what replaces it is carrying load.
 4. Doubt never removes supply, and doubt that lasts on an island starts one.
 5. A dead bus is answered by a start, with demand brought back in steps.
-6. Minimum rests and cost give way to supply. Equipment limits, faults and an operator's orders never do.
+6. Minimum rests, quiet hours and cost give way to supply. Equipment limits, faults and orders never do.
 """
 
 import math
@@ -106,7 +106,7 @@ class Rules:
         self._back_s = 0.0 if 0 <= self._buffers < buffers else self._back_s + elapsed_s
         self._buffers = buffers
         self.need_kw = need_kw + picture.returning_kw
-        self._peak_need_kw.add(self.need_kw + self._rise_kw, elapsed_s)
+        self._peak_need_kw.add(self.need_kw + self._rise_kw + picture.due_kw, elapsed_s)
         self._peak_net_kw.add(picture.demand_kw - sum(picture.available_kw.values()), elapsed_s)
         if picture.dark and not self.dark_s:
             self._blackouts = self._blackouts + 1 if self._lit_s < AGAIN_S else 1
@@ -129,7 +129,7 @@ class Rules:
         formed = any(each.forms and each.sure_kwh > 0 for each in batteries) or any(
             unit.forms for unit in units
         )
-        if not formed and not picture.grids:
+        if not formed and (picture.grids_leaving or not picture.grids):
             lacks.append(_Lack(1, "nothing else can form the grid", gap_kw, of_former=True))
         give_kw = sum(battery.give_kw for battery in batteries if battery.sure_kwh > 0)
         spare_kwh = sum(max(battery.sure_kwh, 0.0) for battery in batteries)
@@ -139,10 +139,12 @@ class Rules:
             )
         elif gap_kw > NEGLIGIBLE_KW and spare_kwh < gap_kw * self.bridge_hours + more_kwh:
             lacks.append(_Lack(2, "the battery would not last until another machine was on line", gap_kw))
+        if picture.grids and picture.grids_leaving:
+            lacks = [lack._replace(why=f"the grid is about to go, and {lack.why}") for lack in lacks]
         return [lack._replace(rule=4, why=picture.doubt) for lack in lacks] if picture.doubt else lacks
 
     def _call(self, picture: Picture) -> list[Action]:
-        actions, need_kw = [], self.need_kw + self._rise_kw
+        actions, need_kw = [], self.need_kw + self._rise_kw + picture.due_kw
         counted = [unit for unit in self._suppliers if unit.staying]
         idle = [
             u
@@ -163,6 +165,8 @@ class Rules:
                 if unit.phase in (Phase.RESTING, Phase.FAILED)
                 else (lack.rule, "is started")
             )
+            if unit.quiet:
+                rule, what = 6, "is started in its quiet hours"
             actions.append(Action(rule, unit.name, what, lack.why))
             unit.start()
             counted.append(unit)
@@ -243,7 +247,7 @@ class Rules:
 
 
 def _choose(lacks: list[_Lack], idle: list[Unit]) -> tuple[_Lack, Unit] | None:
-    """Not one that has failed; one that is still on line; the quickest; enough; rested; cheap; least used."""
+    """Not one that has failed; one that is still on line; the quickest; enough; not quiet; rested; cheap."""
     for lack in lacks:
         if fit := [unit for unit in idle if unit.forms or not lack.of_former]:
             return lack, min(fit, key=lambda unit: _rank(unit, lack.kw))
@@ -269,6 +273,7 @@ def _leaving_order(unit: Unit) -> tuple[float, ...]:
     return (
         not unit.retiring,
         unit.phase is not Phase.UNLOADING,
+        not unit.quiet,
         -_fuel_cost_per_kwh(unit),
         -unit.state.hours,
     )
@@ -288,6 +293,7 @@ def _rank(unit: Unit, lack_kw: float) -> tuple[float, ...]:
         not (unit.called or unit.winding_down),
         minutes,
         unit.max_kw < lack_kw,
+        unit.quiet,
         unit.phase is Phase.RESTING,
         idling_cost,
         unit.state.hours,

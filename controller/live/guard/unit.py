@@ -65,6 +65,7 @@ class Unit:
         self.power_kw, self.unseen_s, self.producing = 0.0, 0.0, False
         self.faulted, self.in_auto, self.barred = False, True, False  # the last by its fuel or its tank
         self.held_kw: float | None = None  # by an operator
+        self.quiet = False  # it is within its quiet hours
         self.retiring = False  # an operator wants it stopped, once the others have taken its load
         self._dead_s = self._stray_s = self._unloading_s = self._derated_s = 0.0
         self._derated_kw, self._failure, self._sagging = self.rated_kw, "", False

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from controller.forecasting.outages import Announcement
 from drivers.faults import Fault
 from drivers.mqtt.payloads import parse_json
 from plant.assets.base.committable import Machine
@@ -14,9 +15,10 @@ from plant.config.point_limits import wired_devices, written_range
 from plant.config.points import RUN
 from plant.site import Site
 from plant.state import State
-from plant.timeline import HOUR_S
+from plant.timeline import DAY_S, HOUR_S
 
 MAX_OVERRIDE_HOURS = 24  # so that one that is forgotten ends by itself
+MAX_NOTICE_DAYS, MAX_ANNOUNCED = 14, 50  # a fortnight's schedule of load shedding
 REMEMBERED_IDS = 1000  # far more than a broker would ever deliver again
 MAX_ID_LENGTH = 64  # room for a UUID with a prefix
 ENDING_S = 900  # before an override that keeps a supplier running in manual mode lapses, to sound an alarm
@@ -53,7 +55,14 @@ class SetOverride(_Command):
     hand_over: Annotated[bool, Field(strict=True)] = False  # with 0: a supplier stops once it is relieved
 
 
-Command = Replan | Reset | SetMode | SetOverride
+class Announce(_Command):
+    action: Literal["announce"]
+    event: Literal["outage", "storm", "none"]  # the last withdraws all that has been announced
+    start: AwareDatetime | None = Field(None, alias="from")  # by default, now
+    until: AwareDatetime | None = None
+
+
+Command = Announce | Replan | Reset | SetMode | SetOverride
 COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
 
 
@@ -82,6 +91,7 @@ class Orders:
     file_mode: Mode = "auto"  # what the site file said when the service last ran
     overrides: dict[str, Override] = field(default_factory=dict)
     seen_ids: deque[str | int] = field(default_factory=deque)
+    announced: list[Announcement] = field(default_factory=list)
 
     def fit_to(self, site: Site) -> None:
         """The site file may have changed since these were given."""
@@ -161,6 +171,8 @@ class Orders:
             reason = self._set_mode(site, state, command.mode, time)
         elif isinstance(command, SetOverride):
             reason = self._override(site, state, command, time)
+        elif isinstance(command, Announce):
+            reason = self._announce(site, command, time)
         else:
             reason = (
                 "a new plan is being made"
@@ -169,6 +181,29 @@ class Orders:
             )
         self.seen_ids = deque([*self.seen_ids, command.id], maxlen=REMEMBERED_IDS)
         return reason
+
+    def _announce(self, site: Site, command: Announce, time: float) -> str:
+        if command.event == "none":
+            if command.start or command.until:
+                raise ValueError("the event none withdraws every announcement, and takes no times")
+            self.announced = []
+            return "no outage or storm is expected"
+        if command.event == "outage" and not any(grid.unit_count for grid in site.grids):
+            raise ValueError("this site has no grid that could fail; for bad weather, announce a storm")
+        if command.until is None:
+            raise ValueError(f"until: say when the {command.event} is expected to end")
+        start, end = command.start.timestamp() if command.start else time, command.until.timestamp()
+        if not max(start, time) < end <= time + MAX_NOTICE_DAYS * DAY_S:
+            raise ValueError(f"until must come after from, and within {MAX_NOTICE_DAYS} days from now")
+        standing = {each for each in self.announced if each.end > time}
+        standing.add(Announcement(command.event, max(start, time), end))
+        if len(standing) > MAX_ANNOUNCED:
+            raise ValueError(f"{MAX_ANNOUNCED} announcements already stand; announce none to withdraw them")
+        self.announced = sorted(standing, key=lambda each: each.start)
+        iso = site.calendar.iso
+        return (
+            f"the plant is being prepared for the {command.event} from {iso(max(start, time))} to {iso(end)}"
+        )
 
     def _set_mode(self, site: Site, state: State, mode: Mode, time: float) -> str:
         reason, until = f"the mode is {mode}", time + MAX_OVERRIDE_HOURS * HOUR_S

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from plant.assets.base.cost import Cost, Existing
@@ -110,6 +110,7 @@ class Asset(Section):
     """What one unit costs; needed when `size` chooses the number."""
     existing: Existing | None = None
     """Units that are already installed and paid for."""
+    _unserved_cost_per_kwh: float = PrivateAttr(0.0)
 
     @model_validator(mode="after")
     def _existing_fits(self) -> Self:
@@ -120,6 +121,18 @@ class Asset(Section):
                 "which counts old and new together",
             )
         return self
+
+    @model_validator(mode="after")
+    def _life_fits(self) -> Self:
+        if self.cost and self.cost.life_cycles and self.role is not Role.STORAGE:
+            raise KeyFault("cost.life_cycles", "is only for a battery")
+        return self
+
+    def placed(self, name: str, unserved_cost_per_kwh: float) -> Self:
+        """The asset in its site, which names it and sets the scale of its penalties."""
+        asset = self.model_copy(update={"name": name})
+        asset._unserved_cost_per_kwh = unserved_cost_per_kwh
+        return asset
 
     # Its place on the bus
 
@@ -170,6 +183,15 @@ class Asset(Section):
     def grid_forming_kw(self) -> float:
         """One unit's rating, if it can set an island's voltage and frequency."""
         return 0.0
+
+    @property
+    def sure_forming_kw(self) -> float:
+        """The same, if it is always there."""
+        return self.grid_forming_kw
+
+    def cycled(self, output_kwh_per_year: float) -> Self:
+        """The asset with the life that it has when it gives so much."""
+        return self
 
     def retention(self, year: int) -> float:
         """The part of its size that is left in this year of the project, the first being 1."""

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from typing import Annotated, ClassVar, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
@@ -41,6 +42,13 @@ class FuelCurve(NamedTuple):
     co2_kg_per_litre: float = 0.0
 
 
+class Auxiliaries(NamedTuple):
+    """What one unit draws beside its own power."""
+
+    standby_kw: float = 0.0
+    warm_up_kw: float = 0.0
+
+
 class Machine(RatedAsset):
     """Unit commitment, with the turn-on inequalities of Rajan and Takriti (2005) for the minimum times.
 
@@ -61,7 +69,7 @@ class Machine(RatedAsset):
         1200  # waited beyond `start_seconds`: a cold stack may be this much slower
     )
     written_points = ("setpoint_kw", "run")
-    optional_points = ("auto",)
+    optional_points: ClassVar[tuple[str, ...]] = ("auto",)
 
     min_load: Fraction = 0.0
     """A fraction of one unit: the machine is off, or at least there."""
@@ -242,6 +250,52 @@ class Machine(RatedAsset):
     def firm_kw(self, block: Block, window: Window, units: Term, day: int, step: int) -> Term:
         return self.unit_kw * units if self.supplies else 0
 
+    # What only some machines have
+
+    @property
+    def need_kw(self) -> float:
+        """The mean power that a need of its own takes, day after day."""
+        return 0.0
+
+    @property
+    def need_cost_per_kwh(self) -> float:
+        """Of leaving that unmet."""
+        return 0.0
+
+    @property
+    def unmet_column(self) -> str:
+        return f"{self.name}_unmet_kw"
+
+    @property
+    def in_load_reading(self) -> bool:
+        """Whether the load's meter sees its power too."""
+        return False
+
+    @property
+    def efficiency_curve(self) -> list[tuple[float, float]]:
+        """By one unit's rising load, its efficiency as a multiple of that at full load; none if flat."""
+        return []
+
+    def hydrogen_kg_per_hour(self, run_kw: float) -> float:
+        """Made, or if negative used."""
+        return run_kw * self.hydrogen_kg_per_kwh
+
+    @property
+    def auxiliaries(self) -> Auxiliaries:
+        return Auxiliaries()
+
+    @property
+    def auxiliary_column(self) -> str:
+        return f"{self.name}_standby_kw"
+
+    def auxiliary_kw(self, state: AssetState, interval: Interval, power_kw: float) -> float:
+        """What it draws beside this power."""
+        return 0.0
+
+    def quiet_cost(self, values: Mapping[str, Any]) -> Any:
+        """What each kWh is taken to cost for its noise. Arrays work too."""
+        return 0.0
+
     def needed_kw(self, state: AssetState, interval: Interval) -> float:
         """The least at which it must run to meet a need of its own. Only an urgent want of power stops it."""
         return 0.0
@@ -265,10 +319,12 @@ class Machine(RatedAsset):
         return Limits(-max_kw, -lowest_kw) if self.draws_only else Limits(lowest_kw, max_kw)
 
     def _must_run_kw(self, state: AssetState, interval: Interval) -> float:
-        lowest_kw = self.lowest_run_kw(state, interval.start, interval.hours)
-        if (needed_kw := self.needed_kw(state, interval)) > NEGLIGIBLE_KW:
-            return max(lowest_kw, needed_kw, self.min_stable_kw)
-        return lowest_kw
+        return max(self.lowest_run_kw(state, interval.start, interval.hours), self.due_kw(state, interval))
+
+    def due_kw(self, state: AssetState, interval: Interval) -> float:
+        """The power at which it would meet its need, if it cannot wait."""
+        needed_kw = self.needed_kw(state, interval) if state.in_service else 0.0
+        return max(needed_kw, self.min_stable_kw) if needed_kw > NEGLIGIBLE_KW else 0.0
 
     def allowed_kw(self, power_kw: float, limits: Limits) -> float:
         """Below the minimum load, err towards more supply."""

@@ -18,12 +18,18 @@ class Cost(Section):
     """The price of one unit, installed."""
     life_years: Annotated[Number, Field(ge=0.1)]
     """Years until it is replaced."""
+    life_cycles: Annotated[Number, Field(ge=1)] | None = None
+    """A battery's life in full cycles of its nameplate capacity, if that ends before `life_years`."""
     om_per_year: NonNegative = 0
     """Upkeep of one unit for a year."""
     replacement: NonNegative | None = None
     """The price of replacing one unit; by default, `capital`."""
     scale_exponent: Annotated[Number, Field(ge=0.1, le=1)] = 1.0
     """Economy of scale: n units bought together cost n to this power times one."""
+
+    @property
+    def renewal(self) -> float:
+        return self.capital if self.replacement is None else self.replacement
 
     def times(self, factor: float) -> "Cost":
         """The same with its purchase prices scaled."""

@@ -44,7 +44,11 @@ class Storage(Asset):
 
     @property
     def capacity(self) -> float:
-        return self.unit_count * self.unit_capacity
+        return float(self.store_count(self.unit_count) * self.unit_capacity)
+
+    def store_count(self, units: Term) -> Term:
+        """How many times `unit_capacity` so many units of the asset have."""
+        return units
 
     @property
     def floor(self) -> float:
@@ -88,7 +92,7 @@ class Storage(Asset):
         return AssetState(stored=self.band.initial * self.capacity)
 
     def build_levels(self, block: Block, window: Window, units: Term) -> Levels:
-        return window.levels(block, self.name, units, self.unit_band)
+        return window.levels(block, self.name, self.store_count(units), self.unit_band)
 
 
 def usable_in(stores: Iterable[Storage], state: State) -> float:

@@ -15,7 +15,8 @@ ActionWords = Annotated[
     list[str],
     typer.Argument(
         metavar="ACTION",
-        help="mode auto|shadow|manual|stop; override DEVICE KW|off|auto; reset; or replan.",
+        help="mode auto|shadow|manual|stop; override DEVICE KW|off|auto; announce outage|storm FROM UNTIL; "
+        "announce none; reset; or replan.",
         show_default=False,
     ),
 ]

@@ -15,9 +15,11 @@ from plant.files import Json
 from plant.site import Site
 
 DEFAULT_MINUTES = 60.0
+EVENTS = ("outage", "storm")
 FORMS = {
     "mode": "mode " + "|".join(get_args(Mode)),
     "override": "override DEVICE KW|off|auto",
+    "announce": "announce outage|storm FROM UNTIL",
     "reset": "reset",
     "replan": "replan",
 }
@@ -63,12 +65,14 @@ def understand(site: Site, words: Sequence[str], minutes: float | None, at_once:
     action, *rest = words
     if action not in FORMS:
         raise InputError(f"'{action}' is not an action; {suggest(action, FORMS)}")
-    if len(words) != len(FORMS[action].split()):
+    if len(words) != len(FORMS[action].split()) and list(words) != ["announce", "none"]:
         raise InputError(f"write it as: skerry command SITE {FORMS[action]}")
     if action == "override":
         return _override(site, rest[0], _power_kw(rest[1]), minutes, at_once)
     if minutes is not None or at_once:
         raise InputError(f"{'--now' if at_once else '--minutes'}: is only for an override")
+    if action == "announce":
+        return OperatorWish({"action": action} | _announcement(site, *rest))
     if rest and rest[0] not in get_args(Mode):
         raise InputError(f"'{rest[0]}' is not a mode; {suggest(rest[0], get_args(Mode))}")
     return OperatorWish({"action": action} | ({"mode": rest[0]} if rest else {}))
@@ -76,6 +80,20 @@ def understand(site: Site, words: Sequence[str], minutes: float | None, at_once:
 
 def remedy(reason: str) -> str:
     return next((text for start, text in REMEDIES.items() if reason.startswith(start)), "")
+
+
+def _announcement(site: Site, event: str, *times: str) -> Json:
+    """The gateway checks the times against its own clock."""
+    if times and event not in EVENTS:
+        raise InputError(f"'{event}' cannot be announced for a time; {suggest(event, EVENTS)}")
+    given = {
+        key: text
+        for key, text in zip(("from", "until"), times, strict=False)
+        if (key, text) != ("from", "now")
+    }
+    return {"event": event} | {
+        key: site.calendar.iso(site.calendar.parse(text, key.upper())) for key, text in given.items()
+    }
 
 
 def _power_kw(word: str) -> float | None:

@@ -24,6 +24,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     from plant.config.wiring_warnings import wiring_warnings
     from plant.timeseries.inputs import read_inputs
     from sizing.fleet_options import chosen_assets, require_economics
+    from skerry.commands.prepare.check_tariff import tariff_warnings
 
     if live and as_json:
         raise InputError("--json: is not for --live, whose exit status says whether every point was read")
@@ -42,6 +43,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     if checked.gateway and not to_choose:
         check_wiring(checked)
         warnings = [str(warning) for warning in wiring_warnings(checked)]
+    warnings += tariff_warnings(inputs)
     rows = _series_rows(inputs)
     ready = ["size"] if to_choose else ["plan", "replay"] if checked.load.series else []
     if checked.gateway and not to_choose:

@@ -10,7 +10,7 @@ import pytest
 from pyomo.core import ConcreteModel, value
 
 from controller.planning.analogue_days import AnalogueDays
-from controller.planning.battery_reserve import reserve_cost, reserve_values
+from controller.planning.battery_reserve import reserve_cost, surge_reserve
 from controller.planning.scenario_model import Scenarios, Situation
 from controller.replay import Replay
 from plant.optimisation.blocks import add_constraints
@@ -28,14 +28,12 @@ def cost_of_resting(folder, assets, past_kw, *, hours=1, sun_kw=0, free_kw=None,
         state.assets[name].in_service = False
     past = AnalogueDays({"load": np.array(past_kw, dtype=float)}, np.full(len(past_kw), float(sun_kw)))
     conditions = inputs.conditions(inputs.load_timeline().part(0, steps))
-    values = reserve_values(inputs.site, state, conditions.timeline, past, free_kw or {})
-    window = Situation(
-        conditions, state, 1, 2.0, scenarios=Scenarios.of([(1, conditions)]), reserve_values=values
-    )
+    curve = surge_reserve(inputs.site, state, conditions.timeline, past, free_kw or {})
+    window = Situation(conditions, state, 1, 2.0, scenarios=Scenarios.of([(1, conditions)]))
     model = PlantModel(root, inputs.site, window)
     powers = [kw for battery in inputs.site.batteries for kw in model.flows[battery.name].power_kw]
     add_constraints(root, "resting", [kw == 0 for kw in powers])
-    cost = reserve_cost(model)
+    cost = reserve_cost(model, "surge", lambda _: curve)
     Problem(root, model.objective + cost).solve()
     return value(cost)
 
