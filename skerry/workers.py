@@ -10,14 +10,17 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Hashable, Iterable
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, Literal
 
 from plant.errors import SkerryError
 
+log = logging.getLogger(__name__)
 Job = Callable[[Callable[[Any], None]], Any]  # given a way to report progress; it must pickle
 
 
@@ -67,26 +70,82 @@ class _Child:
                 pipe.close()
 
 
+class _Pool:
+    """Children that are started when there is a job for them, and then kept for the next."""
+
+    def __init__(self) -> None:
+        self._events: SimpleQueue[tuple[_Child, Event]] = SimpleQueue()
+        self._idle: list[_Child] = []
+        self.busy: dict[_Child, Hashable] = {}
+
+    def start(self, key: Hashable, job: Job) -> None:
+        self.busy[child := self._idle.pop() if self._idle else _Child()] = key
+        threading.Thread(target=child.run, args=(key, pickle.dumps(job), self._events), daemon=True).start()
+
+    @property
+    def has_news(self) -> bool:
+        return not self._events.empty()
+
+    def next_event(self) -> Event:
+        child, event = self._events.get()
+        if event.kind != "progress":
+            del self.busy[child]
+            self._idle += [child] if child.process.poll() is None else []
+        return event
+
+    def close(self) -> None:
+        for child in (*self._idle, *self.busy):
+            child.stop()
+
+
 def in_processes(jobs: Iterable[tuple[Hashable, Job]], workers: int) -> Generator[Event, None, None]:
     """Run the jobs in order, so many at a time. Closing the generator stops them."""
-    events: SimpleQueue[tuple[_Child, Event]] = SimpleQueue()
-    waiting, idle, busy = iter(jobs), list[_Child](), set[_Child]()
-    try:
+    waiting = iter(jobs)
+    with closing(_Pool()) as pool:
         while True:
-            while len(busy) < workers and (following := next(waiting, None)):
-                busy.add(child := idle.pop() if idle else _Child())
-                arguments = following[0], pickle.dumps(following[1]), events
-                threading.Thread(target=child.run, args=arguments, daemon=True).start()
-            if not busy:
+            while len(pool.busy) < workers and (following := next(waiting, None)):
+                pool.start(*following)
+            if not pool.busy:
                 return
-            child, event = events.get()
-            if event.kind != "progress":
-                busy.remove(child)
-                idle += [child] if child.process.poll() is None else []
-            yield event
-    finally:
-        for child in (*idle, *busy):
-            child.stop()
+            yield pool.next_event()
+
+
+def with_helpers(jobs: Mapping[str, Job], helpers: int, report: Callable[[str, Any], None]) -> dict[str, Any]:
+    """Run the jobs in this process, while so many children take those that it has not yet come to.
+
+    A job that fails in a child is run again here, so the results and the errors are those of no helpers.
+    `report` is given the progress of the job that is being waited for.
+    """
+    waiting, failed, results = deque(jobs), deque[str](), dict[str, Any]()
+
+    def hand_out() -> None:
+        while waiting and len(pool.busy) < helpers:
+            pool.start(key := waiting.popleft(), jobs[key])
+
+    def take(event: Event) -> None:
+        if event.kind == "done":
+            results[str(event.key)] = event.value
+        elif event.kind == "failed":
+            log.warning("'%s' failed in a child process, and will be run again: %s", event.key, event.value)
+            failed.append(str(event.key))
+
+    def attend(key: str, value: Any) -> None:
+        report(key, value)
+        while pool.has_news:
+            take(pool.next_event())
+        hand_out()
+
+    with closing(_Pool()) as pool:
+        while len(results) < len(jobs):
+            if waiting or failed:
+                key = (failed or waiting).popleft()
+                hand_out()
+                results[key] = jobs[key](partial(attend, key))
+                continue
+            take(event := pool.next_event())
+            if event.kind == "progress" and event.key == next(iter(pool.busy.values())):
+                report(str(event.key), event.value)
+    return {key: results[key] for key in jobs}
 
 
 def _serve() -> None:

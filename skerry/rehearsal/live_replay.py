@@ -5,13 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from controller.priority_rule import Rule, apply_rule
 from controller.reserve import bridge_hours
-from plant.simulation.results import Dispatch
+from plant.simulation.results import Dispatch, tidy
 from plant.state import Outcome
 from plant.testbed.wiring import wired
 from plant.timeline import HOUR_S, Timeline
 from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.loop import Rehearsal
+from skerry.tables.owner import running_hours
 
 POLL_S = (
     15.0  # series of hours or quarters hold nothing faster, and a poll a second would take 15 times as long
@@ -24,9 +26,10 @@ def live_replay(
     planning: bool,
     responsiveness: float,
     progress: Callable[[float], None],
+    rule: Rule = apply_rule,
 ) -> tuple[Dispatch, dict[str, Any]]:
     inputs.conditions(timeline)  # so that a series which falls short is named, and not made up
-    run = Rehearsal(replace(inputs, site=wired(inputs.site, POLL_S)), timeline.starts[0], planning)
+    run = Rehearsal(replace(inputs, site=wired(inputs.site, POLL_S)), timeline.starts[0], planning, rule)
     outcomes, polls_by_rule = list[Outcome](), Counter[int]()
     run.plant.on_outcome, run.plant.responsiveness = outcomes.append, responsiveness
     run.observers.append(
@@ -44,6 +47,18 @@ def live_replay(
             str(rule): round(polls * run.poll_s / HOUR_S, 2) for rule, polls in sorted(polls_by_rule.items())
         },
     }
-    return Dispatch(inputs.site, outcomes), {"live": live} | (
-        {"failed_plans": run.failed_plans} if planning else {}
-    )
+    dispatch = Dispatch(inputs.site, outcomes)
+    facts: dict[str, Any] = {"live": live, "running_hours": _running_hours(run, dispatch)}
+    if planning:
+        facts["failed_plans"] = run.failed_plans
+    return dispatch, facts
+
+
+def _running_hours(run: Rehearsal, dispatch: Dispatch) -> dict[str, float]:
+    """Only a set's rows say for how much of a step it ran. For other machines, the gateway has counted."""
+    states = run.supervisor.state.assets
+    return running_hours(dispatch) | {
+        each.name: tidy(states[each.name].run_hours)
+        for each in run.site.machines
+        if each.unit_count and not each.counts_sets
+    }

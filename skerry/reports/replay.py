@@ -8,51 +8,64 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from plant.simulation.results import Dispatch
+from plant.timeline import Floats
 from skerry.reports.charts import chart, hardest_week, power_chart, store_chart, time_axis
 from skerry.reports.page import render
 from skerry.tables import replay as replay_tables
-from skerry.tables.common import amount
+from skerry.tables.common import PENALTIES, amount
+from skerry.tables.owner import owner_totals
 from skerry.tables.replay import NAMES
 
-LOOKS = {"mpc": ("#0072b2", "-"), "rules": ("#e69f00", "--"), "perfect": ("#999999", ":")}
+LOOKS = {
+    "mpc": ("#0072b2", "-"),
+    "rules": ("#e69f00", "--"),
+    "cycle-charging": ("#009e73", "-."),
+    "perfect": ("#999999", ":"),
+}
+SHORT_NAMES = {"mpc": "Skerry", "rules": "Rule", "cycle-charging": "Cycle", "perfect": "Perfect"}
 
 
 def replay_report(dispatch: Dispatch, totals: dict[str, Any], others: Mapping[str, Dispatch] = {}) -> str:
     site, runs = dispatch.site, {totals["policy"]: dispatch, **others}
+    totals = owner_totals(dispatch) | totals  # the demo gives only a dispatch's own
     months = {
-        policy: {month: part.totals() for month, part in run.by_month().items()}
+        policy: {month: owner_totals(part) for month, part in run.by_month().items()}
         for policy, run in runs.items()
     }
     measures: dict[str, Callable[[dict[str, Any]], str]] = {
-        f"Cost, {site.currency}": lambda month: amount(month["operating_cost"]),
+        f"Money, {site.currency}": lambda month: amount(month["money_cost"])
+    }
+    if "fuel_litres" in totals:
+        measures["Fuel, litres"] = lambda month: amount(month["fuel_litres"], 0)
+    measures |= {
         "Unserved, kWh": lambda month: amount(month["unserved_kwh"], 1),
         "Starts": lambda month: str(sum(month["starts"].values())),
         "Curtailed, kWh": lambda month: amount(month["curtailed_kwh"], 0),
     }
-    own = months[totals["policy"]]
+    own, causes = months[totals["policy"]], [cause for cause in totals["costs"] if cause not in PENALTIES]
     return render(
         "replay.html",
         site=site,
         totals=totals,
         start=site.calendar.local(dispatch.outcomes[0].start),
         end=site.calendar.local(dispatch.outcomes[-1].start + site.calendar.step_s),
-        policy=NAMES[totals["policy"]],
-        short_names=[NAMES[policy].replace("Priority r", "R").split()[0] for policy in runs],
-        verdict=replay_tables.verdict(totals, site.currency),
-        live=replay_tables.live_note(totals),
+        policies=replay_tables.policy_names(totals),
+        short_names=[SHORT_NAMES[policy] for policy in runs],
+        headline=replay_tables.headline(totals, site.currency),
+        verdicts=replay_tables.verdicts(totals, site.currency),
         comparison=replay_tables.side_by_side(totals, site.currency),
+        footnotes=replay_tables.footnotes(totals, site.currency),
         running_cost=_running_cost_chart(runs),
-        measures=list(measures),
-        months=[
-            (month, *(show(by_month[month]) for show in measures.values() for by_month in months.values()))
-            for month in own
-        ],
-        causes=list(totals["costs"]),
+        months={
+            measure: [(month, *(show(by_month[month]) for by_month in months.values())) for month in own]
+            for measure, show in measures.items()
+            if len(own) > 1
+        },
+        causes=causes,
         causes_by_month=[
-            (month, *(amount(part["costs"].get(cause, 0)) for cause in totals["costs"]))
-            for month, part in own.items()
+            (month, *(amount(part["costs"].get(cause, 0)) for cause in causes)) for month, part in own.items()
         ],
-        monthly_cost=_monthly_chart(months, "operating_cost", site.currency),
+        monthly_cost=_monthly_chart(months, "money_cost", site.currency),
         monthly_unserved=_monthly_chart(months, "unserved_kwh", "kWh unserved"),
         forecasts=replay_tables.forecast_rows(totals, site.currency),
         groups=replay_tables.group_rows(totals),
@@ -65,12 +78,22 @@ def replay_report(dispatch: Dispatch, totals: dict[str, Any], others: Mapping[st
 def _running_cost_chart(runs: Mapping[str, Dispatch]) -> Markup:
     def draw(axes: Axes) -> None:
         for policy, run in runs.items():
-            so_far = np.cumsum([0, *(sum(outcome.costs.values()) for outcome in run.outcomes)])
             colour, line = LOOKS[policy]
-            axes.plot(time_axis(axes, run), so_far, line, color=colour, label=NAMES[policy])
+            axes.plot(time_axis(axes, run), _money_so_far(run), line, color=colour, label=NAMES[policy])
             axes.set_ylabel(f"{run.site.currency} so far")
 
     return chart(draw, 2.8)
+
+
+def _money_so_far(run: Dispatch) -> Floats:
+    paid = np.array(
+        [sum(cost for cause, cost in each.costs.items() if cause not in PENALTIES) for each in run.outcomes],
+        dtype=float,
+    )
+    if forgone := run.totals().get("forgone_revenue"):
+        interrupted_kw = run.column("adlc_kw")
+        paid += forgone * interrupted_kw / interrupted_kw.sum()
+    return np.append(0.0, np.cumsum(paid))
 
 
 def _monthly_chart(months: Mapping[str, dict[str, Any]], key: str, label: str) -> Markup | None:

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from plant.site import Site
 
 Rows = list[tuple[str, ...]]
+# The causes of cost that are a price put on harm, and not money that is paid.
+PENALTIES = {"unserved": "Unserved energy", "unmet_need": "Flexible loads' needs unmet"}
 
 
 def words(key: str) -> str:
@@ -30,17 +32,29 @@ def fleet_rows(site: "Site") -> Rows:
 
 
 def operation_rows(totals: dict[str, Any], currency: str) -> Rows:
-    rows: Rows = [(words(cause), f"{amount(cost)} {currency}") for cause, cost in totals["costs"].items()]
+    rows: Rows = [
+        (f"{words(cause)} (a penalty)" if cause in PENALTIES else words(cause), f"{amount(cost)} {currency}")
+        for cause, cost in totals["costs"].items()
+    ]
     rows.append(("Operating cost", f"{amount(totals['operating_cost'])} {currency}"))
+    for key, label in (
+        ("forgone_revenue", "Tariff lost to interruptions"),
+        ("bill_increase", "Rise in bills"),
+    ):
+        if totals.get(key):
+            rows.append((label, f"{amount(totals[key])} {currency}"))
     labels = {
         "load": "Demand",
         "unserved": "Unserved",
+        "unmet": "Flexible loads' unmet",
         "interrupted": "Interrupted",
         "curtailed": "Curtailed",
     }
     for key, label in labels.items():
         if (energy_kwh := totals.get(f"{key}_kwh")) is not None:
             rows.append((f"{label} energy", f"{amount(energy_kwh, 1)} kWh"))
+    if "outage_hours" in totals:
+        rows.append(("Grid outages", f"{amount(totals['outage_hours'], 1)} hours"))
     return rows + [(f"Starts of {name}", str(count)) for name, count in totals["starts"].items()]
 
 

@@ -8,7 +8,8 @@ from skerry.api import operating
 from skerry.commands.options import AsJson, Changes, Out, SiteArgument
 from skerry.commands.study.steps import run_study
 from skerry.result import Result
-from skerry.tables.replay import live_note, side_by_side, verdict
+from skerry.tables import replay as tables
+from skerry.tables.common import Rows
 
 
 def replay(
@@ -21,6 +22,13 @@ def replay(
         str | None, typer.Option("--to", metavar="TIME", help="The end, which is left out.")
     ] = None,
     policy: Annotated[str, typer.Option(metavar="|".join(operating.POLICIES), help="What decides.")] = "mpc",
+    setpoint_soc: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FRACTION",
+            help="Cycle charging's setpoint; 0 is none. By default, the cheapest of a few is kept.",
+        ),
+    ] = None,
     responsiveness: Annotated[
         float, typer.Option(help="How strongly customers answer prices, where 1 is as the site file assumes.")
     ] = 1.0,
@@ -40,6 +48,7 @@ def replay(
         start,
         end,
         policy=policy,
+        setpoint_soc=setpoint_soc,
         responsiveness=responsiveness,
         live=live,
         changes=changes or (),
@@ -48,9 +57,14 @@ def replay(
 
 
 def _show(result: Result) -> None:
-    summary = result.summary
+    summary, currency = result.summary, result.summary["currency"]
+    rows: Rows = []
+    for title, section in tables.side_by_side(summary, currency).items():
+        rows += [*([()] if rows else []), (title,), *((f"  {label}", *cells) for label, *cells in section)]
     terminal.show(
         f"{summary['site']}, {summary['from']} to {summary['to']}",
-        terminal.table(*side_by_side(summary, summary["currency"])),
-        *filter(None, [verdict(summary, summary["currency"]), live_note(summary), *summary["notes"]]),
+        *map(terminal.prose, tables.verdicts(summary, currency)),
+        terminal.table(["", *tables.policy_names(summary)], rows),
+        *map(terminal.prose, tables.footnotes(summary, currency)),
+        *summary["notes"],
     )
