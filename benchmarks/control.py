@@ -3,6 +3,7 @@
     python -m benchmarks.control [CASE ...]
 
 Every dispatch is checked and priced by the reference audit. Share = (rule − ours) / (rule − bound).
+Savings by month count the tariff that interruptions forgo, which the audit leaves out.
 """
 
 import json
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import psutil
 
+from controller.cycle_charging import CycleCharging, has_batteries, has_sets, setpoints_to_try
 from controller.replay import Replay
 from plant.config.site_file import read_site
 from plant.simulation.results import Dispatch
@@ -27,11 +29,14 @@ CASES = {
     "july": ("village", "2017-07-01", "2017-08-01", -318.37),
     "rye": ("rye", "2021-02-01", "2021-03-01", 8812.59),
     "ouessant": ("ouessant", "2016-04-01", "2016-06-01", 93662.47),
+    "weak-grid": ("weak-grid/site", "2021-09-01", "2021-11-01", 4643.96),
     "home": ("solarhome", "2011-11-29", "2011-12-29", 10.6120),
     "home-ten-months": ("solarhome", "2011-09-01", "2012-06-30", 0.5073 * 303),
     "year": ("village", "2017-02-01", "2018-01-01", -6605.06),
+    "year-tariff": ("village", "2017-02-01", "2018-01-01", -6605.06),
 }
-PEER_WINDOWS = 7
+CHANGES = {"year-tariff": ["load.tariff_per_kwh=0.35"]}
+PEER_CASES, PEER_WINDOWS = ("july", "year"), 7
 
 
 class TimedReplay(Replay):
@@ -69,7 +74,7 @@ def audited_cost(dispatch):
 
 def measure(case):
     name, start, end, bound = CASES[case]
-    inputs = read_inputs(read_site(SHARED / "cases" / f"{name}.yaml").site)
+    inputs = read_inputs(read_site(SHARED / "cases" / f"{name}.yaml", CHANGES.get(case, ())).site)
     calendar = inputs.site.calendar
     timeline = calendar.between(calendar.parse(start, "from"), calendar.parse(end, "to"))
     run = TimedReplay(inputs, timeline)
@@ -79,10 +84,33 @@ def measure(case):
     print(f"  share {(rule_cost - cost) / (rule_cost - bound):.3f}; failed plans {run.failed_plans}")
     print(f"  unserved {ours.total('unserved_kw'):.1f} kWh, rule {rule.total('unserved_kw'):.1f}")
     pairs = zip(ours.by_month().values(), rule.by_month().values(), strict=True)
-    print("  saving by month", [round(theirs.operating_cost - mine.operating_cost) for mine, theirs in pairs])
+    savings = [full_cost(theirs) - full_cost(mine) for mine, theirs in pairs]
+    print("  saving by month", [round(saving) for saving in savings], f"the least {min(savings):.2f}")
+    if inputs.site.adlc:
+        cut_kwh, shed_kwh = rule.total("adlc_kw"), rule.total("unserved_kw")
+        print(
+            f"  interrupted {ours.total('adlc_kw'):.1f} kWh; "
+            f"the rule interrupts {cut_kwh:.1f} and sheds {shed_kwh:.1f}, {cut_kwh + shed_kwh:.1f} in all"
+        )
+    if has_sets(inputs.site) and has_batteries(inputs.site):
+        compare_cycle_charging(inputs, timeline, cost)
     print("  forecast errors", run.score.errors(), flush=True)
-    if name == "village":
+    if case in PEER_CASES:
         compare_speed(run, inputs.conditions(timeline))
+
+
+def full_cost(dispatch):
+    return dispatch.operating_cost + dispatch.totals().get("forgone_revenue", 0.0)
+
+
+def compare_cycle_charging(inputs, timeline, our_cost):
+    costs = {
+        soc: audited_cost(Replay(inputs, timeline, planning=False, rule=CycleCharging(soc)).run())
+        for soc in setpoints_to_try(inputs.site)
+    }
+    best = min(costs, key=costs.get)
+    print(f"  best cycle charging {costs[best]:.2f}, with setpoint {best or 'none'}; ours {our_cost:.2f}")
+    print("  cycle charging by setpoint", {soc: round(cost) for soc, cost in costs.items()})
 
 
 def compare_speed(run, conditions):
@@ -97,5 +125,8 @@ def compare_speed(run, conditions):
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or reversed(CASES):
+    for case in sys.argv[1:] or [
+        "year",
+        *(case for case in CASES if case != "year"),
+    ]:  # memory is measured first
         measure(case)

@@ -91,12 +91,17 @@ def content(texts: dict[Path, str], name: Path) -> object:
     return json.loads(texts[name]) if name.suffix == ".json" and name in texts else texts.get(name)
 
 
-def compare(commit: str, kept: Path, scratch: Path) -> int:
-    """The number of files that differ."""
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
+def tree_of(commit: str, scratch: Path) -> Path:
+    """A commit's files, in a new folder."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
     (tree := scratch / "tree").mkdir()
     subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
-    before = results_of(tree, kept / "inputs", kept / "before")
+    return tree
+
+
+def compare(commit: str, kept: Path, scratch: Path) -> int:
+    """The number of files that differ."""
+    before = results_of(tree_of(commit, scratch), kept / "inputs", kept / "before")
     after = results_of(ROOT, kept / "inputs", scratch / "after")
     differing = [name for name in sorted({*before, *after}) if content(before, name) != content(after, name)]
     for name in differing:

@@ -13,7 +13,8 @@ from controller.priority_rule import apply_rule
 from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, Role
 from plant.assets.base.committable import Machine
 from plant.site import Site
-from plant.state import Setpoints
+from plant.state import Setpoints, State
+from plant.timeline import HOUR_S
 
 NO_SETPOINT = 0.0  # every battery has reached this, so a set stops as soon as it can be spared
 TRIED_SHARES = (0.1, 0.25, 0.5, 0.75, 1.0)  # of the way from the batteries' floor to their ceiling
@@ -51,34 +52,23 @@ class CycleCharging:
 
     def __call__(self, allocation: Allocation) -> Setpoints:
         by_rule = apply_rule(allocation)
-        for machine, sets in self._sets_to_run(allocation):
-            _load_fully(allocation, machine, sets)
-        return allocation.setpoints(by_rule.sale_kg_per_hour)
-
-    def _sets_to_run(self, allocation: Allocation) -> list[tuple[Machine, int]]:
         site, state = allocation.site, allocation.state
         machines = reserve.in_turn(site, state, state.working(site.generators))
-        sets = {each.name: _sets_on_line(allocation, each) for each in machines}
-        running = [each for each in machines if state.assets[each.name].running]
-        # On a gateway it is the guard, and not the rule, that keeps sets on line for the reserve.
-        lack_kw = _reserve_lack_kw(allocation) if running else 0.0
-        for each in running:
-            while lack_kw > NEGLIGIBLE_KW and sets[each.name] < state.assets[each.name].running_sets:
-                sets[each.name] += 1
-                lack_kw -= each.unit_kw
-        if running and not any(sets.values()) and self._goes_on(allocation, running[0]):
-            sets[running[0].name] = 1
-        return [(each, sets[each.name]) for each in machines if sets[each.name]]
+        sets = {
+            each.name: max(each.sets_for(by_rule.power_kw[each.name]), by_rule.sets.get(each.name, 0))
+            for each in machines
+        }
+        if running := [each for each in machines if state.assets[each.name].running]:
+            if allocation.interval.hours < site.calendar.step_hours:
+                _keep_between_polls(allocation, running, sets)
+            if not any(sets.values()) and self._is_below_setpoint(site, state):
+                sets[running[0].name] = 1
+        for machine in machines:
+            if sets[machine.name]:
+                _load_fully(allocation, machine, sets[machine.name])
+        return allocation.setpoints(by_rule.sale_kg_per_hour)
 
-    def _goes_on(self, allocation: Allocation, machine: Machine) -> bool:
-        """Whether the last set keeps running, though the load could do without it."""
-        site, state = allocation.site, allocation.state
-        started_at = state.assets[machine.name].switched_at
-        # A run lasts a step at least, or poll by poll it would end with next to nothing stored.
-        if started_at is not None and allocation.interval.start - started_at < site.calendar.step_s:
-            return True
-        if machine.grid_forming_kw and reserve.lacks_former(site, state):
-            return True
+    def _is_below_setpoint(self, site: Site, state: State) -> bool:
         batteries = state.working(site.batteries)
         capacity_kwh = sum(each.capacity for each in batteries)
         # A charge tapers, so the very top may never be seen.
@@ -87,25 +77,43 @@ class CycleCharging:
         return stored_kwh < min(self.setpoint_soc * capacity_kwh, full_kwh) - NEGLIGIBLE_KW
 
 
-def _sets_on_line(allocation: Allocation, machine: Machine) -> int:
-    return max(machine.sets_for(allocation.power_kw[machine.name]), allocation.held_sets.get(machine.name, 0))
+def _keep_between_polls(allocation: Allocation, running: list[Machine], sets: dict[str, int]) -> None:
+    """Add to `sets` those that a whole step would keep: for the reserve, or until the batteries can last.
 
-
-def _reserve_lack_kw(allocation: Allocation) -> float:
-    site, state = allocation.site, allocation.state
+    The rule looks only a poll ahead and leaves the reserve to the guard, which would keep them at low load.
+    """
+    site, state, power_kw = allocation.site, allocation.state, allocation.power_kw
     need_kw = reserve.need_kw(site, state, allocation.wanted_kw, allocation.interval.values)
-    on_line_kw = sum(each.unit_kw * _sets_on_line(allocation, each) for each in site.backups)
-    return float(need_kw - reserve.standing_kw(site, state) - on_line_kw)
+    batteries = state.working(site.batteries)
+    buffer_kwh = max(need_kw, 0.0) * reserve.bridge_hours(site, allocation.interval.hours * HOUR_S)
+    spare_kwh = -buffer_kwh + sum(
+        each.usable(state.assets[each.name]) * each.discharge_efficiency - reserve.GAUGE_ERROR * each.capacity
+        for each in batteries
+    )
+    left_kw = sum(power_kw[each.name] for each in (*batteries, *site.generators))
+    cells_kw = sum(power_kw[each.name] for each in site.with_role(Role.STORED_FUEL))
+    wanted_kw = max(
+        need_kw - reserve.standing_kw(site, state) - cells_kw,
+        left_kw - max(spare_kwh, 0.0) / site.calendar.step_hours,
+    )
+    wanted_kw -= sum(each.unit_kw * sets.get(each.name, 0) for each in site.generators)
+    for each in running:
+        forms = bool(each.grid_forming_kw) and reserve.lacks_former(site, state) and not any(sets.values())
+        spare_sets = max(state.assets[each.name].running_sets - sets[each.name], 0)
+        kept = min(max(each.sets_for(max(wanted_kw, 0.0)), int(forms)), spare_sets)
+        sets[each.name] += kept
+        wanted_kw -= kept * each.unit_kw
 
 
 def _load_fully(allocation: Allocation, machine: Machine, sets: int) -> None:
     """Raise so many sets as far as there is a use for their power. Sun, wind and the grid are left alone."""
-    before_kw, surplus_kw = dict(allocation.power_kw), max(-allocation.short_kw, 0.0)
-    allocation.set(machine, sets * machine.unit_kw)
+    before_kw, imbalance_kw = dict(allocation.power_kw), abs(allocation.short_kw)
+    allocation.set(machine, sets * machine.unit_kw, urgent=True)  # the rule may have started it urgently
     allocation.balance(allocation.in_merit_order(Role.STORED_FUEL, Role.STORAGE))
     allocation.balance(_useful_loads(allocation, machine))
-    allocation.follow_load([machine])
-    if -allocation.short_kw > surplus_kw + NEGLIGIBLE_KW:  # even its minimum load is too much
+    if allocation.short_kw < 0:
+        allocation.balance([machine], low_kw=before_kw[machine.name], urgent=True)
+    if abs(allocation.short_kw) > imbalance_kw + NEGLIGIBLE_KW:  # even its minimum load is too much
         allocation.power_kw.update(before_kw)
 
 

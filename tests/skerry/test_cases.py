@@ -41,6 +41,13 @@ def test_the_rule_over_the_villages_year(tmp_path):
     assert summary["unserved_kwh"] == pytest.approx(1212.6, rel=0.001)
 
 
+def test_cycle_charging_is_a_strong_baseline_on_ouessant(tmp_path):
+    summary = audited("ouessant", "cycle-charging", tmp_path, ("2016-04-01", "2016-06-01"))
+    assert summary["baselines"]["rules"]["operating_cost"] == pytest.approx(106_236.63, abs=0.01)
+    assert summary["operating_cost"] <= 102_460
+    assert summary["unserved_kwh"] == 0
+
+
 def test_perfect_foresight_with_switching_comes_near_the_bound(tmp_path):
     assert -318.37 <= audited("village", "perfect", tmp_path)["operating_cost"] <= -295
 

@@ -75,6 +75,7 @@ def test_size_then_plan_and_replay_the_same_file(tmp_path):
         ("replay site.yaml --out out --from 5/3/2025", "--from: '5/3/2025' is not a date"),
         ("replay site.yaml --out out --from 2025-03-05T06:10", "use 2025-03-05T06:00:00+06:00"),
         ("replay site.yaml --out out --policy rule", "did you mean 'rules'?"),
+        ("replay site.yaml --out out --setpoint-soc 0.5", "needs a site with a generator and a battery"),
         ("replay site.yaml --out series.csv/out", "series.csv is a file"),
         ("replay site.yaml --out out --set assets.pv.units={max:3}", "assets.pv.units"),
         ("plan site.yaml --out out --at 2030-01-01", "is needed from 2030-01-01"),

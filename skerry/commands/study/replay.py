@@ -1,3 +1,5 @@
+import atexit
+import gc
 from functools import partial
 from typing import Annotated
 
@@ -53,6 +55,7 @@ def replay(
         live=live,
         changes=changes or (),
     )
+    atexit.register(gc.freeze)  # or Python would walk every kept model on its way out
     run_study(study, out, as_json, _show)
 
 
@@ -60,11 +63,11 @@ def _show(result: Result) -> None:
     summary, currency = result.summary, result.summary["currency"]
     rows: Rows = []
     for title, section in tables.side_by_side(summary, currency).items():
-        rows += [*([()] if rows else []), (title,), *((f"  {label}", *cells) for label, *cells in section)]
+        rows += [(), (title,), *((f"  {label}", *cells) for label, *cells in section)] if rows else section
     terminal.show(
         f"{summary['site']}, {summary['from']} to {summary['to']}",
         *map(terminal.prose, tables.verdicts(summary, currency)),
-        terminal.table(["", *tables.policy_names(summary)], rows),
+        terminal.table(["", *(name.replace(" ", "\n") for name in tables.policy_names(summary))], rows),
         *map(terminal.prose, tables.footnotes(summary, currency)),
         *summary["notes"],
     )
