@@ -26,7 +26,7 @@ def owner_totals(dispatch: Dispatch, prices: Mapping[str, float] | None = None) 
     }
     store_credit = sum(store["credit"] for store in stores.values())
     totals |= {
-        "net_cost": tidy(money_cost - store_credit),
+        "net_cost": tidy(money_cost + totals.get("implied_wear", 0.0) - store_credit),
         "money_cost": tidy(money_cost),
         "penalty_cost": tidy(penalty_cost),
         "store_credit": tidy(store_credit),

@@ -51,6 +51,7 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
     money = [part("costs", cause, words(cause)) for cause in causes if cause not in PENALTIES]
     if any(run.get("forgone_revenue") for run in runs):
         money += figure("forgone_revenue", "Tariff lost to interruptions")
+    money += figure("implied_wear", "Battery life used")
     money += [row("Taken from store", lambda run: -run["store_credit"])] if credited else []
     penalties = [part("costs", cause, label) for cause, label in PENALTIES.items() if cause in causes]
     equipment = [

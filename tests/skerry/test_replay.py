@@ -78,12 +78,14 @@ def test_forgone_revenue_is_money_and_an_unmet_need_is_a_penalty(tmp_path, monke
         totals = plain(dispatch)
         totals["costs"]["unmet_need"] = 4
         totals["operating_cost"] += 4
+        totals["implied_wear"] = 7
         return totals | {"forgone_revenue": 3, "unmet_kwh": 2, "bill_increase": 5, "outage_hours": 6}
 
     monkeypatch.setattr(Dispatch, "totals", with_more)
     site = write_site(tmp_path, SHORT[0], {"load": [8, 10]}, demand_response={"adlc": ADLC})
     summary = skerry.replay(site, policy="rules").summary
     assert (summary["money_cost"], summary["penalty_cost"]) == (2.5 + 1 + 3, 4)
+    assert summary["net_cost"] == 6.5 + 7 + 2
     tables = side_by_side(summary, "USD")
     assert ("Tariff lost to interruptions", "3.00") in tables["Net cost by cause, USD"]
     assert tables["Penalties (not paid), USD"] == [("Flexible loads' needs unmet", "4.00")]
