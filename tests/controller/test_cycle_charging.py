@@ -36,6 +36,19 @@ def test_it_keeps_running_until_the_setpoint(tmp_path):
     assert column(result, "battery_kwh") == [32, 44, 56, 48, 40, 32, 24, 36]
 
 
+def test_the_setpoint_keeps_no_set_running_in_its_quiet_hours(tmp_path):
+    result = cycled(tmp_path, [8] * 4, 0.9, diesel=SET | {"quiet_hours": [2, 6]})
+    assert column(result, "diesel_kw") == [20, 20, 0, 0]
+
+
+def test_what_the_battery_cannot_take_fills_a_store_of_product(tmp_path):
+    """The pump takes the 8 kW that are left, of which 1 is used. Each kWh kept is worth its fuel."""
+    pump = {"type": "flexible_load", "units": 1, "unit_kw": 10, "kwh_per_day": 24, "store_kwh": 100}
+    result = cycled(tmp_path, [8] * 2, battery=EMPTY | {"unit_kw": 4}, pump=pump)
+    assert (column(result, "diesel_kw"), column(result, "pump_kw")) == ([20, 20], [-8, -8])
+    assert result.summary["stores"]["pump"]["credit"] == 2 * 7 * 0.25
+
+
 def test_only_the_sets_that_must_run_do_so(tmp_path):
     result = cycled(tmp_path, [28, 8, 8], 0.9, diesel=SET | {"units": 3})
     assert column(result, "diesel_running") == [2, 1, 1]
