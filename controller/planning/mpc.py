@@ -21,6 +21,7 @@ from controller.plan import Plan, PlanStep
 from controller.planning.analogue_days import analogue_days
 from controller.planning.battery_reserve import surge_reserve
 from controller.planning.full_charge import full_charges
+from controller.planning.last_resort import bill_weight, interruption_premium
 from controller.planning.outage_reserve import outage_reserve
 from controller.planning.peak_charge import foreseen_peaks_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
@@ -70,13 +71,15 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         for probability, each in outcomes.scenarios
     ]
     scenarios = Scenarios.of(cases)
+    premium = interruption_premium(site, outcomes.expected.series)
     situation = Situation(
         Conditions(timeline, scenarios.extremes),
         state,
         INTEGER_STEPS,
         site.load.unserved_cost_per_kwh,
         peaks_kw,
-        response.mean / response.low,
+        interruption_premium=premium,
+        bill_weight=bill_weight(site, premium) * response.mean / response.low,
         scenarios=scenarios,
         terminal_values=terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw),
         reserves={

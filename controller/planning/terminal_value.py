@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from controller.planning.analogue_days import AnalogueDays
+from controller.planning.last_resort import interruption_premium
 from plant.assets.base.committable import Machine
 from plant.assets.base.storage import Storage, usable_capacity, usable_in
 from plant.conditions import EXPORT_PRICE, LOAD
@@ -121,7 +122,8 @@ def _bought_options(site: Site, analogues: AnalogueDays, peaks_kw: dict[str, flo
     if adlc := site.adlc:
         share = sum(group.share for group in adlc.groups.values())
         cut_kwh = share * adlc.max_hours_per_day * analogues.series[LOAD].reshape(-1, 24).mean(axis=1)
-        options.append(Option(site.interruption_cost_per_kwh, _spread(cut_kwh, analogues.net_kw)))
+        cost = site.interruption_cost_per_kwh + interruption_premium(site, analogues.series)
+        options.append(Option(cost, _spread(cut_kwh, analogues.net_kw)))
     return options
 
 

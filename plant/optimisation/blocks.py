@@ -55,6 +55,7 @@ class Window:
     unserved_cost_per_kwh: float
     # By grid and month: a peak that will be paid for anyway, outside this window.
     foreseen_peaks_kw: dict[tuple[str, str], float] = field(default_factory=dict)
+    interruption_premium: float = 0.0  # for each kWh, beyond the compensation and the lost tariff
     bill_weight: float = 1.0  # what a price must save for each unit of money that it adds to bills
     # For compressors and tanks, which are built after the machines.
     made_kg_per_hour: Sequence[Term] = ()

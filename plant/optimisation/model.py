@@ -83,7 +83,8 @@ class PlantModel:
             self.cut_kw = interruptions.cut_kw
             self.cost += adlc.compensation_per_kwh * interruptions.cut_kwh
             forgone_per_kwh = self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh
-            self.implicit_cost += forgone_per_kwh * interruptions.cut_kwh
+            premium = window.given(lambda now: now.interruption_premium)
+            self.implicit_cost += (forgone_per_kwh + premium) * interruptions.cut_kwh
             self.tie_break += interruptions.tie_break
             if not window.cyclic and (quiet := [each for each in self.site.generators if each.prices]):
                 # Nobody is cut off to keep a set quiet.

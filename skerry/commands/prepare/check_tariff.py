@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.planning.last_resort import dearer_than_interrupting
 from controller.planning.preview import preview
 from controller.replay import Replay
 from plant.conditions import LOAD
@@ -20,12 +21,8 @@ def tariff_warnings(inputs: Inputs) -> list[str]:
         return []
     paid = site.adlc.compensation_per_kwh
     prices = inputs.tariffs | {key: series.values for key, series in inputs.actual.items()}
-    costs = {
-        each.name: float(np.max(each.cost_per_kwh(prices, site.hydrogen_price_per_kg)))
-        for each in (*site.machines, *site.grids)
-        if each.unit_count
-    }
-    if not (dearer := [f"{name} ({price(cost)})" for name, cost in costs.items() if cost > paid]):
+    dearer = [f"{name} ({price(cost)})" for name, cost in dearer_than_interrupting(site, prices).items()]
+    if not dearer:
         return []
     cut_days, days = _days_cut(inputs)
     often = (
