@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from plant.timeline import Floats
 
 Slots = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 PROFILE_HALF_LIFE_DAYS = 7  # longer than a spell of weather, and shorter than a season
 PRIOR_DAYS = 2  # the history that weighs as much as the starting assumptions below
 PRIOR_MEMORY_HOURS = 4  # a departure fades over about this long
@@ -27,19 +28,24 @@ class Evidence:
     """One quantity over past and coming steps, with NaN for what is unknown. `now` is the present's index."""
 
     seen: Floats
+    own: Mask  # seen at this site, and not a stand-in
     external: Floats  # what someone else forecast
-    shape: Floats  # by slot: a first guess, scaled to whatever has been seen
+    guess: Floats  # by slot: the usual day, as far as that can be guessed
+    guess_days: float  # the history that weighs as much
     slots: Slots  # each step's place in the day
     now: int
     weekly: bool  # whether it follows people's week
 
     @property
     def day(self) -> int:
-        return len(self.shape)
+        return len(self.guess)
 
 
 def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
-    """The coming steps, and the errors that the same method would have made from each past origin."""
+    """The coming steps, and the errors that the same method would have made from each past origin.
+
+    An error is NaN where nothing was seen.
+    """
     seen, now, slots = evidence.seen, evidence.now, evidence.slots
     steps, known = len(seen) - now, ~np.isnan(seen)
     base = _blend(evidence, _profile(evidence))
@@ -56,7 +62,9 @@ def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
     # A departure says little when the spread is small, as for PV at dawn.
     latest = departure * spread / (spread**2 + 0.05 * np.mean(spread**2) + TINY)
     fading = np.exp(-np.arange(2 * evidence.day) * 24 / evidence.day / RECENT_HOURS)
-    recent = np.convolve(departure, fading) / (np.convolve(spread * known, fading) + TINY)
+    lately = departure.copy()
+    lately[now - len(fading) :] *= evidence.own[now - len(fading) :]  # a stand-in's yesterday never happened
+    recent = np.convolve(lately, fading) / (np.convolve(spread * known, fading) + TINY)
     signs = np.stack((latest, recent[: len(seen)]), axis=1)
     weights = _fit(evidence, signs, departure, spread)
 
@@ -67,19 +75,17 @@ def predict(evidence: Evidence, origins: Slots) -> tuple[Floats, Floats]:
     carried[:, lead:] = (
         signs[starts] @ weights[: steps - lead].T * sliding_window_view(spread, steps - lead)[starts]
     )
-    errors = sliding_window_view(departure, steps)[origins] - carried[:-1]
-    return base[now:] + carried[-1], errors * sliding_window_view(known, steps)[origins]
+    return base[now:] + carried[-1], sliding_window_view(seen - base, steps)[origins] - carried[:-1]
 
 
 def _profile(evidence: Evidence) -> Floats:
-    """The mean for each time of day, with recent days counting most."""
-    seen, slots, shape = evidence.seen, evidence.slots, evidence.shape
+    """The mean for each time of day, with recent days counting most, drawn towards the guess."""
+    seen, slots, prior = evidence.seen, evidence.slots, evidence.guess_days + TINY
     age_days = np.maximum(evidence.now - np.arange(len(seen)), 0) / evidence.day
-    weight = 0.5 ** (age_days / PROFILE_HALF_LIFE_DAYS) * ~np.isnan(seen)
+    weight = 0.5 ** (age_days / PROFILE_HALF_LIFE_DAYS) * evidence.own
+    weight[evidence.now] /= 1 + prior  # one reading must not shape a day that is still mostly guessed
     totals, weights = np.bincount(slots, weight * np.nan_to_num(seen)), np.bincount(slots, weight)
-    guessed = float(weights @ shape)
-    scale = totals.sum() / guessed if guessed > shape.max() / 2 else 1.0
-    return np.asarray(np.where(weights > 0, totals / (weights + TINY), scale * shape)[slots])
+    return np.asarray(((totals + prior * evidence.guess) / (weights + prior))[slots])
 
 
 def _weekly(evidence: Evidence, departure: Floats) -> Floats:

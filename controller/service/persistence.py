@@ -6,16 +6,14 @@ from collections import defaultdict
 import numpy as np
 from pydantic import TypeAdapter
 
+from controller.forecasting.assumptions import STAND_IN
 from controller.forecasting.forecast import LEARNING_DAYS
 from controller.forecasting.history import History
 from drivers.storage.local_store import LocalStore
-from plant.conditions import LOAD
-from plant.errors import InputError
-from plant.readers.columns import Tables
 from plant.site import Site
 from plant.state import State
-from plant.timeseries.inputs import LOAD_RANGE
 from plant.timeseries.series import Series
+from plant.timeseries.stand_ins import find_stand_ins
 
 log = logging.getLogger(__name__)
 STATE = TypeAdapter(State)
@@ -59,19 +57,16 @@ def restore_history(site: Site, store: LocalStore, now: float, stand_ins: dict[s
     for key, values in seen.items():
         history.fill(key, values)
     for key, series in stand_ins.items():
+        history.fill(key + STAND_IN, np.isnan(history.last(key, LEARNING_DAYS)).astype(float))
         history.fill(key, series.typical(history.timeline(LEARNING_DAYS)))
     return history
 
 
 def read_stand_ins(site: Site) -> dict[str, Series]:
-    """The site's `series`, if they came to the gateway. Weather is left out, since it would need pvlib."""
-    tables, series = Tables(site.calendar, site.file), {}
-    try:
-        if site.load.series:
-            series[LOAD] = tables.read(site.load.series, "load.series", *LOAD_RANGE)
-        for asset in site.renewables:
-            if asset.series:
-                series[asset.name] = asset.read_per_kw(tables, asset.series, "series")
-    except InputError as error:
-        log.warning("%s; starting without it, and learning from the meters", error)
-    return series
+    """Whatever can be read of them. The log says where each came from, and what to do about the rest."""
+    found = find_stand_ins(site)
+    for note in found.notes:
+        log.info("%s", note)
+    for problem in found.problems:
+        log.warning("%s", problem)
+    return found.series

@@ -1,7 +1,7 @@
 """Solar panels."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -14,11 +14,17 @@ from plant.errors import require_extra
 from plant.readers.columns import Tables
 from plant.timeline import Floats, Timeline
 from plant.timeseries import solar_position
+from plant.timeseries.panels import Panels
+from plant.timeseries.pv_estimate import RoughSky
 from plant.timeseries.series import Series
 from plant.timeseries.weather import Weather
 
+if TYPE_CHECKING:
+    from plant.timeseries.pv_output import Sky
+
 STANDARD_W_M2 = 1000  # the irradiance at which panels are rated
 DEFAULT_CLEARNESS = 0.45  # a dull day almost anywhere
+CLEAR_KW_PER_KW, CLEAR_EXPONENT = 0.85, 0.7  # by the sun's height; tilted panels gain most when it is low
 Tracking = Literal["fixed", "monthly", "east_west_axis", "north_south_axis", "vertical_axis", "two_axis"]
 WEATHER_KEYS = (
     "tilt_degrees",
@@ -45,6 +51,8 @@ class Converter(Section):
 
 class PV(Renewable):
     resource, follows_sun, reserve_key, colour = "sun", True, "pv", "#f0c93a"
+    weather_keys = ("weather", *WEATHER_KEYS)
+    poor_day_loss = 0.85  # under thick cloud
 
     type: Literal["pv"]
     weather: Weather | None = None
@@ -106,6 +114,10 @@ class PV(Renewable):
     def max_per_kw(self) -> float:
         return self.converter.unit_kw / self.unit_kw if self.converter else super().max_per_kw
 
+    @property
+    def efficiency_to_bus(self) -> float:
+        return self.converter.efficiency if self.converter else 1.0
+
     def _at_bus(self, panels_per_kw: Floats) -> Floats:
         if not self.converter:
             return panels_per_kw
@@ -117,16 +129,19 @@ class PV(Renewable):
     def read_per_kw(self, tables: Tables, column: Column, key: str) -> Series:
         return self._converted(super().read_per_kw(tables, column, key))
 
-    def from_weather(self, tables: Tables, location: Location) -> Series | None:
+    def from_weather(self, tables: Tables, location: Location, roughly: bool) -> Series | None:
         if self.weather is None:
             return None
-        require_extra("pvlib", "plan", "PV from weather")
-        from plant.timeseries.pv_output import Panels, Sky  # pvlib is too heavy for the gateway
+        model: type[RoughSky | Sky] = RoughSky
+        if not roughly:
+            require_extra("pvlib", "plan", "PV from weather")
+            from plant.timeseries import pv_output  # pvlib is too heavy for the gateway
 
+            model = pv_output.Sky
         key = f"assets.{self.name}"
         columns = self.weather.read(tables, f"{key}.weather")
         panels = Panels(*(getattr(self, field) for field in Panels._fields))
-        sky = Sky(columns, location.latitude, location.longitude, panels)
+        sky = model(columns, location.latitude, location.longitude, panels)
         tilt_degrees = abs(location.latitude) if self.tilt_degrees is None else self.tilt_degrees
         if tilt_degrees == "best":
             tilt_degrees = sky.best_tilt_degrees()
@@ -144,3 +159,7 @@ class PV(Renewable):
     def default_per_kw(self, timeline: Timeline, location: Location) -> Floats:
         height = solar_position.mean_height(timeline.edges, location.latitude, location.longitude)
         return DEFAULT_CLEARNESS * height
+
+    def good_per_kw(self, timeline: Timeline, location: Location) -> Floats:
+        height = solar_position.mean_height(timeline.edges, location.latitude, location.longitude)
+        return CLEAR_KW_PER_KW * height**CLEAR_EXPONENT

@@ -15,6 +15,7 @@ from plant.timeline import Floats, Timeline
 from plant.timeseries.series import Series
 
 DEFAULT_KW_PER_KW = 0.1  # a poor site's capacity factor
+STRONG_KW_PER_KW = 0.85  # a windy site's best hours
 MAX_WIND_M_S = 115  # just above the strongest gust on record
 
 
@@ -27,6 +28,8 @@ class Wind(Renewable):
     """The power law gives hub speed = speed × (hub_height_m / height_m) ^ shear_exponent; then the curve."""
 
     resource, reserve_key, colour = "wind", "wind", "#56b4e9"
+    weather_keys = ("wind_speed", "hub_height_m", "power_curve", "shear_exponent", "derating")
+    poor_day_loss = 1.5  # over 1, since a turbine stands still far more often than that
 
     type: Literal["wind"]
     wind_speed: WindSpeed | None = None
@@ -42,7 +45,7 @@ class Wind(Renewable):
 
     @model_validator(mode="after")
     def _one_complete_source(self) -> Self:
-        for key in ("wind_speed", "hub_height_m", "power_curve", "shear_exponent", "derating"):
+        for key in self.weather_keys:
             if self.series and key in self.model_fields_set:
                 raise KeyFault(key, "has no effect on a series, which is already output; remove one")
         for key in ("hub_height_m", "power_curve"):
@@ -71,7 +74,7 @@ class Wind(Renewable):
         at_edges = self.per_kw_at(weather.wind_m_s(), weather.wind_height_m)
         return (at_edges[:-1] + at_edges[1:]) / 2
 
-    def from_weather(self, tables: Tables, location: Location) -> Series | None:
+    def from_weather(self, tables: Tables, location: Location, roughly: bool) -> Series | None:
         if not (self.wind_speed and self.hub_height_m and self.power_curve):
             return None
         key = f"assets.{self.name}.wind_speed"
@@ -87,3 +90,6 @@ class Wind(Renewable):
 
     def default_per_kw(self, timeline: Timeline, location: Location) -> Floats:
         return np.full(len(timeline), DEFAULT_KW_PER_KW)
+
+    def good_per_kw(self, timeline: Timeline, location: Location) -> Floats:
+        return np.full(len(timeline), STRONG_KW_PER_KW)

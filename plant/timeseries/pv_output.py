@@ -1,29 +1,14 @@
 """PV output from weather, through pvlib."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 import pvlib
 
 from plant.timeline import Floats
+from plant.timeseries.panels import DEFAULT_AIR_C, DEFAULT_WIND_M_S, MAX_ROTATION_DEGREES, Panels
 from plant.timeseries.series import Series
 
-DEFAULT_AIR_C = 20.0  # what pvlib's ModelChain assumes where the weather has none
-DEFAULT_WIND_M_S = 1.0  # the default of pvlib's Faiman model
 TILTS_DEGREES = range(91)  # level to upright; near the best tilt, a finer step gains nothing
-MAX_ROTATION_DEGREES = 60  # a usual limit of single-axis trackers
-
-
-class Panels(NamedTuple):
-    """How an array stands and warms, under the site file's keys."""
-
-    azimuth_degrees: float | None
-    tracking: str
-    albedo: float
-    noct_c: float | None
-    air_offset_c: float
-    temperature_coefficient_per_c: float
 
 
 class Sky:

@@ -14,11 +14,8 @@ def _year_angle(times: Floats) -> Floats:
     return 2 * np.pi * (times / DAY_S / TROPICAL_YEAR_DAYS % 1)
 
 
-def height(times: Floats, latitude: float, longitude: float) -> Floats:
-    """The sine of the sun's elevation, and 0 at night.
-
-    Declination and the equation of time are Spencer's (1971) Fourier series, up to the second harmonic.
-    """
+def _angles(times: Floats, longitude: float) -> tuple[Floats, Floats]:
+    """Declination and hour angle, by Spencer's (1971) Fourier series up to the second harmonic."""
     year = _year_angle(times)
     declination = (
         0.006918
@@ -34,9 +31,23 @@ def height(times: Floats, latitude: float, longitude: float) -> Floats:
         - 0.040849 * np.sin(2 * year)
     )
     hour_angle = 2 * np.pi * (times % DAY_S / DAY_S - 0.5) + np.radians(longitude) + equation_of_time
-    north = np.radians(latitude)
-    sine = np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)
-    return np.asarray(np.maximum(sine, 0.0))
+    return declination, hour_angle
+
+
+def direction(times: Floats, latitude: float, longitude: float) -> tuple[Floats, Floats, Floats]:
+    """The unit vector to the sun: east, north and up."""
+    (declination, hour_angle), place = _angles(times, longitude), np.radians(latitude)
+    polar, equatorial = np.sin(declination), np.cos(declination)
+    return (
+        -equatorial * np.sin(hour_angle),
+        np.cos(place) * polar - np.sin(place) * equatorial * np.cos(hour_angle),
+        np.sin(place) * polar + np.cos(place) * equatorial * np.cos(hour_angle),
+    )
+
+
+def height(times: Floats, latitude: float, longitude: float) -> Floats:
+    """The sine of the sun's elevation, and 0 at night."""
+    return np.asarray(np.maximum(direction(times, latitude, longitude)[2], 0.0))
 
 
 def mean_height(edges: Floats, latitude: float, longitude: float) -> Floats:
@@ -46,7 +57,11 @@ def mean_height(edges: Floats, latitude: float, longitude: float) -> Floats:
     return np.asarray(height(times, latitude, longitude).mean(axis=1))
 
 
+def beam_w_m2(times: Floats) -> Floats:
+    """Extraterrestrial irradiance on a surface that faces the sun."""
+    return np.asarray(SOLAR_CONSTANT_W_M2 * (1 + DISTANCE_SWING * np.cos(_year_angle(times))))
+
+
 def above_atmosphere_w_m2(edges: Floats, latitude: float, longitude: float) -> Floats:
     """Each step's mean extraterrestrial irradiance on a level surface."""
-    nearness = 1 + DISTANCE_SWING * np.cos(_year_angle(edges[:-1]))
-    return np.asarray(SOLAR_CONSTANT_W_M2 * nearness * mean_height(edges, latitude, longitude))
+    return np.asarray(beam_w_m2(edges[:-1]) * mean_height(edges, latitude, longitude))

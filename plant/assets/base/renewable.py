@@ -43,6 +43,8 @@ class Renewable(RatedAsset):
     resource: ClassVar[str]  # in "there is no sun"
     follows_sun: ClassVar[bool] = False  # so its series' clock can be checked, and it can stand on a roof
     reserve_key: ClassVar[str]  # its share under `limits.reserve` and `control.reserve`
+    weather_keys: ClassVar[tuple[str, ...]]  # those that a `series` takes the place of
+    poor_day_loss: ClassVar[float]  # the share of what is expected that the worst day in ten lacks
 
     role = Role.RENEWABLE
     words = StateWords("generating", "idle", "idle")
@@ -74,6 +76,11 @@ class Renewable(RatedAsset):
         """The most that can reach the bus, in kW per installed kW."""
         return MAX_KW_PER_KW
 
+    @property
+    def efficiency_to_bus(self) -> float:
+        """The fraction of its `series` that reaches the bus."""
+        return 1.0
+
     def retention(self, year: int) -> float:
         return self._left_after(self.degradation_per_year, year)
 
@@ -84,14 +91,17 @@ class Renewable(RatedAsset):
         advice = "it must be kW per installed kW, so divide by the size of the plant that was measured"
         return tables.read(column, f"assets.{self.name}.{key}", 0, MAX_KW_PER_KW, advice)
 
-    def availability(self, tables: Tables, location: Location) -> Series | None:
-        """kW per installed kW, from `series` or the weather; None if the site file gives neither."""
+    def availability(self, tables: Tables, location: Location, roughly: bool = False) -> Series | None:
+        """kW per installed kW, from `series` or the weather; None if the site file gives neither.
+
+        `roughly` is for the gateway: it keeps to the base install, and may be a few percent out.
+        """
         if self.series:
             return self.read_per_kw(tables, self.series, "series")
-        return self.from_weather(tables, location)
+        return self.from_weather(tables, location, roughly)
 
     @abstractmethod
-    def from_weather(self, tables: Tables, location: Location) -> Series | None: ...
+    def from_weather(self, tables: Tables, location: Location, roughly: bool) -> Series | None: ...
 
     @property
     def takes_weather_forecast(self) -> bool:
@@ -104,6 +114,10 @@ class Renewable(RatedAsset):
     @abstractmethod
     def default_per_kw(self, timeline: Timeline, location: Location) -> Floats:
         """A cautious guess for a site with no history."""
+
+    @abstractmethod
+    def good_per_kw(self, timeline: Timeline, location: Location) -> Floats:
+        """What about the best day in ten gives, as far as can be said without history."""
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         available_kw = [self.unit_kw * per_kw for per_kw in window.values(self.name)]
