@@ -19,10 +19,10 @@ from plant.config.point_limits import wired_devices
 from plant.config.site_file import SiteFile
 from plant.errors import InputError, SkerryError
 from plant.timeline import DAY_S, Floats
+from plant.timeseries.stand_ins import column_of
 
 log = logging.getLogger(__name__)
 HISTORY, HISTORY_SITE = "history.csv", "history.yaml"
-WEATHER_KEYS = ("weather", "forecast")  # they describe other dates than the history's
 CsvRows = Iterable[Sequence[Any]]
 
 
@@ -60,9 +60,7 @@ class Export:
 
     def _write_history(self, folder: Path) -> list[str]:
         site, step_s = self.source.site, self.source.site.calendar.step_s
-        columns = {LOAD: "load_kw"} | {
-            asset.name: f"{asset.name}_per_kw" for asset in site.renewables if asset.unit_count
-        }
+        columns = {key: column_of(key) for key in (LOAD, *(a.name for a in site.renewables if a.unit_count))}
         statement = "SELECT start, key, value FROM steps WHERE start >= ? AND start < ? ORDER BY start"
         steps = [
             row for row in sqlite_file.query(self._path, statement, self.start, self.end) if row[1] in columns
@@ -87,13 +85,15 @@ class Export:
     def _site_on_history(self, folder: Path, columns: dict[str, str]) -> str:
         data = copy.deepcopy(self.source.data)
         del data["gateway"]  # a study's file must not be able to command the plant
-        for key, column in columns.items():
-            section = data["load"] if key == LOAD else data["assets"][key]
-            section["series"] = {"file": str((folder / HISTORY).resolve()), "column": column}
-            for other in WEATHER_KEYS:
-                section.pop(other, None)
+        file = str((folder / HISTORY).resolve())
+        data["load"] = _reading(data["load"], {"file": file, "column": columns[LOAD]}, ())
+        for asset in (each for each in self.source.site.renewables if each.name in columns):
+            series: dict[str, Any] = {"file": file, "column": columns[asset.name]}
+            if asset.efficiency_to_bus != 1:  # the meter is after the losses that a series is put through
+                series["scale"] = 1 / asset.efficiency_to_bus
+            data["assets"][asset.name] = _reading(data["assets"][asset.name], series, asset.weather_keys)
         text = SiteFile(self.source.site, data).installed({}, folder)
-        return text.replace(str((folder / HISTORY).resolve()), HISTORY)
+        return text.replace(file, HISTORY)
 
     def _records(self, kind: str) -> Iterator[StoredRecord]:
         statement = "SELECT * FROM batches WHERE last_ms >= ? AND first_ms < ? ORDER BY id"
@@ -125,6 +125,13 @@ class Export:
         yield ("time", *(f"{name}_{label}" for name, label in points))
         for record in self._records("telemetry"):
             yield (self._stamp(record), *(record.body.get(name, {}).get(label) for name, label in points))
+
+
+def _reading(section: dict[str, Any], series: dict[str, Any], replaced: Sequence[str]) -> dict[str, Any]:
+    """The section with this series. Its forecast goes too, which is of other dates than the history's."""
+    return {key: value for key, value in section.items() if key not in ("forecast", *replaced)} | {
+        "series": series
+    }
 
 
 def _filled(values: Floats, steps_a_day: int) -> Floats:

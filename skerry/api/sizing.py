@@ -78,6 +78,7 @@ def sweep(
 def _size_inputs(
     inputs: "Inputs", gap: float, candidates: int | None, verify: bool, progress: Progress
 ) -> Result:
+    from plant.timeseries.stand_ins import STAND_INS_FILE, stand_ins_text
     from sizing.study import run_study
     from sizing.summary import summarise
 
@@ -89,13 +90,16 @@ def _size_inputs(
     study = run_study(inputs, gap, progress, candidates, check)
     totals, dispatch = summarise(study), study.run.in_year(1)
 
-    def report(folder: Path) -> dict[str, str]:
+    def files(folder: Path) -> dict[str, str]:
         require_reports()
         from skerry.reports.size import size_report
 
-        return {"report.html": size_report(inputs.site, dispatch, totals)}
+        return {
+            "report.html": size_report(inputs.site, dispatch, totals),
+            STAND_INS_FILE: stand_ins_text(inputs),
+        }
 
-    return dispatch_result(dispatch, totals, report)
+    return dispatch_result(dispatch, totals, files)
 
 
 def _size_case(gap: float, verify: bool, inputs: "Inputs", progress: Progress) -> dict[str, str]:

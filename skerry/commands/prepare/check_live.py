@@ -7,6 +7,7 @@ from itertools import groupby
 from controller.service.commissioning import UNTESTED, Finding, PlannedWrite, check_points
 from plant.errors import SkerryError
 from plant.site import Site
+from plant.timeseries.stand_ins import find_stand_ins
 from skerry import terminal
 
 WAIT_S = 30  # for a device that reports over MQTT at its own pace
@@ -16,18 +17,20 @@ ALL_ALIKE = re.compile(r"\[(\S+)(?: \1){3,}\]")
 
 def check_live(site: Site) -> None:
     """Show every point as it reads now, and what would be written. Raise if any cannot be used."""
-    found = check_points(site, WAIT_S)
+    found, stand_ins = check_points(site, WAIT_S), find_stand_ins(site)
+    warnings = found.warnings + stand_ins.problems
     terminal.show(
         "\n".join(_point_lines(found.findings)),
         *(["\n".join(_write_lines(found.writes))] if found.writes else []),
-        *map(terminal.prose, found.warnings),
+        terminal.prose("\n".join(f"note: {note}" for note in stand_ins.notes)),
+        *map(terminal.prose, warnings),
     )
     if failed := [finding for finding in found.findings if not finding.ok]:
         names = ", ".join(dict.fromkeys(finding.device for finding in failed))
         raise SkerryError(
             f"{len(failed)} of {len(found.findings)} checks failed, on {names}; nothing was written"
         )
-    caveat = ", but see the warnings above" if found.warnings else ""
+    caveat = ", but see the warnings above" if warnings else ""
     print(f"\nEverything can be read{caveat}. Nothing was written.")
 
 
