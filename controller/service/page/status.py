@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from controller.service.page import messages, tonight
+from controller.service.page import learning, messages, tonight
 from controller.service.page.ledger import View, changes_of, figures
 from controller.service.page.supply_left import SupplyLeft
 from plant.conditions import LOAD
@@ -34,6 +34,7 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
         "ahead_hours": min(site.control.horizon_hours, AHEAD_S // HOUR_S),
         "tonight": asdict(tonight.verdict(site, view))
         | {"until": iso(tonight.next_morning(site, report.time))},
+        "forecast": learning.progress(site, report.answer.plan.forecast if report.answer else None),
         "supply": {
             "hours_left": _rounded(supply_left.hours(view), 1),
             "not_counted": [asset.name for asset in site.bought_supplies if asset.unit_count],

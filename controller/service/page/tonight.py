@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Literal
 
+import numpy as np
+
 from controller.allocation import Allocation
 from controller.forecasting.forecast import Forecast
 from controller.priority_rule import apply_rule
+from controller.service.page import learning
 from controller.service.page.ledger import Row, View, steps_of
 from plant.assets.base.asset import Role
 from plant.conditions import LOAD, Conditions
@@ -68,7 +71,8 @@ def verdict(site: Site, view: View) -> Verdict:
         return _shortage(site, expected, report.time)
     if edges[-1] < until:
         return Verdict("unknown", "Cannot tell yet", f"The forecast ends at {_clock(site, edges[-1])}.")
-    return _margin(site, view, expected, _simulated(site, view, _bad_day(site, forecast), policy))
+    bad_day = _simulated(site, view, _bad_day(site, forecast), policy)
+    return _margin(site, view, expected, bad_day, _hoped_for(site, forecast, until))
 
 
 def _without_looking_ahead(view: View) -> Verdict | None:
@@ -91,11 +95,14 @@ def _shortage(site: Site, steps: StepRows, now: float) -> Verdict:
     return Verdict("short", f"Power may run short from {_first_short(site, steps, now)}", detail)
 
 
-def _margin(site: Site, view: View, expected: StepRows, bad_day: StepRows) -> Verdict:
+def _margin(site: Site, view: View, expected: StepRows, bad_day: StepRows, hoped_for: list[str]) -> Verdict:
     now, cutting = view.report.time, _cuts(site, view, expected)
     tight = "Lights should stay on tonight, with little to spare"
     if short_at := _first_short(site, bad_day, now):
         risk = f"If demand is high and the weather poor, power could run short from {short_at}."
+        if hoped_for:
+            none = learning.listed(hoped_for, "or")
+            risk = f"If demand is high and there is no {none}, power could run short from {short_at}."
         return Verdict("tight", tight, cutting + risk)
     if short_at := _first_short(site, expected, now):
         gap = f"The plan has a gap at {short_at}, but there is enough for a later plan to close it."
@@ -133,9 +140,20 @@ def _counts_on_the_lost(site: Site, view: View, steps: StepRows) -> bool:
 
 
 def _bad_day(site: Site, forecast: Forecast) -> Conditions:
-    """Demand at the top of its range, and sun and wind at the bottom of theirs, in every step."""
+    """Demand at the top of its range, and sun and wind at the bottom of theirs, in every step.
+
+    Those that there are no grounds to count on give nothing after the step in which they were read.
+    """
     worse: dict[str, Floats] = {asset.name: forecast.low[asset.name] for asset in site.renewables}
+    for asset in learning.uncounted(site, forecast):
+        worse[asset.name] = np.append(worse[asset.name][0], np.zeros(len(worse[asset.name]) - 1))
     return replace(forecast.expected, series=forecast.expected.series | worse | {LOAD: forecast.high[LOAD]})
+
+
+def _hoped_for(site: Site, forecast: Forecast, until: float) -> list[str]:
+    """Which of "sun" and "wind" may come before morning, but are left out of a bad night."""
+    tonight = forecast.expected.timeline.edges[:-1] < until
+    return [a.resource for a in learning.uncounted(site, forecast) if forecast.high[a.name][tonight].any()]
 
 
 def _sparing_the_battery(allocation: Allocation) -> Setpoints:

@@ -11,6 +11,8 @@ const pair = (left, right) => html("div.pair", html("span", left), html("span", 
 
 export const tonight = ({ level, headline, detail }) => notice(SIGNS[level] ?? "unsure", headline, html("p", detail));
 
+export const learning = (summary) => summary && html("p.card.unsure", summary);
+
 export const alarms = (active) => active.map((alarm) =>
   notice("bad", alarm.title,
     alarm.remedy && html("p", html("strong", "What to do: "), alarm.remedy),

@@ -37,6 +37,7 @@ function show(status) {
   draw("clock", when(status.time));
   draw("alarms", status.alarms, now.alarms);
   draw("stores", [status.stores, status.supply], now.stores);
+  draw("learning", status.forecast?.summary ?? "", now.learning);
   draw("control", status.control, now.control);
   draw("flows", [status.flows, status.load_kw], now.flows);
   draw("devices", status.devices, now.devices);
