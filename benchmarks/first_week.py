@@ -26,7 +26,12 @@ from plant.timeline import DAY_S, HOUR_S
 from plant.timeseries.inputs import read_inputs
 
 SHARED = Path(__file__).parents[2] / "shared"
-CASES = ("ouessant", "village", "rye", "solarhome")  # the constants were chosen on the first two
+CASES = (
+    "ouessant",
+    "village",
+    "rye",
+    "solarhome",
+)  # the constants were chosen on the first two; see docs/forecasts.md
 DAYS = (0, 1, 3, 7, 14, 28, 56)
 STARTS_APART_S = 5 * DAY_S + 7 * HOUR_S  # so that they fall on every weekday and at every hour
 STAND_IN_LAG_S = 21 * DAY_S

@@ -6,7 +6,6 @@ assumed ones singly, and the range narrows without a step.
 """
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,16 +19,16 @@ STAND_IN = ".stand_in"  # ends the key that is 1 in the steps of history that a 
 SETTLED_DAYS = 21  # after so many of its own, nothing is assumed: they hold several spells of weather
 FIRST_SPREAD = 0.3  # of demand or a price, as a share of it, until days can be compared
 FIRST_SPREAD_DAYS = 0.5  # the history that weighs as much as that
-STAND_IN_DOUBT = 0.7  # the share of the assumed errors that a stand-in's own are at first widened by
+STAND_IN_DOUBT = 0.75  # the share of the assumed errors that a stand-in's own are at first widened by
 HINDSIGHT = 0.6  # errors on the few days that were fitted to understate those to come, at first by this share
 STAND_IN_DAYS = 1.5  # the history that a stand-in's usual day is worth, beyond a guess's
 STAND_IN_LEVEL_DAYS = 0.1  # and its mean: a survey of demand is soon overruled by the meter
 BETTER = 1.2  # sun or wind may beat what is expected by this factor, however good that is
 GOLDEN_RATIO = (1 + 5**0.5) / 2
-_NORMAL = NormalDist()
-RANGE_SIGMAS = _NORMAL.inv_cdf(0.9)  # from the middle of an 80% range to its end
-_CHANCES = np.linspace(0.01, 0.99, 99)
-_SIGMAS = np.array([_NORMAL.inv_cdf(chance) for chance in _CHANCES])
+RANGE_SIGMAS = 1.28  # from the middle of a normal distribution to the end of its 80% range
+# From the good end of the range, at −1, to the bad. The middle days are as expected, so that the likeliest
+# scenario is too, however lopsided the range.
+CHANCES, BADNESS = (0.0, 0.1, 0.3, 0.7, 0.9, 1.0), (-1.6, -1.0, 0.0, 0.0, 1.0, 1.6)
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Habit:
     memory_hours: float  # how long the present value narrows the range
 
 
-PEOPLE = Habit(level_days=0, shape_days=0.15, memory_hours=2)  # demand and prices
+PEOPLE = Habit(level_days=0, shape_days=0, memory_hours=2)  # demand and prices
 SUN = Habit(level_days=1, shape_days=2, memory_hours=1)
 WIND = Habit(level_days=5, shape_days=20, memory_hours=4)
 
@@ -84,9 +83,13 @@ def predict_assuming(
     # The range opens from the last step that is sure: the present, or the last price published.
     last_sure = max(int(np.argmin(evidence.own[now:])) - 1, 0)
     lead_hours = np.maximum(timeline.edges[:-1] - timeline.edges[last_sure], 0) / HOUR_S
+    growth = -np.expm1(-lead_hours / habit.memory_hours)
+    to_bad, to_good = growth * (bad - expected), growth * (good - expected)
+    if habit is WIND:  # the present wind is expected to fade, but it may well last
+        lasting = np.nan_to_num(evidence.seen[now] - expected)
+        to_bad, to_good = np.minimum(to_bad, lasting), np.maximum(to_good, lasting)
     assumed = np.zeros_like(errors)
-    assumed[days] = _errors(bad - expected, good - expected, int(days.sum()))
-    assumed *= -np.expm1(-lead_hours / habit.memory_hours)
+    assumed[days] = _errors(to_bad, to_good, int(days.sum()))
     doubted = errors + STAND_IN_DOUBT * grounds.assumed_share * unseen * assumed
     return expected, np.where(np.isnan(errors), assumed, doubted), grounds
 
@@ -137,5 +140,5 @@ def _usual_range(evidence: Evidence, expected: Floats) -> tuple[Floats, Floats]:
 def _errors(to_bad: Floats, to_good: Floats, days: int) -> Floats:
     """Day by step, for days spread evenly from good to bad. Four in five lie within the two bounds."""
     order = np.argsort(np.argsort(np.arange(days) * GOLDEN_RATIO % 1))  # so that no season gets the bad ones
-    badness = np.interp((order + 1) / (days + 1), _CHANCES, _SIGMAS)[:, None] / RANGE_SIGMAS
+    badness = np.interp((order + 1) / (days + 1), CHANCES, BADNESS)[:, None]
     return np.asarray(np.where(badness > 0, badness * to_bad, -badness * to_good))

@@ -1,6 +1,9 @@
 """What the controller knows when it starts: its own counters and history, and the site's series."""
 
 import logging
+import pickle
+import subprocess
+import sys
 from collections import defaultdict
 
 import numpy as np
@@ -13,10 +16,15 @@ from drivers.storage.local_store import LocalStore
 from plant.site import Site
 from plant.state import State
 from plant.timeseries.series import Series
-from plant.timeseries.stand_ins import find_stand_ins
+from plant.timeseries.stand_ins import StandIns, find_stand_ins
 
 log = logging.getLogger(__name__)
 STATE = TypeAdapter(State)
+READER = (
+    "import pickle, sys; from plant.timeseries.stand_ins import find_stand_ins; "
+    "pickle.dump(find_stand_ins(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
+)
+READER_S = 90  # half of what systemd allows for a start
 
 
 def save_state(store: LocalStore, state: State, time: float) -> None:
@@ -63,10 +71,25 @@ def restore_history(site: Site, store: LocalStore, now: float, stand_ins: dict[s
 
 
 def read_stand_ins(site: Site) -> dict[str, Series]:
-    """Whatever can be read of them. The log says where each came from, and what to do about the rest."""
-    found = find_stand_ins(site)
-    for note in found.notes:
-        log.info("%s", note)
+    """Whatever can be read of them. The log says what to do about the rest."""
+    has_weather = any(asset.model_fields_set.intersection(asset.weather_keys) for asset in site.renewables)
+    found = _in_a_child(site) if has_weather else find_stand_ins(site)
     for problem in found.problems:
         log.warning("%s", problem)
     return found.series
+
+
+def _in_a_child(site: Site) -> StandIns:
+    """A weather file is wide, and the memory that reading it takes would stay with the service."""
+    command = [sys.executable, "-P", "-c", READER]  # -P keeps the working folder off the path
+    try:
+        child = subprocess.run(
+            command, input=pickle.dumps(site), stdout=subprocess.PIPE, timeout=READER_S, check=True
+        )
+    except (OSError, subprocess.SubprocessError):
+        problem = f"the data files could not be read within {READER_S} s and the memory available"
+        return StandIns(
+            problems=[f"nothing stands in for history: {problem}. Run `skerry check` on the site file"]
+        )
+    found: StandIns = pickle.loads(child.stdout)
+    return found

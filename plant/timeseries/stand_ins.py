@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 from plant.conditions import LOAD
 from plant.config.fields import Column
@@ -25,6 +26,7 @@ class StandIns:
     series: dict[str, Series] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # where each came from
     problems: list[str] = field(default_factory=list)  # each with its remedy
+    formats: dict[Path, str] = field(default_factory=dict)  # of the files that were read
 
 
 def column_of(key: str) -> str:
@@ -50,7 +52,7 @@ def find_stand_ins(site: Site) -> StandIns:
     }
     # The load comes last, or a year of weather would be cut to its dates.
     readers[LOAD] = lambda: tables.read(site.load.series, LOAD_KEY, *LOAD_RANGE) if site.load.series else None
-    found, handed_on = StandIns(), site.file.with_name(STAND_INS_FILE)
+    found, handed_on = StandIns(formats=tables.files), site.file.with_name(STAND_INS_FILE)
     for key, read in readers.items():
         try:
             if series := read():

@@ -17,5 +17,6 @@ def read_checked(site: Site, runnable: bool) -> tuple[Inputs, str | None]:
         if found.problems:
             raise type(error)("\n".join(found.problems)) from None
         inputs.actual |= found.series
+        inputs.formats |= found.formats
         inputs.notes += found.notes
         return inputs, f"only `run` can use this file here: {error}"

@@ -51,6 +51,7 @@ def test_the_present_wind_fades_into_a_range_from_calm_to_strong(site, present):
     assert expected[0] == low[0] == high[0] == present
     assert expected[1] == pytest.approx(present, abs=0.25)
     assert 0.05 < expected[12:].min() <= expected[12:].max() < 0.2
+    assert low.max() - 0.01 <= present <= high.min() + 0.01
     assert low[12:].max() < 0.02
     assert high[12:].min() > 0.7
     means = [each.series["wind"][12:].mean() for _, each in ahead.scenarios]

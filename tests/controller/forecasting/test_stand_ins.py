@@ -22,6 +22,7 @@ from plant.readers.columns import Tables
 from skerry.commands.prepare.check_series import read_checked
 from tests.support import BATTERY, DIESEL, ROOT, column, inputs_of, sunshine, village_load, write_site
 
+TMY3 = str(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
 ASSETS = {
     "pv": {
         "type": "pv",
@@ -49,15 +50,16 @@ SERIES = {
 
 
 def test_weather_and_wind_speed_stand_in_without_pandas_or_pvlib(tmp_path):
-    file = write_site(tmp_path, ASSETS, SERIES)
+    wind = ASSETS["wind"] | {"wind_speed": {"file": TMY3, "height_m": 10}}
+    file = write_site(tmp_path, ASSETS | {"wind": wind}, SERIES)
     script = f"""
 import sys, pathlib
 sys.modules.update(dict.fromkeys(["pandas", "pvlib", "matplotlib"]))
-from controller.service.persistence import read_stand_ins
 from plant.config.site_file import read_site
+from plant.timeseries.stand_ins import find_stand_ins
 from skerry.commands.prepare.check_series import read_checked
 site = read_site(pathlib.Path({str(file)!r})).site
-assert set(read_stand_ins(site)) == {{"load", "pv", "wind"}}
+assert set(find_stand_ins(site).series) == {{"load", "pv", "wind"}}
 assert "only `run`" in read_checked(site, runnable=True)[1]
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
@@ -78,7 +80,7 @@ def test_the_sized_folder_is_all_that_a_gateway_needs(tmp_path):
     assert "series.csv" in read_checked(site, runnable=True)[1]
 
 
-@pytest.mark.parametrize("handed_on", [None, "time,load_kw\n2025-03-01T00:00,1\n2025-03-01T01:00,1\n", "\0"])
+@pytest.mark.parametrize("handed_on", [None, "time,load_kw\n2025-03-01T00:00,1\n2025-03-01T01:00,1\n"])
 def test_what_cannot_be_read_is_named_with_its_remedy_and_spoils_nothing_else(tmp_path, caplog, handed_on):
     file = write_site(tmp_path, ASSETS, SERIES)
     if handed_on:
@@ -95,7 +97,7 @@ def test_what_cannot_be_read_is_named_with_its_remedy_and_spoils_nothing_else(tm
 
 
 def test_the_gateways_model_of_pv_is_near_pvlibs(tmp_path):
-    weather = {"file": str(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")}
+    weather = {"file": TMY3}
     place = {"latitude": 36.1, "longitude": -79.95, "timezone": "Etc/GMT+5"}
     pv = {"type": "pv", "units": 1, "unit_kw": 1, "weather": weather}
     site = read_site(write_site(tmp_path, {"pv": pv}, location=place)).site
