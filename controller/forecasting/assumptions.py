@@ -6,6 +6,7 @@ assumed ones singly, and the range narrows without a step.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -38,11 +39,12 @@ class Habit:
     level_days: float  # the history that weighs as much as the guess at its mean
     shape_days: float  # and as the guess at how the day goes
     memory_hours: float  # how long the present value narrows the range
+    sustained: float  # the share of a step's assumed error that a scenario keeps up for the whole horizon
 
 
-PEOPLE = Habit(level_days=0, shape_days=0, memory_hours=2)  # demand and prices
-SUN = Habit(level_days=1, shape_days=2, memory_hours=1)
-WIND = Habit(level_days=5, shape_days=20, memory_hours=4)
+PEOPLE = Habit(level_days=0, shape_days=0, memory_hours=2, sustained=0.5)  # demand and prices
+SUN = Habit(level_days=1, shape_days=2, memory_hours=1, sustained=0.7)
+WIND = Habit(level_days=5, shape_days=20, memory_hours=4, sustained=1)
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,16 @@ class Grounds:
         return max(1 - self.days_seen / SETTLED_DAYS, 0.0)
 
 
+class Prediction(NamedTuple):
+    expected: Floats
+    errors: Floats  # day by step, for the range
+    sustained_errors: Floats  # for the scenarios: an assumed day is as bad in every step, as no real day is
+    grounds: Grounds | None = None  # None when the history is whole
+
+
 def predict_assuming(
     evidence: Evidence, origins: Slots, source: Renewable | None, location: Location, timeline: Timeline
-) -> tuple[Floats, Floats, Grounds]:
+) -> Prediction:
     """As `predict`, where some history is missing or a stand-in. Only PV and wind have a `source`."""
     now, day, shape, habit = evidence.now, evidence.day, np.ones(evidence.day), PEOPLE
     if source:
@@ -73,7 +82,7 @@ def predict_assuming(
     unseen = ~sliding_window_view(evidence.own, len(timeline))[origins]
     errors *= np.where(unseen, 1, 1 + HINDSIGHT * grounds.assumed_share)
     if not (days := unseen.any(axis=1)).any():
-        return expected, errors, grounds
+        return Prediction(expected, errors, errors, grounds)
     if source:
         usual = np.maximum(expected, 0)
         bad = (1 - source.poor_day_loss) * usual
@@ -90,8 +99,9 @@ def predict_assuming(
         to_bad, to_good = np.minimum(to_bad, lasting), np.maximum(to_good, lasting)
     assumed = np.zeros_like(errors)
     assumed[days] = _errors(to_bad, to_good, int(days.sum()))
-    doubted = errors + STAND_IN_DOUBT * grounds.assumed_share * unseen * assumed
-    return expected, np.where(np.isnan(errors), assumed, doubted), grounds
+    assumed *= np.where(np.isnan(errors), 1, STAND_IN_DOUBT * grounds.assumed_share * unseen)
+    errors = np.nan_to_num(errors)
+    return Prediction(expected, errors + assumed, errors + habit.sustained * assumed, grounds)
 
 
 def _with_guess(evidence: Evidence, shape: Floats, habit: Habit) -> tuple[Evidence, Grounds]:

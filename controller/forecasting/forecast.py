@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.forecasting import assumptions
-from controller.forecasting.assumptions import STAND_IN, Grounds
+from controller.forecasting.assumptions import STAND_IN, Grounds, Prediction, predict_assuming
 from controller.forecasting.history import FORECAST, History
 from controller.forecasting.known_inputs import KnownInputs
 from controller.forecasting.regression import Evidence, Slots, predict
@@ -44,6 +43,7 @@ class Forecast:
 class _Quantity:
     expected: Floats
     errors: Floats  # past day by step: how the truth differed from the forecast made at this time of day
+    sustained_errors: Floats  # the same, but milder where they are assumed
     lowest: Floats
     highest: Floats
     grounds: Grounds | None = None  # None when nothing had to be assumed
@@ -77,7 +77,9 @@ def forecast(site: Site, history: History, known: KnownInputs) -> Forecast:
     scenarios = [
         (
             share,
-            Conditions(timeline, {k: q.within(q.errors[days].mean(axis=0)) for k, q in quantities.items()}),
+            Conditions(
+                timeline, {k: q.within(q.sustained_errors[days].mean(axis=0)) for k, q in quantities.items()}
+            ),
         )
         for share, days in zip(SCENARIO_SHARES, groups, strict=True)
     ]
@@ -124,7 +126,8 @@ def _learn(
     if key in known.live:
         certain[0] = known.live[key]
     if (sure := ~np.isnan(certain)).all():
-        return _Quantity(certain, np.zeros((len(origins), steps)), certain, certain)
+        none = np.zeros((len(origins), steps))
+        return _Quantity(certain, none, none, certain, certain)
     seen = np.concatenate((history.last(key, LEARNING_DAYS), certain))
     external = np.concatenate((history.last(key + FORECAST, LEARNING_DAYS), known.external.get(key, unknown)))
     standing_in = np.concatenate((history.last(key + STAND_IN, LEARNING_DAYS), unknown)) == 1
@@ -136,11 +139,14 @@ def _learn(
     if source:
         lowest, highest = 0.0, min(np.nanmax(np.concatenate((seen, external, [1.0]))), source.max_per_kw)
     if own[:now].all():
-        (expected, errors), grounds = predict(evidence, origins), None
+        expected, errors = predict(evidence, origins)
+        made = Prediction(expected, errors, errors)
     else:
-        expected, errors, grounds = assumptions.predict_assuming(
-            evidence, origins, source, site.location, known.timeline
-        )
-    errors[:, 0] = 0  # the scenarios share their first step
+        made = predict_assuming(evidence, origins, source, site.location, known.timeline)
     floors, ceilings = np.where(sure, certain, lowest), np.where(sure, certain, highest)
-    return _Quantity(np.clip(expected, floors, ceilings), errors * ~sure, floors, ceilings, grounds)
+    unsure = ~sure
+    unsure[0] = False  # the scenarios share their first step
+    expected = np.clip(made.expected, floors, ceilings)
+    return _Quantity(
+        expected, made.errors * unsure, made.sustained_errors * unsure, floors, ceilings, made.grounds
+    )
