@@ -3,7 +3,7 @@
     python -m benchmarks.demand_response [FROM TO]
 
 With less PV, half the fuel cell and a nearly empty tank, energy is scarce. The operator's saving is against
-the same site on its flat tariff: in operating cost, and in the revenue that interruptions forgo.
+the same site on its flat tariff: in operating cost, the revenue that interruptions forgo, and what is in store.
 """
 
 import sys
@@ -13,6 +13,7 @@ from controller.replay import Replay
 from plant.config.site_file import read_site
 from plant.timeseries.inputs import read_inputs
 from skerry.tables.customers import customer_totals
+from skerry.tables.owner import owner_totals, store_prices
 
 SHORT = ["assets.fuel_cell.unit_kw=5", "assets.tank.fill_initial=0.1", "assets.pv.unit_kw=20"]
 FLAT = "load.tariff_per_kwh=0.4"
@@ -25,7 +26,8 @@ def replayed(tariff, responsiveness, start, end):
     timeline = calendar.between(calendar.parse(start, "from"), calendar.parse(end, "to"))
     run = Replay(inputs, timeline, responsiveness=responsiveness)
     dispatch = run.run()
-    return dispatch.totals() | customer_totals(dispatch) | {"learned": run.supervisor.plan.responsiveness}
+    totals = owner_totals(dispatch, store_prices(inputs.site, run.conditions))
+    return totals | customer_totals(dispatch) | {"learned": run.supervisor.plan.responsiveness}
 
 
 def main(start="2017-07-01", end="2017-07-15"):
@@ -34,11 +36,11 @@ def main(start="2017-07-01", end="2017-07-15"):
     print("flat", {key: round(flat[key], 2) for key in keys}, flush=True)
     for responsiveness in (0.5, 1, 2):
         run = replayed(RTP, responsiveness, start, end)
-        saved = [round(flat[key] - run[key], 2) for key in ("operating_cost", "forgone_revenue")]
+        saved = sum(flat[key] - run[key] for key in ("net_cost", "penalty_cost"))
         print(
             responsiveness,
             {key: round(run[key], 2) for key in (*keys, "bill_increase", "learned")},
-            f"the operator saves {saved[0]} in cost and {saved[1]} in revenue;",
+            f"the operator saves {saved:.2f};",
             f"most hours off {max(group['most_hours_in_a_day'] for group in run['groups'].values())}",
             run["bills"],
             flush=True,

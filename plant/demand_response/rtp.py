@@ -137,10 +137,9 @@ class RTP(Section):
         return [0.0 if price is None else self.change_at(price) for price in self._announced(window)]
 
     def least_change(self, window: Window) -> list[float]:
-        """By step."""
-        return [
-            self.change_at(self.max_price if each is None else each) for each in self._announced(window)[1:]
-        ]
+        """By step. A plan carries out only steps whose price stands, so it takes the others to be flat."""
+        unknown = self.max_price if window.integer_steps is None else self.flat_price
+        return [self.change_at(unknown if each is None else each) for each in self._announced(window)[1:]]
 
     def build(self, block: Block, window: Window) -> Response:
         allowance = self.max_bill_increase * (1 if window.cyclic else PLANNED_SHARE_OF_BILL_CAP)

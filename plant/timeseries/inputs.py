@@ -89,15 +89,16 @@ def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
                 inputs.tariffs[key] = np.broadcast_to(np.array(price, dtype=float), 24)
     for grid in site.grids if measured else ():
         if grid.available:
-            inputs.actual[grid.name + AVAILABLE] = read_outages(tables, site, grid.name, grid.available)
+            key = grid.name + AVAILABLE
+            inputs.actual[key] = read_outages(tables, site, key, grid.available)
     _check_plausible(inputs, tables)
     inputs.notes, inputs.formats = tables.notes, tables.files
     return inputs
 
 
-def read_outages(tables: Tables, site: Site, grid: str, source: Column) -> Series:
+def read_outages(tables: Tables, site: Site, series_key: str, source: Column) -> Series:
     """In the site's steps. One that holds any outage counts as one, since a mean would hide it."""
-    key = f"assets.{grid}.available"
+    key = f"assets.{series_key}"
     series = tables.read(source, key, 0, 1, "it must be 1 while the grid is up, and 0 during an outage")
     if series.values.mean() < 0.5:
         tables.note(key, "has the grid down for most of the time; it must be 1 while the grid is up")

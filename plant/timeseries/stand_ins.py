@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from plant.conditions import LOAD
+from plant.conditions import AVAILABLE, LOAD
 from plant.config.fields import Column
 from plant.errors import SkerryError
 from plant.files import csv_text
 from plant.readers.columns import LOAD_KEY, Tables
 from plant.site import Site
-from plant.timeseries.inputs import LOAD_RANGE, Inputs
+from plant.timeseries.inputs import LOAD_RANGE, Inputs, read_outages
 from plant.timeseries.series import Series
 
 STAND_INS_FILE = "stand-ins.csv"  # beside the site file
@@ -30,14 +30,22 @@ class StandIns:
 
 
 def column_of(key: str) -> str:
+    if key.endswith(AVAILABLE):
+        return key.replace(".", "_")
     return "load_kw" if key == LOAD else f"{key}_per_kw"
 
 
+def _outage_keys(site: Site) -> dict[str, Column]:
+    return {
+        grid.name + AVAILABLE: grid.available for grid in site.grids if grid.available and grid.unit_count
+    }
+
+
 def stand_ins_text(inputs: Inputs) -> str:
-    """The load, and what the weather offered at the bus, as the study had them."""
+    """The load, what the weather offered at the bus, and any outages, as the study had them."""
     site, timeline = inputs.site, inputs.load_timeline()
     columns: dict[str, list[str]] = {"time": [site.calendar.iso(start) for start in timeline.starts]}
-    for key in (LOAD, *(asset.name for asset in site.renewables)):
+    for key in (LOAD, *(asset.name for asset in site.renewables), *_outage_keys(site)):
         columns[column_of(key)] = [f"{value:.6g}" for value in inputs.actual[key].on(timeline).round(6)]
     return csv_text([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
 
@@ -49,6 +57,9 @@ def find_stand_ins(site: Site) -> StandIns:
         asset.name: partial(asset.availability, tables, site.location, roughly=True)
         for asset in site.renewables
         if asset.unit_count
+    }
+    readers |= {
+        key: partial(read_outages, tables, site, key, source) for key, source in _outage_keys(site).items()
     }
     # The load comes last, or a year of weather would be cut to its dates.
     readers[LOAD] = lambda: tables.read(site.load.series, LOAD_KEY, *LOAD_RANGE) if site.load.series else None
@@ -83,4 +94,6 @@ def find_stand_ins(site: Site) -> StandIns:
 
 def _place(key: str) -> str:
     """For messages. The reader also tells from it what quantity a column holds."""
+    if key.endswith(AVAILABLE):
+        return f"assets.{key.removesuffix(AVAILABLE)}.stand_in{AVAILABLE}"
     return "load.stand_in" if key == LOAD else f"assets.{key}.stand_in.series"

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from plant.state import PENALTIES
+
 if TYPE_CHECKING:
     from plant.site import Site
 
 Rows = list[tuple[str, ...]]
-# The causes of cost that are a price put on harm, and not money that is paid.
-PENALTIES = {"unserved": "Unserved energy", "unmet_need": "Flexible loads' needs unmet"}
+PENALTY_NAMES = dict(zip(PENALTIES, ("Unserved energy", "Flexible loads' needs unmet"), strict=True))
 
 
 def words(key: str) -> str:

@@ -10,8 +10,7 @@ from plant.assets.base.storage import Storage
 from plant.conditions import Conditions
 from plant.simulation.results import Dispatch, tidy
 from plant.site import Site
-from plant.state import RUNNING_KW
-from skerry.tables.common import PENALTIES
+from plant.state import PENALTIES, RUNNING_KW
 
 
 def owner_totals(dispatch: Dispatch, prices: Mapping[str, float] | None = None) -> dict[str, Any]:

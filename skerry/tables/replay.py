@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from skerry.tables.common import PENALTIES, Rows, amount, percent, price, words
+from skerry.tables.common import PENALTY_NAMES, Rows, amount, percent, price, words
 
 NAMES = {
     "mpc": "Skerry",
@@ -48,12 +48,12 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
 
     causes = sorted({cause for run in runs for cause in run["costs"]})
     credited = any(run.get("store_credit") for run in runs)
-    money = [part("costs", cause, words(cause)) for cause in causes if cause not in PENALTIES]
+    money = [part("costs", cause, words(cause)) for cause in causes if cause not in PENALTY_NAMES]
     if any(run.get("forgone_revenue") for run in runs):
         money += figure("forgone_revenue", "Tariff lost to interruptions")
     money += figure("implied_wear", "Battery life used")
     money += [row("Taken from store", lambda run: -run["store_credit"])] if credited else []
-    penalties = [part("costs", cause, label) for cause, label in PENALTIES.items() if cause in causes]
+    penalties = [part("costs", cause, label) for cause, label in PENALTY_NAMES.items() if cause in causes]
     equipment = [
         line
         for name in totals["running_hours"]

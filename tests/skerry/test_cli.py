@@ -30,6 +30,7 @@ def test_size_then_plan_and_replay_the_same_file(tmp_path):
         "summary.json",
         "dispatch.csv",
         "report.html",
+        "stand-ins.csv",
     }
     summary, written = (
         json.loads((out / "summary.json").read_text()),

@@ -10,7 +10,7 @@ from controller.priority_rule import apply_rule
 from plant.conditions import LOAD, Interval
 from plant.simulation.simulator import simulate
 from plant.site import Site
-from plant.state import Outcome, State
+from plant.state import PENALTIES, Outcome, State
 from plant.timeline import HOUR_S
 
 
@@ -18,12 +18,16 @@ from plant.timeline import HOUR_S
 class Account:
     """One side of the comparison, over the intervals that were compared."""
 
-    cost: float = 0.0  # income is negative, and unserved load is left out
+    cost: float = 0.0  # with the tariff that is forgone and the battery life that is used, but no penalty
     unserved_kwh: float = 0.0
     gained: dict[str, float] = field(default_factory=dict)  # kWh or kg, by store
 
-    def add(self, outcome: Outcome, gains: Mapping[str, float]) -> None:
-        self.cost += sum(cost for cause, cost in outcome.costs.items() if cause != "unserved")
+    def add(self, site: Site, outcome: Outcome, gains: Mapping[str, float]) -> None:
+        self.cost += sum(cost for cause, cost in outcome.costs.items() if cause not in PENALTIES)
+        self.cost += site.tariff_per_kwh * outcome.row.get("adlc_kw", 0.0) * outcome.hours
+        self.cost += outcome.hours * sum(
+            each.implied_wear_per_kwh * max(outcome.row[f"{each.name}_kw"], 0.0) for each in site.batteries
+        )
         self.unserved_kwh += outcome.row["unserved_kw"] * outcome.hours
         for name, gain in gains.items():
             self.gained[name] = self.gained.get(name, 0.0) + gain
@@ -67,7 +71,7 @@ class Comparison:
         # A tank's gain is as accounted, not as measured, so a sale that nobody collects is not counted twice.
         after = {store.name: state.assets[store.name].stored for store in site.stores}
         after |= {tank.name: outcome.row[tank.level_column] for tank in site.tanks}
-        self.real.add(outcome, {name: level - levels_before[name] for name, level in after.items()})
+        self.real.add(site, outcome, {name: level - levels_before[name] for name, level in after.items()})
 
         twin = self.twin
         before = {store.name: twin.assets[store.name].stored for store in site.stores}
@@ -78,7 +82,7 @@ class Comparison:
         twin.roll_to(interval.start, site.calendar)
         allocation = Allocation(site, twin, interval, values[LOAD])
         ruled = simulate(site, twin, interval, apply_rule(allocation))
-        self.rule.add(ruled, {name: twin.assets[name].stored - level for name, level in before.items()})
+        self.rule.add(site, ruled, {name: twin.assets[name].stored - level for name, level in before.items()})
         self.hours += outcome.hours
 
     def saving(self, site: Site, prices: Mapping[str, float]) -> Saving:
@@ -111,7 +115,8 @@ def _stored_values(site: Site, prices: Mapping[str, float]) -> dict[str, float]:
     supplies = [*site.bought_supplies, *(cells if site.hydrogen_price_per_kg else ())]
     costs = (each.cost_per_kwh(prices, site.hydrogen_price_per_kg) for each in supplies if each.unit_count)
     per_kwh = max(min(costs, default=0.0), 0.0)
-    return {
+    values = {
         store.name: site.sale_price(store.holds) or per_kwh * store.bus_kwh_per_unit(cells)
         for store in site.stores
     }
+    return values | {load.name: per_kwh for load in site.needs}

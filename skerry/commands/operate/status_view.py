@@ -70,6 +70,8 @@ def show(status: Json) -> None:
         console.print(f"NOT LIVE: what follows is {status['age_seconds']:.0f} s old.", style="bold red")
     else:
         console.print(f"{status['tonight']['headline']}. {status['tonight']['detail']}")
+        if learning := (status.get("forecast") or {}).get("summary"):  # an earlier release gives none
+            console.print(learning)
     for alarm in status["alarms"]:
         console.print(f"\nALARM since {_clock(alarm['since'])}: {alarm['title']}", style="bold red")
         console.print(f"{alarm['message']}\nWhat to do: {alarm['remedy']}")

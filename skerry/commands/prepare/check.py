@@ -7,6 +7,7 @@ from skerry import terminal
 from skerry.commands.options import AsJson, Changes, SiteArgument
 
 if TYPE_CHECKING:
+    from plant.site import Site
     from plant.timeseries.inputs import Inputs
 
 Live = Annotated[
@@ -22,8 +23,8 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     from plant.config.point_limits import check_wiring
     from plant.config.site_file import read_site
     from plant.config.wiring_warnings import wiring_warnings
-    from plant.timeseries.inputs import read_inputs
     from sizing.fleet_options import chosen_assets, require_economics
+    from skerry.commands.prepare.check_series import read_checked
     from skerry.commands.prepare.check_tariff import tariff_warnings
 
     if live and as_json:
@@ -34,10 +35,11 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
 
         check_live(checked)
         return
-    inputs = read_inputs(checked)
-    if to_choose := chosen_assets(checked):
+    to_choose = chosen_assets(checked)
+    inputs, only_run = read_checked(checked, runnable=bool(checked.gateway and not to_choose))
+    if to_choose:
         require_economics(checked)
-    if to_choose or checked.load.series:
+    if (to_choose or checked.load.series) and not only_run:
         inputs.conditions(inputs.load_timeline())
     warnings = []
     if checked.gateway and not to_choose:
@@ -45,10 +47,8 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
         warnings = [str(warning) for warning in wiring_warnings(checked)]
     warnings += tariff_warnings(inputs)
     rows = _series_rows(inputs)
-    ready = ["size"] if to_choose else ["plan", "replay"] if checked.load.series else []
-    if checked.gateway and not to_choose:
-        ready += ["emulate", "run"]
-    ready += [] if to_choose else ["drill"]
+    ready = ["run"] if only_run else ["size"] if to_choose else _ready_for(checked)
+    warnings += [only_run] if only_run else []
     if as_json:
         formats = {str(path): kind for path, kind in inputs.formats.items()}
         terminal.show_json(
@@ -74,6 +74,11 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
         *([checked.notes] if checked.notes else []),
         f"{site} is valid. Ready for: {next_steps}.",
     )
+
+
+def _ready_for(site: "Site") -> list[str]:
+    studies = ["plan", "replay"] if site.load.series else []
+    return [*studies, *(["emulate", "run"] if site.gateway else []), "drill"]
 
 
 def _series_rows(inputs: "Inputs") -> list[tuple[str, ...]]:
