@@ -3,7 +3,7 @@
     python -m benchmarks.demand_response [FROM TO]
 
 With less PV, half the fuel cell and a nearly empty tank, energy is scarce. The operator's saving is against
-the same site on its flat tariff: in operating cost, the revenue that interruptions forgo, and what is in store.
+the same site on its flat tariff: in operating cost, forgone revenue, and what is left in store.
 """
 
 import sys

@@ -8,11 +8,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from plant.simulation.results import Dispatch
+from plant.state import PENALTIES
 from plant.timeline import Floats
 from skerry.reports.charts import chart, hardest_week, power_chart, store_chart, time_axis
 from skerry.reports.page import render
 from skerry.tables import replay as replay_tables
-from skerry.tables.common import PENALTIES, amount
+from skerry.tables.common import amount
 from skerry.tables.owner import owner_totals
 from skerry.tables.replay import NAMES
 

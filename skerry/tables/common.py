@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from plant.state import PENALTIES
-
 if TYPE_CHECKING:
     from plant.site import Site
 
 Rows = list[tuple[str, ...]]
-PENALTY_NAMES = dict(zip(PENALTIES, ("Unserved energy", "Flexible loads' needs unmet"), strict=True))
+PENALTY_NAMES = {"unserved": "Unserved energy", "unmet_need": "Flexible loads' needs unmet"}
 
 
 def words(key: str) -> str:
@@ -34,7 +32,10 @@ def fleet_rows(site: "Site") -> Rows:
 
 def operation_rows(totals: dict[str, Any], currency: str) -> Rows:
     rows: Rows = [
-        (f"{words(cause)} (a penalty)" if cause in PENALTIES else words(cause), f"{amount(cost)} {currency}")
+        (
+            f"{words(cause)} (a penalty)" if cause in PENALTY_NAMES else words(cause),
+            f"{amount(cost)} {currency}",
+        )
         for cause, cost in totals["costs"].items()
     ]
     rows.append(("Operating cost", f"{amount(totals['operating_cost'])} {currency}"))
