@@ -1,6 +1,6 @@
 """The controller's memory, and its choice of plan, previous plan or rule. Replay and the gateway drive it."""
 
-import copy
+import pickle
 from typing import Literal
 
 from controller.allocation import Allocation
@@ -32,8 +32,10 @@ class Supervisor:
         return site.rtp.announce(state, state.step_start, site.calendar.step_s) if site.rtp else None
 
     def request(self, time: float, known: KnownInputs) -> PlanRequest:
-        """A frozen copy of all that the planner needs."""
-        return PlanRequest(time, copy.deepcopy(self.state), self.history.as_of(self.state.step_start), known)
+        """A frozen copy of all that the planner needs. Pickling copies faster than `deepcopy`."""
+        return PlanRequest(
+            time, pickle.loads(pickle.dumps(self.state)), self.history.as_of(self.state.step_start), known
+        )
 
     def announce_prices(self, time: float) -> None:
         """Fix the prices that fall due, from the plan if there is one."""

@@ -41,7 +41,7 @@ class Conditions:
     series: dict[str, Floats]
 
     def interval(self, step: int) -> Interval:
-        values = {key: float(series[step]) for key, series in self.series.items()}
+        values = {key: series.item(step) for key, series in self.series.items()}
         return Interval(self.timeline.starts[step], self.timeline.hours[step], values)
 
     def intervals_from(self, time: float) -> Iterator[tuple[float, Interval]]:

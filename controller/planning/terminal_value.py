@@ -54,7 +54,8 @@ def terminal_values(
     working = {
         name: asset.unit_count if state.assets[name].in_service else 0 for name, asset in site.assets.items()
     }
-    site = site.with_units(working)
+    if any(count != site.assets[name].unit_count for name, count in working.items()):
+        site = site.with_units(working)
     options = _bought_options(site, analogues, peaks_kw)
     curves: dict[str, ValueCurve] = {store.name: [(0.0, 0.0)] for store in site.stores}
     for load in (each for each in site.needs if each.unit_count):
@@ -215,9 +216,11 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, options: list[Option])
     most = max(MAX_SHARE_OF_SHORTAGE * site.load.unserved_cost_per_kwh * kwh_per_kg - sale_price, 0.0)
     tried, widths = _steps_of_value(_costs(options) * kwh_per_kg - sale_price, most)
     tried += sale_price
-    for share, days, probability in SEASONS:
-        net_kw = analogues.series[LOAD] - share * analogues.renewable_kw
-        left_kw = _after_batteries(site, _net_kw(net_kw, options, tried / kwh_per_kg))
+    nets_kw = [analogues.series[LOAD] - share * analogues.renewable_kw for share, _, _ in SEASONS]
+    lefts_kw = _after_batteries(site, np.vstack([_net_kw(kw, options, tried / kwh_per_kg) for kw in nets_kw]))
+    for (_, days, probability), net_kw, left_kw in zip(
+        SEASONS, nets_kw, np.split(lefts_kw, len(SEASONS)), strict=True
+    ):
         burnt_kw = np.clip(left_kw, 0, sum(cell.rated_kw for cell in cells))
         flows = -_by_day(burnt_kw) / kwh_per_kg
         for maker in site.hydrogen_producers:
@@ -255,10 +258,13 @@ def _after_batteries(site: Site, net_kw: Floats) -> Floats:
     power_kw = sum(each.rated_kw for each in site.batteries)
     days = net_kw.reshape(len(net_kw), net_kw.shape[1] // 24, 24)
     wanted_kwh = -np.clip(days, -power_kw, power_kw) * np.where(days > 0, 1 / drain, fill)
-    level_kwh, gains_kwh = np.full(days.shape[:2], capacity_kwh / 2), np.zeros_like(days)
+    by_hour = np.ascontiguousarray(np.moveaxis(wanted_kwh, 2, 0))
+    levels_kwh = np.full((25, *days.shape[:2]), capacity_kwh / 2)
     for _ in range(3):
-        level_kwh = np.roll(level_kwh, 1, axis=1)
+        levels_kwh[0] = np.roll(levels_kwh[-1], 1, axis=1)
         for hour in range(24):
-            after_kwh = np.minimum(np.maximum(level_kwh + wanted_kwh[..., hour], 0), capacity_kwh)
-            gains_kwh[..., hour], level_kwh = after_kwh - level_kwh, after_kwh
+            np.minimum(
+                np.maximum(levels_kwh[hour] + by_hour[hour], 0), capacity_kwh, out=levels_kwh[hour + 1]
+            )
+    gains_kwh = np.moveaxis(np.diff(levels_kwh, axis=0), 0, 2)
     return np.asarray((days + gains_kwh * np.where(gains_kwh > 0, 1 / fill, drain)).reshape(net_kw.shape))

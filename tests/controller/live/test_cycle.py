@@ -86,7 +86,13 @@ def test_interrupted_and_price_shifted_load_is_not_learned_as_demand(tmp_path):
         "max_change_per_step": 0.2,
         "elasticity": -0.3,
     }
-    inputs = island(tmp_path, "assets.battery.soc_initial=0.3", demand_response={"adlc": ADLC, "rtp": rtp})
+    scarce = (
+        "assets.battery.soc_initial=0.3",
+        "assets.pv.unit_kw=20",
+        "assets.fuel_cell.unit_kw=6",
+        "load.tariff_per_kwh=0",
+    )
+    inputs = island(tmp_path, *scarce, demand_response={"adlc": ADLC, "rtp": rtp})
     rig = Rig(inputs, "2025-03-08T12:00")
     dispatch = rig.minutes(12 * 60)
     assert dispatch.total("adlc_kw") > 2
