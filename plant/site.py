@@ -222,7 +222,9 @@ class Site(Versioned, Equipment):
         return columns + [column for part in (self.adlc, self.rtp) if part for column in part.columns]
 
     def shortage_value(self, store: Storage) -> float:
-        """What one kWh or kg in a store saves when load would otherwise be shed."""
+        """What one kWh or kg in a store saves when load would otherwise be shed, or a need go unmet."""
+        for load in (each for each in self.needs if each.name == store.name):
+            return load.need_cost_per_kwh
         return self.load.unserved_cost_per_kwh * store.bus_kwh_per_unit(self.powered)
 
     def initial_state(self) -> State:

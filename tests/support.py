@@ -12,6 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 import yaml
 
@@ -191,14 +192,28 @@ def assert_physical(path, rows, cyclic=False):
             _assert_battery(name, asset, rows, hours, cyclic)
         elif asset["type"] in ("electrolyser", "fuel_cell", "generator"):
             _assert_machine(name, asset, rows, hours)
-            rate = -asset.get("h2_kg_per_kwh", 1 / asset.get("kwh_per_kg", math.inf))
-            hydrogen = [kg + row[f"{name}_kw"] * rate * hours for kg, row in zip(hydrogen, rows, strict=True)]
+            flows = (_hydrogen_kg_per_hour(asset, abs(row[f"{name}_kw"])) for row in rows)
+            hydrogen = [kg + flow * hours for kg, flow in zip(hydrogen, flows, strict=True)]
     if tanks := {name: asset for name, asset in site["assets"].items() if asset["type"] == "hydrogen_tank"}:
         for name, tank in tanks.items():
             taken = _assert_tank(name, tank, rows, cyclic)
             hydrogen = [left - kg for left, kg in zip(hydrogen, taken, strict=True)]
         assert max(map(abs, hydrogen)) < SLACK
     _assert_demand_response(site.get("demand_response", {}), rows, hours)
+
+
+def _hydrogen_kg_per_hour(asset, run_kw):
+    """With a curve, by whichever number of units does best."""
+    rate, unit_kw = asset.get("h2_kg_per_kwh", -1 / asset.get("kwh_per_kg", math.inf)), asset["unit_kw"]
+    if not asset.get("part_load") or run_kw < SLACK:
+        return run_kw * rate
+    curve = [*asset["part_load"], [1, 1]]
+    loads = [load for load, _ in curve]
+    flows = [load * unit_kw * rate * (share if rate > 0 else 1 / share) for load, share in curve]
+    fewest = math.ceil(run_kw / unit_kw - 1e-6)
+    most = min(math.floor(run_kw / unit_kw / asset["min_load"] + 1e-6), asset["units"])
+    counts = range(fewest, max(fewest, most) + 1)
+    return max(count * np.interp(run_kw / unit_kw / count, loads, flows) for count in counts)
 
 
 def _changes(levels, initial, cyclic):

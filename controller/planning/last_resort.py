@@ -3,17 +3,21 @@
 Where some supply costs more than the compensation and the lost tariff, cutting a group off saves money, and
 is priced as it is. Elsewhere it can only guard against shedding. Expected cost alone would then cut people
 off on every night with a small risk, beside stores that nearly always last. So it is priced to be chosen only
-when a shortage is the likely outcome.
+when a shortage is the likely outcome. That ends once the tanks run low: a day's allowance that is not used
+is lost, and hydrogen must be spared for days before it would run out.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from plant.assets.base.storage import usable_capacity, usable_in
 from plant.site import Site
+from plant.state import State
 from plant.timeline import Floats
 
 MIN_CHANCE_OF_SHORTAGE = 0.7  # the likeliest scenario, and the worse ones
+LOW_TANK = 0.25  # of the usable capacity
 
 
 def dearer_than_interrupting(site: Site, prices: Mapping[str, Floats]) -> dict[str, float]:
@@ -27,9 +31,12 @@ def dearer_than_interrupting(site: Site, prices: Mapping[str, Floats]) -> dict[s
     }
 
 
-def interruption_premium(site: Site, prices: Mapping[str, Floats]) -> float:
+def interruption_premium(site: Site, state: State, prices: Mapping[str, Floats]) -> float:
     """For each kWh, beyond the site's own cost."""
-    if not site.adlc or dearer_than_interrupting(site, prices):
+    low = state.working(site.hydrogen_consumers) and usable_in(
+        site.tanks, state
+    ) < LOW_TANK * usable_capacity(site.tanks)
+    if not site.adlc or low or dearer_than_interrupting(site, prices):
         return 0.0
     return max(MIN_CHANCE_OF_SHORTAGE * site.load.unserved_cost_per_kwh - site.interruption_cost_per_kwh, 0.0)
 

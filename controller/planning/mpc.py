@@ -71,7 +71,7 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         for probability, each in outcomes.scenarios
     ]
     scenarios = Scenarios.of(cases)
-    premium = interruption_premium(site, outcomes.expected.series)
+    premium = interruption_premium(site, state, outcomes.expected.series)
     situation = Situation(
         Conditions(timeline, scenarios.extremes),
         state,

@@ -56,7 +56,7 @@ def terminal_values(
     }
     if any(count != site.assets[name].unit_count for name, count in working.items()):
         site = site.with_units(working)
-    options = _bought_options(site, analogues, peaks_kw)
+    options = _bought_options(site, state, analogues, peaks_kw)
     curves: dict[str, ValueCurve] = {store.name: [(0.0, 0.0)] for store in site.stores}
     for load in (each for each in site.needs if each.unit_count):
         stores = site.stores_filled_by(load)
@@ -102,7 +102,9 @@ def _as_curves(stores: Sequence[Storage], values: Floats) -> dict[str, ValueCurv
     }
 
 
-def _bought_options(site: Site, analogues: AnalogueDays, peaks_kw: dict[str, float]) -> list[Option]:
+def _bought_options(
+    site: Site, state: State, analogues: AnalogueDays, peaks_kw: dict[str, float]
+) -> list[Option]:
     """Everything but the stores and the hydrogen machines."""
     options = [
         Option(engine.cost_per_kwh(analogues.series, 0), engine.rated_kw) for engine in site.generators
@@ -123,7 +125,7 @@ def _bought_options(site: Site, analogues: AnalogueDays, peaks_kw: dict[str, flo
     if adlc := site.adlc:
         share = sum(group.share for group in adlc.groups.values())
         cut_kwh = share * adlc.max_hours_per_day * analogues.series[LOAD].reshape(-1, 24).mean(axis=1)
-        cost = site.interruption_cost_per_kwh + interruption_premium(site, analogues.series)
+        cost = site.interruption_cost_per_kwh + interruption_premium(site, state, analogues.series)
         options.append(Option(cost, _spread(cut_kwh, analogues.net_kw)))
     return options
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from controller.forecasting.outages import Announcement
 from controller.live.cycle import Authority
 from controller.live.guard.rules import Action
 from controller.service.alarms import Alarm
@@ -49,3 +50,4 @@ class CycleReport:
     duration_s: float
     write_delay_s: float | None  # from the last reading to the last write, if they were done in time
     counts: Counts
+    announced: Sequence[Announcement] = ()  # that have not yet ended

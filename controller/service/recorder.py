@@ -110,6 +110,10 @@ class Recorder:
         }
         control: dict[str, Any] = {"mode": report.mode, "authority": report.authority, "overrides": overrides}
         control["guard"] = self._guard(report)
+        control["announced"] = [
+            {"event": event, "from": self._iso(start), "until": self._iso(end)}
+            for event, start, end in report.announced
+        ]
         if control != self._control:
             if report.authority != self._control.get("authority"):
                 self.event("control", "authority", None, f"decisions now come from: {report.authority}")

@@ -357,6 +357,7 @@ class Service:
             duration_s,
             write_delay_s,
             Counts(self.cycles + 1, self._failed_cycles, *counts),
+            [each for each in self._orders.announced if each.end > tick.now],
         )
         self._recorder.cycle(report)
         for observer in self.observers:

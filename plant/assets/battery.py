@@ -24,6 +24,7 @@ from plant.state import AssetState, Outcome
 
 NEARLY_FULL = 0.02  # of the capacity: a gauge may stop so far short, as the charge tapers
 MIN_FULL_SOC = 0.9
+MAX_OVERDUE_HOURS = 48  # after which a full charge is given up until the next is due
 
 
 class Battery(Storage):
@@ -107,8 +108,9 @@ class Battery(Storage):
         return self.model_copy(update={"cost": self.cost.model_copy(update={"life_years": years})})
 
     def hours_to_full_charge(self, state: AssetState) -> float:
-        """Negative once it is overdue."""
-        return 24 * (self.full_charge_days or math.inf) - state.hours_since_full
+        """Negative while it is overdue. One that cannot be filled must not keep a set running for ever."""
+        period_hours = 24 * (self.full_charge_days or math.inf)
+        return period_hours - state.hours_since_full % (period_hours + MAX_OVERDUE_HOURS)
 
     @property
     def unit_size(self) -> Size:

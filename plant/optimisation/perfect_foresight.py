@@ -121,9 +121,11 @@ def _on_trajectory(
     """Make falling behind the trajectory dear, short of shedding. As a cycle closes, so is being ahead."""
     saved = site.shortage_value(store) * shortage_price / site.load.unserved_cost_per_kwh
     value = max(BELOW_SHEDDING * saved, ABOVE_SELLING * site.sale_price(store.holds))
-    if closing:
-        value = CLOSING_FACTOR * max(value, shortage_price)
-    return [(usable, value), (0.0, -value if closing else 0.0)]
+    dear = CLOSING_FACTOR * max(value, shortage_price)
+    if any(each.name == store.name for each in site.needs):
+        # Dearer, and a model would fill it by leaving the need unmet. It cannot be rid of a surplus, either.
+        return [(usable, value), (0.0, -dear if closing else -value / CLOSING_FACTOR**2)]
+    return [(usable, dear), (0.0, -dear)] if closing else [(usable, value), (0.0, 0.0)]
 
 
 def _run(site: Site, trajectory: Trajectory, state: State, steps: int) -> list[Outcome]:

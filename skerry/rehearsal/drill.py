@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from plant.conditions import LOAD
+from plant.conditions import AVAILABLE, LOAD
 from plant.config.site_file import read_site
 from plant.config.wiring_warnings import WiringWarning, wiring_warnings
 from plant.files import Json
@@ -25,7 +25,9 @@ POLL_S = 1.0  # a gateway's default, and the plant's own step
 
 def drill(site: str | Path, *, changes: Iterable[str] = (), progress: Progress = silent) -> Result:
     given = read_inputs(read_site(Path(site), changes).site)
-    inputs = replace(given, site=wired(given.site, POLL_S))
+    # An outage is an upset of its own, and must not fall by chance within another.
+    steady = {key: series for key, series in given.actual.items() if not key.endswith(AVAILABLE)}
+    inputs = replace(given, site=wired(given.site, POLL_S), actual=steady)
     moments, upsets = (
         hardest_moments(inputs),
         {each.name: each for each in UPSETS if each.applies(inputs.site)},

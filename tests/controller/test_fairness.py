@@ -14,7 +14,19 @@ from plant.demand_response.rtp import RTP as Tariff
 from plant.timeline import DAY_S
 from tests.in_process import run_skerry
 from tests.sizing.sites import ANNUITY, choose, sized
-from tests.support import ADLC, DIESEL, PV, RTP, column, inputs_of, write_site
+from tests.support import (
+    ADLC,
+    BATTERY,
+    DIESEL,
+    FUEL_CELL,
+    ISLAND,
+    PV,
+    RTP,
+    TANK,
+    column,
+    inputs_of,
+    write_site,
+)
 
 STEADY = {"load": [10] * 24 * 4}
 DAY = ("2025-03-03", "2025-03-04")
@@ -41,6 +53,20 @@ def test_nobody_is_cut_off_to_save_less_than_the_tariff(tmp_path, policy, keys, 
     assert summary["interrupted_kwh"] == pytest.approx(cut_kwh, abs=1e-3)
     assert summary["forgone_revenue"] == pytest.approx(cut_kwh * keys.get("tariff_per_kwh", 0), abs=1e-3)
     assert summary["operating_cost"] == pytest.approx(0.25 * (240 - cut_kwh) + 0.09 * cut_kwh, abs=1e-3)
+
+
+@pytest.mark.parametrize(("fill", "cut"), [(0.6, False), (0.2, True)])
+def test_nobody_is_cut_off_to_spare_hydrogen_until_the_tank_runs_low(tmp_path, fill, cut):
+    """Each night takes some hydrogen and little is made, so it is dear. Even so the stores last for days."""
+    assets = ISLAND | {
+        "battery": BATTERY | {"soc_initial": 0.9},
+        "tank": TANK | {"unit_kg": 40, "fill_initial": fill},
+    }
+    assets["fuel_cell"] = FUEL_CELL | {"unit_kw": 20, "min_load": 0, "start_seconds": 0}
+    site = write_site(tmp_path, assets, load=load(tariff_per_kwh=0.35), demand_response={"adlc": ADLC})
+    rows = skerry.plan(site, "2025-03-09T17:00").rows
+    assert max(row["energy_value"] for row in rows) > 0.44
+    assert (any(row["adlc_kw"] for row in rows), any(row["unserved_kw"] for row in rows)) == (cut, False)
 
 
 def test_a_contract_is_used_before_anyone_is_shed_whatever_the_tariff(tmp_path):

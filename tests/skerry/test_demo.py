@@ -32,6 +32,7 @@ def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
     summary = json.loads((empty / "out" / "summary.json").read_text())
     assert summary["plans"] >= 12
     assert summary["costs"]["product_sales"] < 0
+    assert summary["interrupted_kwh"] == 0
     assert summary["unserved_kwh"] < 0.02 * summary["load_kwh"]
     assert [path.name for path in empty.iterdir()] == ["out"]
 

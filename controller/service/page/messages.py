@@ -1,5 +1,6 @@
 """What the controller is doing and why, for a reader with no training."""
 
+from controller.forecasting.outages import Announcement
 from controller.service.page.ledger import View
 from controller.service.scada.commands import Override, held_as
 from plant.assets.base.asset import Asset
@@ -64,6 +65,7 @@ def actions(site: Site, view: View) -> list[dict[str, str]]:
         site.device_assets[a.device].name for a in report.guard.actions if a.device in site.device_assets
     }
     said += [_override(site, name, override) for name, override in report.overrides.items()]
+    said += [_announcement(site, each) for each in report.announced]
     for asset in site.powered:
         power_kw = view.value(asset.name)
         if power_kw is None or is_idle(asset, power_kw) or asset.name in {*guarded, *report.overrides}:
@@ -86,6 +88,15 @@ def _override(site: Site, name: str, override: Override) -> tuple[str, str]:
         what += f", {asset.words.taking if power_kw < 0 else asset.words.giving}"
     ends = "" if override.kind == "take_over" else f" until {site.calendar.local(override.until):%H:%M}"
     return what, f"an operator asked for this{ends}"
+
+
+def _announcement(site: Site, announced: Announcement) -> tuple[str, str]:
+    start, end = (f"{site.calendar.local(time):%a %d %b %H:%M}" for time in (announced.start, announced.end))
+    event = "a storm" if announced.event == "storm" else "a grid outage"
+    return (
+        f"{event} is expected from {start} until {end}",
+        "an operator announced it, and the plan allows for it",
+    )
 
 
 def _why(site: Site, view: View, asset: Asset, power_kw: float) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from controller.service.page import learning, messages, tonight
 from controller.service.page.ledger import View, changes_of, figures
 from controller.service.page.supply_left import SupplyLeft
+from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
 from plant.config.points import CLOSED, INTERRUPT
 from plant.files import Json
@@ -84,7 +85,8 @@ def _stores(site: Site, view: View) -> list[Json]:
         {
             "name": store.name,
             "type": store.type,
-            "fraction": _rounded(view.value(store.name, store.level_point), 4),
+            "fraction": _rounded(_fraction(view, store), 4),
+            "counted": _is_counted(view, store),
             "floor": store.band.floor,
             "ceiling": store.band.ceiling,
             "capacity": store.capacity,
@@ -94,6 +96,16 @@ def _stores(site: Site, view: View) -> list[Json]:
         for store in site.stores
         if store.unit_count
     ]
+
+
+def _is_counted(view: View, store: Storage) -> bool:
+    return store.level_point not in view.report.readings.get(store.name, {})
+
+
+def _fraction(view: View, store: Storage) -> float | None:
+    if _is_counted(view, store):
+        return view.state.assets[store.name].stored / store.capacity
+    return view.value(store.name, store.level_point)
 
 
 def _past(site: Site, view: View) -> list[Json]:

@@ -57,7 +57,10 @@ TOPICS = {
         writes=_each(_each(NUMBER)),
     ),
     "control": _object(
-        {"guard": GUARD},
+        {
+            "guard": GUARD,
+            "announced": _list(_object(event={"enum": ["outage", "storm"]}, until=TIME, **{"from": TIME})),
+        },
         mode=MODE,
         authority=AUTHORITY,
         overrides=_each(_object(setpoint_kw=NUMBER, until=TIME)),

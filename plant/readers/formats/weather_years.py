@@ -41,7 +41,7 @@ def _rows(text: str, path: Path, name: str) -> list[tuple[int, list[str]]]:
     # Equal cells share one string, or a year of them would cost a gateway tens of megabytes.
     plain = functools.cache(lambda cell: cell.replace(",", ".").replace('"', ""))
     try:
-        return [(line, list(map(plain, row))) for line, row in rows if any(row)]
+        return [(line, list(map(plain, row))) for line, row in rows if any(map(str.strip, row))]
     except csv.Error as error:
         raise InputError(f"{path}: is damaged {name}: {error}") from None
 

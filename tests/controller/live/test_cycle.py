@@ -88,7 +88,7 @@ def test_interrupted_and_price_shifted_load_is_not_learned_as_demand(tmp_path):
     }
     scarce = (
         "assets.battery.soc_initial=0.3",
-        "assets.pv.unit_kw=20",
+        "assets.tank.fill_initial=0.2",
         "assets.fuel_cell.unit_kw=6",
         "load.tariff_per_kwh=0",
     )

@@ -230,6 +230,16 @@ def random_assets(draw):
             "ramp_kw_per_minute": draw(some.sampled_from([None, None, 0.05])),
         }
 
+    def stack(base):
+        drawn = machine(base)
+        real = {
+            "part_load": [[0.2, 0.9], [0.5, 1.05]],
+            "standby_kw": 0.1,
+            "warm_up_kw": 1,
+            "start_seconds": 1200,
+        }
+        return drawn | (real if drawn["min_load"] and draw(some.booleans()) else {})
+
     def battery():
         sizes = {
             "units": draw(some.integers(0, 2)),
@@ -244,11 +254,14 @@ def random_assets(draw):
     optional = {
         "battery": battery(),
         "battery2": battery(),
-        "electrolyser": machine(ELECTROLYSER),
+        "electrolyser": stack(ELECTROLYSER),
         "compressor": COMPRESSOR | {"unit_kw": draw(between(0.05, 1))},
-        "fuel_cell": machine(FUEL_CELL),
-        "diesel": machine(DIESEL),
-        "grid": grid | {"export_price": 0.15, "peak_charge_per_kw": draw(some.sampled_from([0, 10]))},
+        "fuel_cell": stack(FUEL_CELL),
+        "diesel": machine(DIESEL) | {"quiet_hours": draw(some.sampled_from([None, [22, 6]]))},
+        "pump": machine({"type": "flexible_load", "kwh_per_day": 20, "store_kwh": draw(between(0, 60))}),
+        "grid": grid
+        | {"available": draw(some.sampled_from([None, column("up")]))}
+        | {"export_price": 0.15, "peak_charge_per_kw": draw(some.sampled_from([0, 10]))},
     }
     tank = TANK | {"units": draw(some.integers(0, 2)), "fill_initial": draw(between(0, 1))}
     chosen = {name: asset for name, asset in optional.items() if draw(some.integers(0, 3))}
@@ -272,6 +285,7 @@ def test_any_site_always_has_a_plan_and_keeps_its_limits(
         "load": (village_load(10, step_minutes) * random.choice([0, 1, 1, 1, 3], steps)).tolist(),
         "sun": (sunshine(10, step_minutes) * random.random(steps)).tolist(),
         "price": random.normal(0.2, 0.15, steps).tolist(),
+        "up": np.repeat(random.choice([0, 1, 1, 1], steps // 3), 3).tolist(),
     }
     folder = tmp_path_factory.mktemp("site")
     site = write_site(folder, assets, series, step_minutes=step_minutes, demand_response=contracts)
@@ -290,6 +304,7 @@ def test_a_kept_model_gives_the_plan_of_a_new_one(tmp_path_factory, assets, seed
         "load": (village_load(10) * random.choice([0, 1, 1, 1, 3], 240)).tolist(),
         "sun": (sunshine(10) * random.random(240)).tolist(),
         "price": random.normal(0.3, 0.08, 240).tolist(),  # now and then below the price of export
+        "up": np.repeat(random.choice([0, 1, 1, 1], 80), 3).tolist(),
     }
     keys = {"demand_response": {"adlc": ADLC, "rtp": RTP}, "control": {"horizon_hours": 6}}
     inputs = inputs_of(write_site(tmp_path_factory.mktemp("site"), assets, series, **keys))

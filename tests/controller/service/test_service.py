@@ -111,6 +111,13 @@ def test_commands(tmp_path, mosquitto, scada, cleanup):
     assert command(scada, "a", "replan")["ok"]
     scada.latest("plan", lambda plan: plan["time"] != first["time"])
     assert "repeat" in command(scada, "a", "replan")["reason"]
+    tomorrow = (datetime.now(UTC) + timedelta(days=1)).isoformat()
+    assert "no grid" in command(scada, "g", "announce", event="outage", until=tomorrow)["reason"]
+    assert command(scada, "h", "announce", event="storm", until=tomorrow)["ok"]
+    stormy = scada.latest("plan", lambda plan: max(step["pv_kw"] for step in plan["steps"][1:23]) < 0.2 * 60)
+    assert max(step["pv_kw"] for step in first["steps"][1:23]) > 0.2 * 60 > stormy["steps"][1]["pv_kw"]
+    assert scada.latest("control", lambda control: control["announced"])["announced"][0]["event"] == "storm"
+    assert command(scada, "i", "announce", event="none")["ok"]
     assert "expired" in command(scada, "b", "replan", minutes=-1)["reason"]
     assert "-20 to 0" in command(scada, "c", "override", device="electrolyser", setpoint_kw=-99)["reason"]
     assert not command(scada, "d", "explode")["ok"]

@@ -108,6 +108,13 @@ def test_it_is_sized_for_the_need_and_for_the_cheap_hours(tmp_path, capital, uni
     assert summary["base"]["net_present_cost"] == pytest.approx(capital + ANNUITY * 365 * 12 * 7.8)
 
 
+def test_a_sized_year_ends_with_the_store_that_it_began_with(tmp_path):
+    pump = PUMP | {"kwh_per_day": 24, "store_kwh": 300, "min_load": 0.1}
+    result = sized(tmp_path, {"pv": PV, "diesel": DIESEL, "pump": pump}, STEADY)
+    assert -sum(row["pump_kw"] for row in result.rows) == pytest.approx(240, abs=1.2)
+    assert result.summary["unmet_kwh"] == 0
+
+
 def test_the_limit_on_unserved_energy_covers_the_need(tmp_path):
     assets = {"grid": NIGHT_RATE, "pump": choose(PUMP, 5, 100_000, unit_kw=4, unmet_cost_per_kwh=0.2)}
     free = sized(tmp_path, assets, STEADY).summary

@@ -200,6 +200,14 @@ def test_a_battery_that_the_sun_never_fills_gets_its_full_charge(tmp_path, polic
     assert max(row["battery_kwh"] for row in free.rows) < 60
 
 
+def test_a_full_charge_that_cannot_be_reached_is_given_up(tmp_path):
+    battery = BATTERY | {"soc_max": 1, "unit_kw": 1, "soc_initial": 0.2, "full_charge_days": 1}
+    rows = skerry.replay(
+        write_site(tmp_path, {"battery": battery, "diesel": DIESEL}, steady(10)), policy="rules"
+    ).rows
+    assert [row["battery_kw"] < 0 for row in rows] == [False] * 24 + [True] * 48 + [False] * 24
+
+
 @pytest.mark.parametrize("policy", ["mpc", "perfect"])
 @pytest.mark.parametrize(
     ("cycles", "keys", "used", "wear"),

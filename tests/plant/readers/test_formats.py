@@ -29,7 +29,7 @@ def epw(sun=SUN, source="TMYx", an_hour=1, year=1999):
     "text", [epw(), epw(an_hour=4), epw(year=0), epw(SUN_UTC, "ECMWF/ERA"), epw(SUN, "ECMWF/ERA")]
 )
 def test_epw(reader, text):
-    weather = reader.weather(text)
+    weather = reader.weather(text + "\n   \n")
     assert [reader.at(weather["ghi"], f"2025-01-01T{hour:02}:00") for hour in (6, 17, 18)] == [50, 50, 0]
     assert weather["temp_air"].values.max() == 43  # 99.9 is the marker
 

@@ -23,10 +23,11 @@ export function stores([all, { hours_left: hours, not_counted: backups }]) {
   const left = hours >= MAX_HOURS ? "7+ days" : duration(hours * 3600);
   const without = backups.length ? `on stores alone, without ${backups.join(" or ")}` : "if no more sun or wind came";
   return [
-    all.map(({ name, fraction, floor, capacity, unit }) => fraction === null
+    all.map(({ name, fraction, floor, capacity, unit, counted }) => fraction === null
       ? tile(name, "?", html("p.quiet", "no reading"))
       : tile(name, `${number(100 * Math.max(fraction, 0))}%`, bar(fraction, "store", floor),
-        html("p.quiet", `${number(Math.max(fraction - floor, 0) * capacity, capacity < 100 ? 1 : 0)} ${unit} to use`))),
+        html("p.quiet", `${number(Math.max(fraction - floor, 0) * capacity, capacity < 100 ? 1 : 0)} ${unit} to use`),
+        counted && html("p.quiet", "estimated: it has no gauge"))),
     all.length && (hours === null
       ? tile("supply left", "?", html("p.quiet", "not known"))
       : tile("supply left", hours ? left : "none", html("p.quiet", without))),
