@@ -31,7 +31,7 @@ class FlexibleLoad(Machine, Storage):
 
     role, purpose = Role.FLEXIBLE_LOAD, Purpose.PRODUCT
     holds, level_point, level_unit = "product", "fill", "kWh"
-    words, colour = StateWords("off", "filling its store", "off"), "#d55e00"
+    words, colour = StateWords("off", "filling its store", "off"), "#332288"
     optional_points = ("auto", "fill")
 
     type: Literal["flexible_load"]

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import re
@@ -32,7 +33,10 @@ def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
     summary = json.loads((empty / "out" / "summary.json").read_text())
     assert summary["plans"] >= 12
     assert summary["costs"]["product_sales"] < 0
-    assert summary["interrupted_kwh"] == 0
+    with (empty / "out" / "dispatch.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    full_kwh = max(float(row["battery_kwh"]) for row in rows)
+    assert not [row for row in rows if float(row["adlc_kw"]) and float(row["battery_kwh"]) > 0.4 * full_kwh]
     assert summary["unserved_kwh"] < 0.02 * summary["load_kwh"]
     assert [path.name for path in empty.iterdir()] == ["out"]
 

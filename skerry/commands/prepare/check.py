@@ -45,7 +45,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     if checked.gateway and not to_choose:
         check_wiring(checked)
         warnings = [str(warning) for warning in wiring_warnings(checked)]
-    warnings += tariff_warnings(inputs)
+    warnings += [] if only_run else tariff_warnings(inputs)
     rows = _series_rows(inputs)
     ready = ["run"] if only_run else ["size"] if to_choose else _ready_for(checked)
     warnings += [only_run] if only_run else []

@@ -24,7 +24,7 @@ def test_the_page_shows_a_pump_with_no_gauge_and_an_announced_storm(rig, browser
     storm = {"action": "announce", "event": "storm", "from": start, "until": end}
     scada.send("command", json.dumps(storm | {"id": 1, "expires": start}))
     site.until(lambda report: report.announced)
-    site.planned()
+    site.until(lambda report: report.answer and report.answer.plan.forecast.expected.series["pv"][8] < 0.2)
     site.run(3)
     assert site.told("water") == -6  # while there is sun
 
