@@ -12,6 +12,7 @@ from plant.conditions import LOAD
 from plant.config.fields import Fraction, KeyFault, NonNegative, Number, Positive, Section
 from plant.optimisation.blocks import Block, Term, Window, add_constraints, add_variables
 from plant.state import Outcome, State
+from plant.timeline import Floats
 
 PIECES_A_SIDE = 3  # of the bill's curve about the flat price; each adds a variable to every step
 PLANNED_SHARE_OF_BILL_CAP = 0.8  # the rest is kept for errors in the load forecast
@@ -125,6 +126,13 @@ class RTP(Section):
             )
             pieces.append((width, width * slope / 1e-6))
         return pieces
+
+    def modelled_bill_increase(self, price: Floats) -> Floats:
+        """For a kWh of base demand, by the straight pieces that an optimisation takes the bill in."""
+        pieces = np.array(self._pieces(0.0)).reshape(-1, 2)
+        sides = (np.cumsum(pieces[side * pieces[:, 0] > 0], axis=0) for side in (-1, 1))
+        corners = np.vstack((next(sides)[::-1], [0.0, 0.0], next(sides)))
+        return np.interp([self.change_at(each) for each in price.tolist()], *corners.T)
 
     def _announced(self, window: Window) -> list[float | None]:
         """The price of the step before the window, and of each in it, where one stands."""

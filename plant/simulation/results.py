@@ -70,7 +70,10 @@ class Dispatch:
     @property
     def implicit_cost(self) -> float:
         """What a study weighs beside the operating cost: forgone revenue, higher bills, and noise."""
-        cost = self.bill_increase + sum(outcome.implicit_cost for outcome in self.outcomes)
+        cost = sum(outcome.implicit_cost for outcome in self.outcomes)
+        if rtp := self.site.rtp:  # as the search takes it, or the fleet would seem to beat its own bound
+            base_kwh = self.column("load_kw") * self.site.calendar.step_hours
+            cost += float(rtp.modelled_bill_increase(self.column("rtp_price")) @ base_kwh)
         if adlc := self.site.adlc:
             cost += (self.site.interruption_cost_per_kwh - adlc.compensation_per_kwh) * self.total("adlc_kw")
         return cost

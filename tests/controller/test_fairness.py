@@ -11,9 +11,11 @@ from controller.forecasting.price_response import learn_response
 from controller.replay import Replay
 from plant.conditions import LOAD, PRICE_CHANGE
 from plant.demand_response.rtp import RTP as Tariff
+from plant.progress import silent
 from plant.timeline import DAY_S
+from sizing.study import run_study
 from tests.in_process import run_skerry
-from tests.sizing.sites import ANNUITY, choose, sized
+from tests.sizing.sites import ANNUITY, choose, site_to_size, sized
 from tests.support import (
     ADLC,
     BATTERY,
@@ -103,6 +105,16 @@ def test_prices_add_less_to_bills_than_they_save(tmp_path, responsiveness):
     extra = sum((row["rtp_price"] - 0.4) * (row["load_kw"] + row["rtp_shift_kw"]) for row in result.rows)
     assert result.summary["bill_increase"] == pytest.approx(extra, abs=1e-3)
     assert 0 < extra < flat["operating_cost"] - result.summary["operating_cost"]
+
+
+def test_sizing_moves_prices_only_where_that_pays_and_its_bound_holds(tmp_path):
+    assets = {"pv": PV, "diesel": choose(DIESEL, 2, 3000, fuel_price_per_litre=4)}
+    flat = sized(tmp_path, assets).summary
+    inputs = inputs_of(site_to_size(tmp_path, assets, demand_response={"rtp": RTP}))
+    study = run_study(inputs, 1e-6, silent)
+    bills = ANNUITY * 36.5 * study.run.in_year(1).bill_increase
+    assert 0 < bills < flat["net_present_cost"] - study.run.net_present_cost
+    assert study.run.economic_cost == pytest.approx(study.economic_bound, rel=1e-5)
 
 
 def test_prices_stay_flat_where_customers_would_pay_more_than_is_saved(tmp_path):
