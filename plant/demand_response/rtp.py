@@ -132,7 +132,7 @@ class RTP(Section):
         pieces = np.array(self._pieces(0.0)).reshape(-1, 2)
         sides = (np.cumsum(pieces[side * pieces[:, 0] > 0], axis=0) for side in (-1, 1))
         corners = np.vstack((next(sides)[::-1], [0.0, 0.0], next(sides)))
-        return np.interp([self.change_at(each) for each in price.tolist()], *corners.T)
+        return np.asarray(np.interp([self.change_at(each) for each in price.tolist()], *corners.T))
 
     def _announced(self, window: Window) -> list[float | None]:
         """The price of the step before the window, and of each in it, where one stands."""
