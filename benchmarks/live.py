@@ -13,8 +13,8 @@ from controller.replay import Replay
 from plant.config.site_file import read_site
 from plant.progress import ignore_fraction
 from plant.timeseries.inputs import read_inputs
+from plant.workers import cores
 from skerry.rehearsal.live_replay import live_replay
-from skerry.workers import cores
 
 CASES = {
     "ouessant-april": ("ouessant", "2016-04-01", "2016-04-15"),

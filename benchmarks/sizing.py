@@ -1,8 +1,9 @@
 """The time and memory of the whole `skerry size` command, to a proven 0.1%.
 
-python -m benchmarks.sizing [village] [pypsa] [ten-years] [examples] [cases]
+python -m benchmarks.sizing [village] [pypsa] [ten-years] [before] [examples] [cases]
 
-With no argument it runs them all. The first three read ../shared/cases.
+With no argument it runs them all. The first three read ../shared/cases. `before` sets two examples beside
+commit 8251a83. The check under the controller is left out of each time, and `examples` times it apart.
 """
 
 import csv
@@ -18,19 +19,22 @@ from pathlib import Path
 import numpy as np
 
 import skerry
+from benchmarks.same_results import ROOT, tree_of
+from plant.config.site_file import read_site
 from skerry import examples
 from skerry.tables.common import comparison_table
 
 VILLAGE = Path(__file__).parents[2] / "shared" / "cases" / "village-sizing.yaml"
-GAP = "0.001"
+GAP, BEFORE = "0.001", "8251a83"
+SIZE = ("-m", "skerry", "size", "--gap", GAP, "--json")
 
 
-def measure(label: str, *arguments: str | Path) -> float:
+def measure(label: str, *arguments: str | Path, tree: Path = ROOT) -> float:
     """Run Python with these arguments, print a line on the JSON that it ends with, and return the seconds."""
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
-            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=log, text=True
+            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=log, text=True, cwd=tree
         )
         assert process.stdout
         printed = process.stdout.read()
@@ -50,7 +54,32 @@ def measure(label: str, *arguments: str | Path) -> float:
 
 
 def size(label: str, site: Path, scratch: Path) -> float:
-    return measure(label, "-m", "skerry", "size", site, "--gap", GAP, "--json", "--out", scratch / "out")
+    return measure(label, *SIZE, site, "--no-check", "--out", scratch / "out")
+
+
+def beside_before(name: str, tree: Path, scratch: Path) -> None:
+    """Each commit sizes its own copy of the example, which differs only in its gateway."""
+    theirs = scratch / f"{name} before"
+    init = [sys.executable, "-m", "skerry", "init", theirs, "--example", name]
+    subprocess.run(init, cwd=tree, check=True, capture_output=True)
+    examples.write(name, ours := scratch / f"{name} now")
+    first_s = size(name, ours / "site.yaml", scratch)
+    before_s = measure(f"{name}, {BEFORE}", *SIZE, theirs / "site.yaml", "--out", scratch / "out", tree=tree)
+    now_s = (first_s + size(name, ours / "site.yaml", scratch)) / 2
+    print(f"{name} takes {now_s / before_s:.2f} of the time", flush=True)
+
+
+def time_check(name: str, site: Path) -> None:
+    """The search, with its dispatches, and then the hardest days under the controller."""
+    if read_site(site).site.limits.max_unserved_fraction is None:
+        return
+    times = []
+    skerry.size(site, gap=float(GAP), progress=lambda doing, _: times.append((time.perf_counter(), doing)))
+    checking = [at for at, doing in times if doing.startswith("Replaying")]
+    print(
+        f"{name}: search {checking[0] - times[0][0]:.1f} s, check {checking[-1] - checking[0]:.1f} s",
+        flush=True,
+    )
 
 
 def sweep(label: str, folder: Path) -> None:
@@ -89,9 +118,14 @@ def main(parts: list[str], scratch: Path) -> None:
         print(f"Skerry is {theirs_s / ours_s:.1f} times as fast", flush=True)
     if "ten-years" in parts:
         size("ten years", ten_years(scratch), scratch)
+    if "before" in parts:
+        tree = tree_of(BEFORE, scratch)
+        for name in ("st-martins", "japanese-island"):
+            beside_before(name, tree, scratch)
     for name in examples.names() if "examples" in parts else ():
         examples.write(name, scratch / name)
         size(name, scratch / name / "site.yaml", scratch)
+        time_check(name, scratch / name / "site.yaml")
     for name in examples.names() if "cases" in parts else ():
         examples.write(name, scratch / name)
         sweep(name, scratch / name)
@@ -99,4 +133,4 @@ def main(parts: list[str], scratch: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(sys.argv[1:] or ["village", "pypsa", "ten-years", "examples", "cases"], Path(folder))
+        main(sys.argv[1:] or ["village", "pypsa", "ten-years", "before", "examples", "cases"], Path(folder))

@@ -16,9 +16,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.random_sites import random_site, random_upsets
+from plant.workers import cores
 from skerry.rehearsal.moments import hardest_moments, with_charge
 from skerry.rehearsal.trial import try_upsets
-from skerry.workers import cores
 
 
 def draw_trial(seed):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from controller import reserve
+from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, Limits, Role
 from plant.assets.base.committable import Machine
 from plant.conditions import Interval

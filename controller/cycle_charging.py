@@ -7,9 +7,9 @@ the batteries reach the setpoint.
 
 from dataclasses import dataclass
 
-from controller import reserve
 from controller.allocation import Allocation
 from controller.priority_rule import apply_rule
+from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, Role
 from plant.assets.base.committable import Machine
 from plant.site import Site

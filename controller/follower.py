@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from controller.allocation import Allocation
 from controller.plan import Plan, PlanStep
-from controller.reserve import in_turn
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
 from plant.optimisation.model import TIE_BREAK
+from plant.reserve import in_turn
 from plant.state import RUNNING_KW, Setpoints
 
 LOST_SHARE = 0.1  # with less than this of the planned sun and wind, they are gone and not just dimmed

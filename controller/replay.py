@@ -41,6 +41,7 @@ class Replay:
     planning: bool = True
     responsiveness: float = 1.0
     rule: Rule = apply_rule
+    models: KeptModels = field(default_factory=KeptModels)
     failed_plans: int = 0
     supervisor: Supervisor = field(init=False)
 
@@ -50,7 +51,6 @@ class Replay:
         self.conditions = self.inputs.conditions(self.timeline)
         history = history_before(self.inputs, int(self.timeline.starts[0]))
         self.supervisor = Supervisor(site, site.initial_state(), history, self.rule)
-        self._models = KeptModels()
         self.score = ForecastScore(self.inputs, self.timeline)
 
     def run(self, progress: OnFraction = ignore_fraction) -> Dispatch:
@@ -86,6 +86,6 @@ class Replay:
         request = supervisor.request(reading.start, known)
         said = {key + FORECAST: float(values[0]) for key, values in known.external.items()}
         supervisor.history.add(int(reading.start), {**reading.values, **said})
-        supervisor.plan = make_plan(self.inputs.site, request, self._models)
+        supervisor.plan = make_plan(self.inputs.site, request, self.models)
         self.score.add(known, supervisor.plan.forecast.expected)
         return supervisor.plan

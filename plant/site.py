@@ -151,7 +151,7 @@ class Site(Versioned, Equipment):
         for grid in self.grids:
             if self.limits.max_co2_kg_per_year is not None and grid.co2_kg_per_kwh is None:
                 raise KeyFault(f"assets.{grid.name}.co2_kg_per_kwh", "is missing; the limit on CO₂ needs it")
-        parts = [name for asset in self.assets.values() for name in asset.priced_parts]
+        parts = [name for each in self.purchases.values() for name in each.priced_parts]
         for name, count in Counter([*parts, *(self.economics.other_costs if self.economics else ())]).items():
             if count > 1:
                 raise KeyFault("assets", f"two things with a cost are both named '{name}'; rename one")
@@ -232,11 +232,7 @@ class Site(Versioned, Equipment):
 
     def with_units(self, units: Mapping[str, int]) -> "Site":
         """The same site with these unit counts installed."""
-        assets = {
-            name: asset.model_copy(update={"units": units.get(name, asset.units)})
-            for name, asset in self.assets.items()
-        }
-        return self.replace(assets=assets)
+        return self.replace(assets={name: asset.with_units(units) for name, asset in self.assets.items()})
 
     def in_year(self, year: int) -> "Site":
         """The site with its equipment as worn as it is in this year of the project."""
@@ -253,10 +249,10 @@ class Site(Versioned, Equipment):
         return InputError(f"{self.file}: {key}: {message}")
 
     def require_installed(self) -> None:
-        for name, asset in self.assets.items():
-            if isinstance(asset.units, UnitRange):
+        for each in self.purchases.values():
+            if isinstance(each.units, UnitRange):
                 raise self.fault(
-                    f"assets.{name}.units",
+                    f"{each.key}.units",
                     "is a range, but operating needs the installed number; "
                     "write it here, or use the site.yaml that `skerry size` writes",
                 )

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant.assets.base.asset import Purpose
-from plant.simulation.results import Dispatch
+from plant.simulation.results import Dispatch, tidy
+from sizing.whole_year import month_weights
 
 
 @dataclass(frozen=True)
 class AnnualTotals:
     costs: dict[str, float]  # by cause
     implicit_cost: float  # what is weighed, though no account holds it
+    uses: dict[str, float]  # by each asset whose costs follow its use
     output_kwh: dict[str, float]  # by asset: what it gave the bus
     load_kwh: float
     unserved_kwh: float
@@ -62,9 +64,11 @@ def annual_totals(dispatch: Dispatch, scale: float) -> AnnualTotals:
         each.hydrogen_kg_per_hour(-kw)
         for each in site.hydrogen_producers
         for kw in dispatch.column(f"{each.name}_kw").tolist()
+        if kw
     )
     return AnnualTotals(
-        costs={cause: scale * cost for cause, cost in dispatch.costs.items()},
+        costs=_yearly_costs(dispatch, scale),
+        uses={name: scale * use for name, use in dispatch.uses.items()},
         implicit_cost=scale * dispatch.implicit_cost,
         output_kwh=given,
         load_kwh=step_hours * total("load_kw"),
@@ -80,3 +84,19 @@ def annual_totals(dispatch: Dispatch, scale: float) -> AnnualTotals:
         hydrogen_plant_kwh=sum(taken[a.name] for a in drawing if a.purpose is Purpose.HYDROGEN),
         drawn_kwh=sum(taken.values()) - needs_kwh,
     )
+
+
+def _yearly_costs(dispatch: Dispatch, scale: float) -> dict[str, float]:
+    """A year has twelve peak charges, and a machine that runs on as the series repeats makes no start."""
+    costs = {cause: scale * cost for cause, cost in dispatch.costs.items()}
+    if "peak_charge" in costs:
+        timeline, outcomes = dispatch.timeline, dispatch.outcomes
+        costs["peak_charge"] = scale * sum(
+            weight * sum(outcomes[t].costs.get("peak_charge", 0.0) for t in timeline.months[month])
+            for month, weight in month_weights(timeline).items()
+        )
+    if "starts" in costs and scale > 1:
+        ends = (dispatch.outcomes[0].row.__getitem__, dispatch.outcomes[-1].row.__getitem__)
+        running_on = sum(m.start_cost * min(map(m.running, ends)) for m in dispatch.site.machines)
+        costs["starts"] -= (scale - 1) * running_on
+    return {cause: cost for cause, cost in costs.items() if tidy(cost)}

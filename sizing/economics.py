@@ -8,16 +8,22 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from plant.assets.base.asset import Asset
 from plant.assets.base.cost import Cost, Existing
+from plant.assets.base.purchase import Purchase
 from plant.config.economics import Economics
-from plant.timeline import YEAR_HOURS
 
 OWNING = ("capital", "upkeep", "replacement", "salvage")
 RATES_TRIED = np.geomspace(0.01, 101, 400) - 1  # for the IRR: from −99% to 10,000%
+USES_TRIED = np.geomspace(1, 32, 21)  # for wear's curve: times the use that ends a life just as age does
+
+
+class WearTier(NamedTuple):
+    width: float  # of one unit's use in a year; the last has no end
+    price: float  # of each kWh or running hour within it
 
 
 @dataclass(frozen=True)
@@ -53,32 +59,75 @@ def yearly(kind: str, amounts: Iterable[float]) -> list[Payment]:
     return [Payment(year, kind, amount) for year, amount in enumerate(amounts, start=1)]
 
 
-def owning(cost: Cost, years: int, units: int = 1, existing: Existing | None = None) -> list[Payment]:
-    """Buying, keeping and replacing these units, of which the `existing` are already paid for."""
-    old = existing.units if existing else 0
+def owning(
+    cost: Cost, years: int, units: int = 1, existing: Existing | None = None, life_years: float | None = None
+) -> list[Payment]:
+    """Buying, keeping and replacing these units, of which the `existing` are already paid for.
+
+    Use may shorten their life to `life_years`. What is left of the existing units' is shortened as much.
+    """
+    old, life_years = existing.units if existing else 0, life_years or cost.life_years
     payments = yearly("upkeep", [units * cost.om_per_year] * years)
     new_lot = (units - old) ** cost.scale_exponent
     payments.append(Payment(0, "capital", new_lot * cost.capital))
-    payments += _renewals(cost, years, new_lot, cost.life_years, cost.capital)
+    payments += _renewals(cost, years, life_years, new_lot, life_years, cost.capital)
     if existing and old:
-        left_years = max(cost.life_years - existing.age_years, 0.0)
-        payments += _renewals(cost, years, old**cost.scale_exponent, left_years, 0.0)
+        left_years = max(cost.life_years - existing.age_years, 0.0) * (life_years / cost.life_years)
+        payments += _renewals(cost, years, life_years, old**cost.scale_exponent, left_years, 0.0)
     return [payment for payment in payments if payment.amount]
 
 
-def _renewals(cost: Cost, years: int, lot: float, due: float, paid: float) -> list[Payment]:
+def _renewals(
+    cost: Cost, years: int, life_years: float, lot: float, due: float, paid: float
+) -> list[Payment]:
     """Replacements from `due` on. Salvage is the unused part of the last purchase, in a straight line."""
     payments = []
     while due < years - 1e-9:
         paid = cost.renewal
         payments.append(Payment(due, "replacement" if due else "capital", lot * paid))
-        due += cost.life_years
-    return [*payments, Payment(years, "salvage", -lot * paid * max(due - years, 0.0) / cost.life_years)]
+        due += life_years
+    return [*payments, Payment(years, "salvage", -lot * paid * max(due - years, 0.0) / life_years)]
 
 
-def owning_asset(asset: Asset, years: int, units: int) -> dict[str, list[Payment]]:
-    """By the name of each of its priced parts."""
-    return {name: owning(cost, years, units, asset.existing) for name, cost in asset.priced_parts.items()}
+def life_in_years(bought: Purchase, units: int, use_per_year: float) -> float | None:
+    """By its age or its use, whichever ends it first. The units share the use evenly."""
+    if bought.cost is None or not (bought.unit_life_in_use and units and use_per_year > 0):
+        return bought.cost.life_years if bought.cost else None
+    return min(units * bought.unit_life_in_use / use_per_year, bought.cost.life_years)
+
+
+def owning_parts(
+    bought: Purchase, years: int, units: int, uses: Sequence[float] = (0.0,)
+) -> dict[str, list[Payment]]:
+    """By the name of each of its priced parts. `uses` are those of each year."""
+    parts = {}
+    for name, cost in bought.priced_parts.items():
+        life_years = life_in_years(bought, units, float(np.mean(uses))) if bought.unit_life_in_use else None
+        parts[name] = owning(cost, years, units, bought.existing, life_years)
+    if bought.upkeep_per_use:
+        parts[bought.name] += yearly("upkeep", (bought.upkeep_per_use * use for use in uses))
+    return parts
+
+
+def wear_tiers(bought: Purchase, economics: Economics) -> list[WearTier]:
+    """What use adds to the cost of replacements: a convex curve, below that of few units and of many."""
+    assert bought.cost
+    assert bought.unit_life_in_use
+    uses = np.append(0.0, USES_TRIED * bought.unit_life_in_use / bought.cost.life_years).tolist()
+
+    def cost(units: int, use: float) -> float:
+        assert bought.cost
+        life_years = life_in_years(bought, 1, use)
+        return annualised(owning(bought.cost, economics.years, units, bought.existing, life_years), economics)
+
+    counts = {max(count, 1) for count in bought.unit_range}
+    costs = np.min([[(cost(n, use) - cost(n, 0.0)) / n for use in uses] for n in counts], axis=0)
+    tiers: list[WearTier] = []
+    for width, rise in zip(np.diff(uses).tolist(), np.diff(costs).tolist(), strict=True):
+        while tiers and tiers[-1].price * width > rise:
+            width, rise = width + tiers[-1].width, rise + tiers[-1].price * tiers.pop().width
+        tiers.append(WearTier(width, rise / width))
+    return [WearTier(tier.width, max(tier.price, 0.0)) for tier in tiers]
 
 
 def capital(payments: Iterable[Payment]) -> float:
@@ -130,10 +179,3 @@ def internal_rate(extra: Sequence[Payment]) -> float | None:
         middle = (low + high) / 2
         low, high = (middle, high) if repays(middle) else (low, middle)
     return float(low)
-
-
-def year_scale(hours: float) -> float:
-    """What turns a cost over these hours into a year's. A leap year is one year."""
-    years = round(hours / YEAR_HOURS)
-    whole = years and 0 <= hours - years * YEAR_HOURS <= 24 * math.ceil(years / 4)
-    return 1 / years if whole else YEAR_HOURS / hours

@@ -1,25 +1,26 @@
 """Which fleets may be bought, and what each costs to own."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from plant.assets.base.asset import Asset
+from plant.assets.base.purchase import Purchase
 from plant.config.economics import Economics
 from plant.errors import NoAnswerError
 from plant.site import Site
-from sizing.economics import Payment, capital, owning, owning_asset, present_value
+from sizing.economics import Payment, capital, owning, owning_parts, present_value
+from sizing.ratings import MinRating, min_ratings
 
 Fleet = tuple[int, ...]  # a count for each asset that is to be chosen
 
 
-def chosen_assets(site: Site) -> list[str]:
-    """The assets whose number is to be chosen. Each must have a price."""
-    chosen = [name for name, asset in site.assets.items() if asset.unit_range[0] < asset.unit_range[1]]
-    for name in chosen:
-        if site.assets[name].cost is None:
+def chosen_purchases(site: Site) -> list[Purchase]:
+    """Those whose number is to be chosen. Each must have a price."""
+    chosen = [each for each in site.purchases.values() if each.unit_range[0] < each.unit_range[1]]
+    for each in chosen:
+        if each.cost is None:
             raise site.fault(
-                f"assets.{name}.cost",
+                f"{each.key}.cost",
                 "is missing; choosing its units needs one unit's cost, as in {capital: 4000, life_years: 25}",
             )
     return chosen
@@ -31,30 +32,36 @@ def require_economics(site: Site) -> Economics:
     return site.economics
 
 
-def owning_site(site: Site, economics: Economics) -> dict[str, list[Payment]]:
-    """The payments for everything that is installed, by name."""
+def owning_all(
+    bought: Iterable[Purchase], economics: Economics, uses: Mapping[str, list[float]] | None = None
+) -> dict[str, list[Payment]]:
+    """The payments for these and for the project's other costs, by name. `uses` are those of each year."""
     parts: dict[str, list[Payment]] = {}
-    for asset in site.assets.values():
-        parts |= owning_asset(asset, economics.years, asset.unit_count)
+    for each in bought:
+        parts |= owning_parts(each, economics.years, each.unit_count, (uses or {}).get(each.name, [0.0]))
     return parts | {name: owning(cost, economics.years) for name, cost in economics.other_costs.items()}
 
 
 @dataclass(frozen=True)
 class Offer:
-    """One asset, in any number from `min_units` to `max_units`."""
+    """One asset or part, in any number from `min_units` to `max_units`."""
 
-    asset: Asset
+    asset: Purchase
     economics: Economics
     min_units: int
     max_units: int
+    _costs: dict[int, float] = field(default_factory=dict, compare=False)
 
     def _payments(self, units: int) -> list[Payment]:
         return [
-            each for part in owning_asset(self.asset, self.economics.years, units).values() for each in part
+            each for part in owning_parts(self.asset, self.economics.years, units).values() for each in part
         ]
 
     def cost(self, units: int) -> float:
-        return present_value(self._payments(units), self.economics.discount_rate)
+        """Of owning them unused."""
+        if units not in self._costs:
+            self._costs[units] = present_value(self._payments(units), self.economics.discount_rate)
+        return self._costs[units]
 
     def capital(self, units: int) -> float:
         return capital(self._payments(units))
@@ -64,10 +71,6 @@ class Offer:
         least, most = self.asset.unit_range
         return (self.cost(most) - self.cost(least)) / (most - least)
 
-    @property
-    def curved(self) -> bool:
-        return any(cost.scale_exponent < 1 for cost in self.asset.priced_parts.values())
-
 
 @dataclass(frozen=True)
 class FleetOptions:
@@ -75,18 +78,16 @@ class FleetOptions:
     offers: list[Offer]
     fixed_cost: float  # of all that is not chosen
     fixed_capital: float
-    forming_short_kw: float  # what the chosen units must add to those that can form the grid
+    ratings: list[MinRating]
 
     @classmethod
-    def of(cls, site: Site) -> "FleetOptions":
-        economics, chosen = require_economics(site), chosen_assets(site)
-        offers = [Offer(site.assets[name], economics, *site.assets[name].unit_range) for name in chosen]
-        rest = site.replace(assets={name: a for name, a in site.assets.items() if name not in chosen})
-        fixed = [payment for part in owning_site(rest, economics).values() for payment in part]
-        short_kw = _forming_needed_kw(site) - sum(
-            a.unit_count * a.sure_forming_kw for a in rest.assets.values()
-        )
-        options = cls(site, offers, present_value(fixed, economics.discount_rate), capital(fixed), short_kw)
+    def of(cls, site: Site, peak_kw: float) -> "FleetOptions":
+        economics, chosen = require_economics(site), chosen_purchases(site)
+        offers = [Offer(each, economics, *each.unit_range) for each in chosen]
+        rest = [each for each in site.purchases.values() if each not in chosen]
+        fixed = [payment for part in owning_all(rest, economics).values() for payment in part]
+        ratings = min_ratings(site, [each.name for each in chosen], peak_kw)
+        options = cls(site, offers, present_value(fixed, economics.discount_rate), capital(fixed), ratings)
         options._require_a_fleet()
         return options
 
@@ -116,8 +117,7 @@ class FleetOptions:
         """The key of a limit that rules this fleet out."""
         if self.budget is not None and self.capital(fleet) > self.budget * (1 + 1e-9):
             return "max_capital"
-        forming_kw = sum(o.asset.sure_forming_kw * n for o, n in zip(self.offers, fleet, strict=True))
-        return "min_grid_forming_kw" if forming_kw < self.forming_short_kw * (1 - 1e-9) else None
+        return next((rating.key for rating in self.ratings if rating.lack_kw(fleet)), None)
 
     def neighbours(self, fleet: Fleet) -> Iterator[Fleet]:
         """The fleets in range with one unit more or fewer."""
@@ -142,20 +142,9 @@ class FleetOptions:
                 f"{self.budget:,.0f} cannot be met, since the smallest fleet costs {least:,.0f}; "
                 "raise it, or lower an asset's units",
             )
-        if (
-            lack_kw := self.forming_short_kw - sum(o.max_units * o.asset.sure_forming_kw for o in self.offers)
-        ) > 1e-9:
-            raise self.impossible(
-                "min_grid_forming_kw",
-                f"cannot be met, since the largest fleet is {lack_kw:g} kW short; "
-                "lower it, or allow more batteries or generators",
-            )
-
-
-def _forming_needed_kw(site: Site) -> float:
-    """By default any one unit will do, if the site offers one."""
-    if site.limits.min_grid_forming_kw is not None:
-        return site.limits.min_grid_forming_kw
-    return min(
-        (a.sure_forming_kw for a in site.assets.values() if a.unit_count and a.sure_forming_kw), default=0.0
-    )
+        for rating in self.ratings:
+            if rating.unless_none is None and (lack_kw := rating.lack_kw(self.largest)):
+                raise self.impossible(
+                    rating.key,
+                    f"cannot be met, since the largest fleet is {lack_kw:g} kW short; {rating.remedy}",
+                )

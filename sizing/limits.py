@@ -1,6 +1,7 @@
 """Limits on a whole year's operation. Each is one linear row: Σ use[t] ≤ allowed, in about kWh."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,7 +10,7 @@ from plant.config.economics import SizingLimits
 from plant.optimisation.blocks import Term, add_up
 from plant.optimisation.model import PlantModel
 from sizing.annual_totals import AnnualTotals
-from sizing.economics import year_scale
+from sizing.whole_year import year_scale
 
 JUST_UNDER = 1 - 1e-7  # so that the solver's rounding stays within a limit
 KWH_PER_KG = 50.0  # puts hydrogen on the scale of the other rows
@@ -134,3 +135,11 @@ class HydrogenSold(YearlyLimit):
 def yearly_limits(limits: SizingLimits) -> list[YearlyLimit]:
     kinds = (Unserved, RenewableFraction, Emissions, HydrogenSold)
     return [kind(value) for kind in kinds if (value := getattr(limits, kind.key)) is not None]
+
+
+def tightened(limits: list[YearlyLimit], excesses: Mapping[str, float]) -> list[YearlyLimit]:
+    """Aiming further within those that were broken by so much."""
+    return [
+        limit.tightened(max(1.5 * excesses[limit.key], limit.spare)) if limit.key in excesses else limit
+        for limit in limits
+    ]

@@ -1,20 +1,22 @@
 """The years that a study solves: each weather year, at a few ages of the project."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from plant.conditions import LOAD, Conditions
+from plant.conditions import IMPORT_PRICE, LOAD, PEAK_LOAD, Conditions
 from plant.config.economics import Economics
 from plant.site import Site
 from plant.timeline import HOUR_S, YEAR_HOURS, Floats, Timeline
 from plant.timeseries.inputs import Inputs
 from plant.timeseries.series import Series
-from sizing.economics import year_scale
+from sizing.economics import annuity_factor
+from sizing.short_peaks import ShortPeaks
+from sizing.whole_year import year_scale
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Period:
     timeline: Timeline
     year: int
     weight: float  # turns its operating cost into a present cost
+    # By cause: the factor on today's price that gives the same present cost as its rise does.
+    price_factors: dict[str, float] = field(default_factory=dict)
 
     @property
     def site(self) -> Site:
@@ -32,7 +36,37 @@ class Period:
 
     @cached_property
     def conditions(self) -> Conditions:
-        return self.inputs.conditions(self.timeline)
+        conditions = self.inputs.conditions(self.timeline)
+        peaks = {PEAK_LOAD: self.short_peaks.highest_kw} if self.short_peaks else {}
+        return replace(conditions, series=conditions.series | peaks)
+
+    @cached_property
+    def short_peaks(self) -> ShortPeaks | None:
+        return ShortPeaks.of(self.inputs.actual[LOAD], self.timeline)
+
+    @property
+    def peak_kw(self) -> float:
+        return float(self.conditions.series[PEAK_LOAD if self.short_peaks else LOAD].max())
+
+    @cached_property
+    def escalated(self) -> "Period":
+        """The same at the prices that its dispatch should be chosen by."""
+        if not (factors := self.price_factors):
+            return self
+        site, factor = self.site, factors.get("grid_import", 1.0)
+        inputs = replace(
+            self.inputs,
+            site=site.replace(assets={name: each.escalated(factors) for name, each in site.assets.items()}),
+            actual=_scaled(self.inputs.actual, IMPORT_PRICE, factor),
+            tariffs={
+                k: by_hour * (factor if k.endswith(IMPORT_PRICE) else 1)
+                for k, by_hour in self.inputs.tariffs.items()
+            },
+        )
+        return replace(self, inputs=inputs, price_factors={})
+
+    def with_demand(self, factor: float) -> "Period":
+        return replace(self, inputs=_with_demand(self.inputs, factor))
 
 
 @dataclass(frozen=True)
@@ -43,6 +77,11 @@ class Life:
     years: list[int]
     blend: Floats
     scale: float  # from the whole series to one year
+
+    def of(self, site: Site) -> "Life":
+        """The same years, for another plant."""
+        periods = [replace(p, inputs=replace(p.inputs, site=site.in_year(p.year))) for p in self.periods]
+        return replace(self, periods=periods)
 
     def each_year(self, modelled: Sequence[float]) -> list[float]:
         """A figure for every year of the project, from those of the modelled years."""
@@ -55,14 +94,24 @@ def project_life(inputs: Inputs, economics: Economics) -> Life:
     whole = inputs.load_timeline()
     scale = year_scale(sum(whole.hours))
     years, blend = _modelled_years(inputs.site, economics)
-    weights = (1 + economics.discount_rate) ** -np.arange(1.0, economics.years + 1) @ blend
-    periods = [
-        Period(aged, timeline, year, weight * scale)
-        for year, weight in zip(years, weights.tolist(), strict=True)
-        for aged in [_in_year(inputs, economics, year)]
-        for timeline in _weather_years(whole)
-    ]
+    passed, periods = np.arange(economics.years), []
+    for year, shares in zip(years, blend.T, strict=True):
+        weights = shares * (1 + economics.discount_rate) ** -(passed + 1.0)
+        factors = {
+            cause: float(np.average((1 + rate) ** passed, weights=weights))
+            for cause, rate in economics.escalations.items()
+        }
+        aged = _with_demand(replace(inputs, site=inputs.site.in_year(year)), _growth(economics, year))
+        periods += [
+            Period(aged, each, year, float(weights.sum()) * scale, factors) for each in _weather_years(whole)
+        ]
     return Life(periods, years, blend, scale)
+
+
+def repeated_life(inputs: Inputs, timeline: Timeline, economics: Economics) -> Life:
+    """A life in which every year is like these steps."""
+    scale, blend = year_scale(sum(timeline.hours)), np.ones((economics.years, 1))
+    return Life([Period(inputs, timeline, 1, annuity_factor(economics) * scale)], [1], blend, scale)
 
 
 def weather_span(inputs: Inputs) -> Timeline | None:
@@ -114,11 +163,14 @@ def _modelled_years(site: Site, economics: Economics) -> tuple[list[int], Floats
     return [int(firsts[pick]) + 1 for pick in picked], blend
 
 
-def _in_year(inputs: Inputs, economics: Economics, year: int) -> Inputs:
+def _with_demand(inputs: Inputs, factor: float) -> Inputs:
     def grown(named: dict[str, Series]) -> dict[str, Series]:
-        factor = _growth(economics, year)
         return {key: replace(s, values=s.values * factor) if key == LOAD else s for key, s in named.items()}
 
-    return replace(
-        inputs, site=inputs.site.in_year(year), actual=grown(inputs.actual), forecasts=grown(inputs.forecasts)
-    )
+    return replace(inputs, actual=grown(inputs.actual), forecasts=grown(inputs.forecasts))
+
+
+def _scaled(named: dict[str, Series], ending: str, factor: float) -> dict[str, Series]:
+    return {
+        key: replace(s, values=s.values * factor) if key.endswith(ending) else s for key, s in named.items()
+    }

@@ -1,23 +1,29 @@
 """A sizing study, from the site to the chosen fleet and its life of operation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from plant.errors import NoAnswerError
-from plant.optimisation.perfect_foresight import needs_integers
-from plant.progress import Progress
+from plant.progress import Progress, fleet_text
 from plant.site import Site
 from plant.timeseries.inputs import Inputs
-from sizing.benders.master import Evaluation, SearchStatus, relative_gap
+from sizing.appraisal.sensitivity import DemandCase, DemandCases
+from sizing.benders.boxstep import SearchStatus, relative_gap
 from sizing.benders.search import Sizer
-from sizing.fleet_dispatch import FleetRun, run_fleet
 from sizing.fleet_options import Fleet
+from sizing.fleet_run import FleetRun
+from sizing.limits import Unserved
+from sizing.pricing.alternatives import Alternative, alternatives
+from sizing.pricing.fleet_dispatch import left_out
+from sizing.pricing.neighbours import walk
+from sizing.pricing.priced_fleets import PricedFleets
 
-ALTERNATIVES = 5  # as many as a reader will compare
-MIN_ALTERNATIVES = 3  # if the search has tried fewer, neighbours are priced to make them up
-CANDIDATE_DAYS = 60  # by default, as many fleets are dispatched in full as fit in this many days
-MAX_CANDIDATES = 12  # one more and one fewer of each of six assets
-RETRIES = 3  # at aiming further within a limit, before the fleet is simply enlarged
+CANDIDATE_YEARS = 40  # by default, no more fleets are priced in full than fit in so many years of series
+MAX_CANDIDATES = 60
+QUICK_DAYS = 31  # on a series this short, a fleet is priced so quickly that none is passed over on a guess
+NEIGHBOUR_GAP = 0.002  # on a longer one, a smaller gain is within the error of a dispatch
+RETRIES = 3  # of the search within tighter limits, before the fleet is simply enlarged
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,6 @@ class Choice:
     """The fleet that the search found."""
 
     site: Site  # with the fleet installed
-    units: dict[str, int]
     status: SearchStatus
 
 
@@ -33,29 +38,34 @@ class Choice:
 class Check:
     """How a fleet fared under the real controller."""
 
-    run: FleetRun
-    excess: float  # the fraction of demand that went unserved beyond the limit
-    facts: dict[str, object]
+    foreseen: FleetRun
+    controlled: FleetRun | None  # None if its replay was cut short
+    unserved_fraction: float  # in the worst year; at least this, if it was cut short
+    failed_plans: int = 0
 
 
-@dataclass(frozen=True)
-class Alternative:
-    units: dict[str, int]
-    capital: float
-    extra_cost: float  # over the search's choice, both without on/off decisions
+class Verifier(Protocol):
+    def check(self, run: FleetRun) -> Check:
+        """Replay its life, unless it breaks the limit on unserved energy."""
+
+    def first_to_hold(self, failed: FleetRun, fleets: list[dict[str, int]]) -> int | None:
+        """The place of the first fleet that gets through the hardest days of the one that failed."""
 
 
 @dataclass(frozen=True)
 class Study:
     inputs: Inputs  # with the ranges that were searched
-    run: FleetRun
+    run: FleetRun  # under the controller, if it was verified
     economic_bound: float  # no fleet within the ranges and limits has a lower economic cost
-    relaxed: bool  # whether the bound leaves out on/off decisions
+    left_out: list[str]  # in words, what that bound does not see
     fleets_tried: int
     fleets_dispatched: int
     alternatives: list[Alternative]
     binding: list[str]  # the keys of limits that hold back a cheaper answer
+    demand_cases: list[DemandCase]
+    cut_short: bool  # whether more neighbours would have been priced in full
     checks: list[Check] = field(default_factory=list)  # the last is of this fleet
+    hardest_days: dict[str, Any] | None = None  # how those went under the controller
 
     @property
     def bound(self) -> float:
@@ -67,12 +77,36 @@ class Study:
         return relative_gap(self.run.net_present_cost, self.bound)
 
 
-def choose_fleet(inputs: Inputs, gap: float, on_evaluation: Callable[[SearchStatus], None]) -> Choice:
+class _Narrator:
+    """Tells of the best fleet so far, and keeps it for whoever interrupts."""
+
+    def __init__(self, site: Site, progress: Progress) -> None:
+        self._site, self._progress, self.best = site, progress, ""
+
+    def _name(self, units: dict[str, int], cost: float) -> str:
+        return f"{fleet_text(self._site.units | units)} at {cost:,.0f} {self._site.currency}"
+
+    def searching(self, status: SearchStatus, units: dict[str, int]) -> None:
+        if status.best.excesses:
+            self._progress(f"Fleet {status.evaluations}: none yet meets the limits", None)
+            return
+        gap = f"gap {status.gap:.2%}" if status.gap < 1 else "gap over 100%"
+        self.best = f"{self._name(units, status.best.cost)}, {gap}"
+        self._progress(f"Fleet {status.evaluations}: best so far {self.best}", None)
+
+    def pricing(self, priced: PricedFleets, done: float) -> None:
+        if priced.best is None or priced.best[1].excesses:
+            self._progress("Dispatching the year", done)
+            return
+        self.best = f"{self._name(priced.best[1].units, priced.best[1].net_present_cost)}, priced in full"
+        self._progress(f"Dispatching fleet {len(priced.prices) + 1}: best so far {self.best}", done)
+
+
+def choose_fleet(inputs: Inputs, gap: float, progress: Progress) -> Choice:
     """The search alone."""
-    sizer = Sizer(inputs, gap, on_evaluation)
+    sizer = Sizer(inputs, gap, _Narrator(inputs.site, progress).searching)
     status = sizer.cheapest()
-    site = sizer.installed(sizer.inputs.site, status.best.units)
-    return Choice(site, {name: asset.unit_count for name, asset in site.assets.items()}, status)
+    return Choice(sizer.installed(sizer.inputs.site, status.best.units), status)
 
 
 def run_study(
@@ -80,102 +114,100 @@ def run_study(
     gap: float,
     progress: Progress,
     candidates: int | None = None,
-    check: Callable[[FleetRun], Check] | None = None,
+    verifier: Verifier | None = None,
+    hardest_days: Callable[[FleetRun], dict[str, Any]] | None = None,
 ) -> Study:
-    """Search, dispatch up to `candidates` fleets in full, and enlarge the best until it passes `check`."""
+    """Search, price up to `candidates` fleets in full, and try the best under the controller."""
     progress("Building the year's model", None)
-    sizer = Sizer(inputs, gap, lambda status: progress(status.describe(inputs.site.currency), None))
+    narrator = _Narrator(inputs.site, progress)
+    try:
+        sizer = Sizer(inputs, gap, narrator.searching)
+        with PricedFleets(sizer, narrator.pricing) as priced, DemandCases(sizer) as demand:
+            study = _study(inputs, priced, demand, gap, candidates, verifier)
+        return replace(study, hardest_days=hardest_days(study.run)) if hardest_days else study
+    except KeyboardInterrupt as stop:
+        stop.add_note(
+            f"The best fleet so far: {narrator.best}." if narrator.best else "No fleet was found yet."
+        )
+        raise
+
+
+def _study(
+    inputs: Inputs,
+    priced: PricedFleets,
+    demand: DemandCases,
+    gap: float,
+    candidates: int | None,
+    verifier: Verifier | None,
+) -> Study:
+    sizer, periods = priced.sizer, priced.sizer.life.periods
     status = sizer.cheapest()
-    alternatives, binding = _alternatives(sizer, status.best), sizer.binding(status.best)
-    dispatcher = _Dispatcher(sizer, progress)
-    if candidates is None:
-        days = sum(sum(period.timeline.hours) for period in sizer.life.periods) / 24
-        candidates = min(int(CANDIDATE_DAYS / days), MAX_CANDIDATES)
-    relaxed = any(needs_integers(period.site, period.conditions) for period in sizer.life.periods)
-    fleet = dispatcher.best_near(status.best.units, candidates if relaxed else 1, gap)
-    tried, (fleet, run) = len(sizer.cuts), dispatcher.within_limits(fleet)
-    checks = [check(run)] if check else []
-    while check and (excess := checks[-1].excess):
-        sizer.tighten({"max_unserved_fraction": excess})
-        if (larger := sizer.enlarged(fleet)) is None:
-            raise _beyond_reach(sizer, "max_unserved_fraction", "under the real controller")
-        fleet, run = dispatcher.within_limits(larger)
-        checks.append(check(run))
-    alternatives = [each for each in alternatives if each.units != run.units][:ALTERNATIVES]
-    return Study(inputs, run, status.bound, relaxed, tried, dispatcher.count, alternatives, binding, checks)
+    demand.begin(status.best.units)
+    _price_within_limits(priced, status.best.units)
+    days = sum(sum(period.timeline.hours) for period in periods) / 24
+    max_fleets = candidates or max(min(int(365 * CANDIDATE_YEARS / days), MAX_CANDIDATES), 1)
+    thorough = days <= QUICK_DAYS
+    walk(priced, max_fleets, max(gap, 1e-6 if thorough or candidates else NEIGHBOUR_GAP), thorough)
+    assert priced.best
+    (fleet, run), checks = priced.best, list[Check]()
+    others, binding = alternatives(priced), sizer.binding(*sizer.evaluated([fleet]))
+    if verifier:
+        fleet, checks = _verified(priced, verifier)
+        run, others = checks[-1].controlled or run, others if len(checks) == 1 else []
+    unseen = (each for p in periods for each in left_out(sizer.installed(p.site, fleet), p.conditions))
+    cut_short = len(priced.prices) >= max_fleets and not thorough
+    effort = len(sizer.cuts), len(priced.prices)
+    return Study(
+        inputs,
+        run,
+        status.bound,
+        list(dict.fromkeys(unseen)),
+        *effort,
+        others,
+        binding,
+        demand.of(fleet),
+        cut_short,
+        checks,
+    )
 
 
-class _Dispatcher:
-    def __init__(self, sizer: Sizer, progress: Progress) -> None:
-        self._sizer, self._progress, self.count = sizer, progress, 0
-        self._kept: tuple[Fleet, FleetRun] | None = None
+def _price_within_limits(priced: PricedFleets, fleet: Fleet) -> None:
+    """If on/off decisions break a limit, search again further within it, and at last enlarge the fleet."""
+    sizer, retries = priced.sizer.fork(), RETRIES
+    priced.add([fleet], sizer.aims)
+    while excesses := priced.prices[fleet].excesses:
+        if sizer.tighten(excesses) and retries:
+            fleet, retries = sizer.again(fleet), retries - 1
+        elif larger := sizer.enlarged(fleet):
+            fleet = larger
+        else:
+            raise _beyond_reach(sizer, next(iter(excesses)), "once its on/off decisions are kept")
+        priced.add([fleet], sizer.aims)
+    priced.sizer.evaluated(list(priced.prices))
 
-    def _run(self, fleet: Fleet) -> FleetRun:
-        self.count += 1
-        doing = "Dispatching the year" if self.count == 1 else f"Dispatching the year, fleet {self.count}"
-        self._progress(doing, None)
-        return run_fleet(self._sizer, fleet, lambda done: self._progress(doing, done))
 
-    def best_near(self, start: Fleet, candidates: int, gap: float) -> Fleet:
-        """On/off decisions cost some fleets more than others, so try the neighbours that might do better."""
-        sizer, best, run, seen = self._sizer, start, self._run(start), {start}
-        while self.count < candidates:
-            near = [
-                f for f in sizer.options.neighbours(best) if f not in seen and not sizer.options.refusal(f)
-            ]
-            fleet = min(near, key=sizer.min_cost, default=None)
-            if fleet is None or relative_gap(run.economic_cost, sizer.min_cost(fleet)) <= gap:
-                break
-            seen.add(fleet)
-            evaluation = sizer.evaluated(fleet)
-            if not evaluation.excesses and evaluation.cost < run.economic_cost:
-                other = self._run(fleet)
-                if (bool(other.excesses), other.economic_cost) < (bool(run.excesses), run.economic_cost):
-                    best, run = fleet, other
-        self._kept = best, run
-        return best
-
-    def within_limits(self, fleet: Fleet) -> tuple[Fleet, FleetRun]:
-        """On/off decisions can push a year over a limit. Then aim further within it, and at last enlarge."""
-        run = self._kept[1] if self._kept and self._kept[0] == fleet else self._run(fleet)
-        sizer, enlarging, retries = self._sizer, self._kept is None, RETRIES
-        self._kept = None
-        while excesses := run.excesses:
-            if sizer.tighten(excesses) and retries and not enlarging:
-                fleet, retries = sizer.again(fleet), retries - 1
-            elif larger := sizer.enlarged(fleet):
-                fleet = larger
-            else:
-                raise _beyond_reach(sizer, next(iter(excesses)), "once minimum loads and starts are kept")
-            run = self._run(fleet)
-        return fleet, run
+def _verified(priced: PricedFleets, verifier: Verifier) -> tuple[Fleet, list[Check]]:
+    """After a failure, one more unit is tried if that is enough on the hardest days; else a wider margin."""
+    assert priced.best
+    (fleet, run), sizer = priced.best, priced.sizer.fork()
+    checks, limit = [verifier.check(run)], sizer.inputs.site.limits.max_unserved_fraction or 0.0
+    while checks[-1].controlled is None:
+        # A replay that was cut short shows only part of its excess.
+        sizer.tighten({Unserved.key: max(checks[-1].unserved_fraction - limit, limit / 4)})
+        options, wider = sizer.options, sizer.enlarged(fleet)
+        more = [
+            each for each in options.neighbours(fleet) if sum(each) > sum(fleet) and not options.refusal(each)
+        ]
+        more = [each.units for each in sorted(priced.sizer.evaluated(more), key=lambda each: each.cost)]
+        place = verifier.first_to_hold(run, [sizer.named(each) for each in more])
+        if (larger := wider if place is None else more[place]) is None:
+            raise _beyond_reach(sizer, Unserved.key, "under the real controller")
+        fleet, (run,) = larger, priced.runs([larger], priced.sizer.aims)
+        checks.append(verifier.check(run))
+    return fleet, checks
 
 
 def _beyond_reach(sizer: Sizer, key: str, when: str) -> NoAnswerError:
     budget = " or limits.max_capital" if sizer.options.budget is not None else ""
     message = f"no fleet that was tried meets it {when}. Relax it, or raise an asset's units.max{budget}"
     return sizer.options.impossible(key, f"{getattr(sizer.inputs.site.limits, key):g}: {message}")
-
-
-def _alternatives(sizer: Sizer, best: Evaluation) -> list[Alternative]:
-    """The cheapest fleets that were tried and meet the limits, with neighbours if those are few."""
-    options = sizer.options
-    near = sorted((f for f in options.neighbours(best.units) if not options.refusal(f)), key=sizer.min_cost)
-    for fleet in near:
-        if sum(evaluation.within_limits for evaluation in sizer.evaluations) <= MIN_ALTERNATIVES:
-            sizer.evaluated(fleet)
-    ranked = sorted(
-        {t.units: t for t in sizer.evaluations if t.within_limits}.values(),
-        key=lambda evaluation: evaluation.cost,
-    )
-    return [
-        Alternative(
-            {
-                name: a.unit_count
-                for name, a in sizer.installed(sizer.inputs.site, evaluation.units).assets.items()
-            },
-            options.capital(evaluation.units),
-            evaluation.cost - best.cost,
-        )
-        for evaluation in ranked[: ALTERNATIVES + 1]
-    ]

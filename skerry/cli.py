@@ -53,6 +53,7 @@ def _keep_stdout_for_results() -> None:
 def main() -> None:
     logging.basicConfig(format="%(levelname)s %(message)s", level=logging.WARNING, stream=sys.stderr)
     _keep_stdout_for_results()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the cores that HiGHS needs
     try:
         app(prog_name="skerry")
     except SkerryError as error:

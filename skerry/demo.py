@@ -72,15 +72,13 @@ def _size(scratch: Path) -> str:
     terminal.show(f"Sizing {site.name} over a year of hours.\n{textwrap.fill(site.notes, WIDTH)}")
     with terminal.progress_display() as progress:
         progress("Building the year's model", None)
-        choice = choose_fleet(
-            read_inputs(site), SIZING_GAP, lambda now: progress(now.describe(site.currency), None)
-        )
+        choice = choose_fleet(read_inputs(site), SIZING_GAP, progress)
     print()
     terminal.show(
         terminal.table(("Asset", "Units", "Installed"), fleet_rows(choice.site)),
         f"Net present cost about {amount(round(choice.status.best.cost, -3), 0)} {site.currency}.",
     )
-    text = source.installed(choice.units, scratch / "demo-fleet")
+    text = source.installed(choice.site.units, scratch / "demo-fleet")
     write_files(scratch / "demo-fleet", {"site.yaml": text})
     return text
 

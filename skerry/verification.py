@@ -1,132 +1,243 @@
-"""A fleet under the real controller, with its real forecasts.
+"""A fleet under the real controller, with its real forecasts: on its hardest days, or through its life."""
 
-One core replays the series without a break, exactly as `skerry replay` would. The others start on the hardest
-fortnights, with the stores full. As soon as either has used up the year's allowance, the fleet fails.
-"""
-
-from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from controller.planning.planning_model import KeptModels
 from controller.replay import Replay
 from plant.conditions import LOAD
-from plant.progress import Progress
+from plant.progress import Progress, fleet_text
 from plant.simulation.results import Dispatch
-from plant.timeline import Timeline
-from plant.timeseries.inputs import Inputs
-from sizing.annual_totals import AnnualTotals, annual_totals
-from sizing.economics import year_scale
-from sizing.fleet_dispatch import FleetRun
+from plant.site import Site
+from plant.state import Outcome
+from plant.timeline import Floats
+from plant.workers import cores, in_processes
+from sizing.appraisal.notes import hardest_days_note
+from sizing.fleet_run import FleetRun
 from sizing.limits import TOLERANCE, load_kwh
 from sizing.periods import Period
 from sizing.study import Check
-from skerry.workers import Job, cores, in_processes
 
+QUICK_DAYS, QUICK_STRETCHES = 5, 2  # for the check that is always made
 STRETCH_DAYS = 14  # long enough to drain stores that start full
 STRETCHES = 3  # they only look for an early failure; the whole replay decides
-MIN_EXCESS = 0.25  # of the limit: a replay that was cut short shows only part of its excess
+WORTH_A_CHILD = 300  # steps: fewer are replayed before a child process has started
+ROOM_FOR_THE_REST = 0.5  # of the allowance: a fleet that uses more on a few days will not last the year
 
 
-def verify(run: FleetRun, progress: Progress) -> Check:
-    """Replay the first and the hardest year of the project, in every weather year."""
-    limit, life = run.site.limits.max_unserved_fraction, run.life
-    periods = {i: period for i, period in enumerate(life.periods) if period.year in (1, life.years[-1])}
-    jobs = _jobs(run, periods, screening=limit is not None)
-    unserved_kwh: defaultdict[tuple[int, bool], dict[int, float]] = defaultdict(dict)
-    steps, figures, failed_plans = dict.fromkeys(periods, 0), dict[int, AnnualTotals](), 0
-    with closing(in_processes(jobs, cores())) as events:
-        for event in events:
-            if event.kind == "failed":
-                raise event.value
-            assert isinstance(event.key, tuple)
-            index, stretch = event.key
-            if event.kind == "done":
-                if not stretch:
-                    figures[index], failed_plans = event.value[0], failed_plans + event.value[1]
-                if len(figures) == len(periods):
-                    break
-                continue
-            so_far = unserved_kwh[index, bool(stretch)]
-            done, so_far[stretch] = event.value
-            steps[index] = steps[index] if stretch else done
-            progress(
-                "Replaying under the controller",
-                sum(steps.values()) / sum(len(p.timeline) for p in periods.values()),
+@dataclass(frozen=True)
+class HardDays:
+    """Some of a period's steps, for a fleet that starts them with its stores at these levels."""
+
+    period: Period
+    site: Site
+    steps: range
+    levels: Mapping[str, float]
+
+    def days(self, models: KeptModels) -> Iterator[tuple[Replay, Dispatch]]:
+        """One day at a time, under one controller."""
+        timeline = self.period.timeline.part(self.steps.start, self.steps.stop)
+        replay = Replay(replace(self.period.inputs, site=self.site), timeline, models=models)
+        conditions = replay.conditions
+        for name, level in self.levels.items():
+            replay.supervisor.state.assets[name].stored = level
+        for day in timeline.days.values():
+            replay.timeline, replay.conditions = (
+                timeline.part(day[0], day[-1] + 1),
+                conditions.part(day[0], day[-1] + 1),
             )
-            fraction = sum(so_far.values()) / max(load_kwh(periods[index].conditions), 1e-9)
-            if limit is not None and fraction > limit + TOLERANCE / 10:
-                facts: dict[str, Any] = {
-                    "complete": False,
-                    "controller": {"worst_unserved_fraction": fraction},
-                }
-                foresight = _facts({i: run.by_period[i] for i in periods}, periods)
-                return Check(run, max(fraction - limit, MIN_EXCESS * limit), facts | {"foresight": foresight})
-    foresight = _facts({i: run.by_period[i] for i in periods}, periods)
-    facts = {"complete": True, "controller": _facts(figures, periods), "foresight": foresight}
-    return Check(run, 0.0, facts | {"failed_plans": failed_plans})
+            yield replay, replay.run()
+
+    def __call__(self, report: Callable[[Any], None]) -> tuple[list[Outcome], int]:
+        """Its outcomes and failed plans. Each day's steps and unserved energy are reported."""
+        outcomes, failed_plans = list[Outcome](), 0
+        for replay, day in self.days(KeptModels()):
+            outcomes, failed_plans = outcomes + day.outcomes, replay.failed_plans
+            report((len(day.outcomes), float(_short_kwh(day).sum())))
+        return outcomes, failed_plans
 
 
-def _facts(figures: dict[int, AnnualTotals], periods: dict[int, Period]) -> dict[str, float]:
-    first = [figures[index] for index, period in periods.items() if period.year == 1]
-    return {
-        "operating_cost": float(np.mean([sum(each.costs.values()) for each in first])),
-        "unserved_kwh": float(np.mean([each.unserved_kwh for each in first])),
-        "renewable_fraction": max(float(np.mean([each.renewable_fraction for each in first])), 0.0),
-        "co2_kg": float(np.mean([each.co2_kg for each in first])),
-        "worst_unserved_fraction": max(each.unserved_fraction for each in figures.values()),
-    }
+def _short_kwh(dispatch: Dispatch) -> Floats:
+    """By step: demand that is shed, and needs that are not met."""
+    columns = ["unserved_kw", *(load.unmet_column for load in dispatch.site.needs)]
+    return np.asarray(sum(map(dispatch.column, columns)) * dispatch.hours)
 
 
-def _jobs(run: FleetRun, periods: dict[int, Period], screening: bool) -> list[tuple[Hashable, Job]]:
-    """Keyed by period and stretch, where stretch 0 is the whole. The hardest period comes first."""
-    jobs: list[tuple[Hashable, Job]] = []
-    for index in sorted(periods, key=lambda i: (-run.by_period[i].unserved_fraction, -i)):
-        period, site = periods[index], run.dispatches[index].site
-        inputs = replace(period.inputs, site=site)
-        jobs.append(((index, 0), partial(_replay, inputs, period.timeline, False)))
-        if screening and len(jobs) == 1:
-            stretches = enumerate(hardest_stretches(run.dispatches[index], period), start=1)
-            screens: list[tuple[Hashable, Job]] = [
-                ((index, n), partial(_replay, inputs, t, True)) for n, t in stretches
-            ]
-            jobs = [*screens[:1], *jobs, *screens[1:]] if cores() > 1 else [*screens, *jobs]
-    return jobs
+def _workers(jobs: Iterable[HardDays]) -> int:
+    return cores() if sum(len(job.steps) for job in jobs) >= WORTH_A_CHILD else 0
 
 
-def hardest_stretches(dispatch: Dispatch, period: Period) -> list[Timeline]:
-    """The fortnights with most unserved energy, then the least sun and wind for the demand. None overlap."""
-    days, series = list(period.timeline.days.values()), period.conditions.series
-    if len(days) < 2 * STRETCHES * STRETCH_DAYS:
-        return []
-    hardship = series[LOAD] + 1e3 * dispatch.column("unserved_kw")
-    hardship = hardship - sum(asset.rated_kw * series[asset.name] for asset in dispatch.site.renewables)
-    sums = np.convolve([hardship[day].sum() for day in days], np.ones(STRETCH_DAYS), "valid")
-    stretches = []
-    for _ in range(STRETCHES):
+def _allowed_kwh(period: Period) -> float:
+    limit = period.site.limits.max_unserved_fraction
+    return np.inf if limit is None else (limit + TOLERANCE / 10) * load_kwh(period.conditions)
+
+
+def _hardship(dispatch: Dispatch, period: Period) -> Floats:
+    """By step: what goes unserved, then what only a store can serve, then the want of sun and wind."""
+    site, series = dispatch.site, period.conditions.series
+    net_kw = series[LOAD] - sum(asset.rated_kw * series[asset.name] for asset in site.renewables)
+    firm_kw = sum(asset.unit_count * asset.unit_supply_kw(series) for asset in site.bought_supplies)
+    return np.asarray(
+        1e3 * _short_kwh(dispatch) / dispatch.hours + 30 * np.maximum(net_kw - firm_kw, 0.0) + net_kw
+    )
+
+
+def hardest_stretches(hardship: Floats, period: Period, length_days: int, count: int) -> list[range]:
+    """The steps of each, the hardest first. None overlap, and a short series is taken whole."""
+    days = list(period.timeline.days.values())
+    if len(days) <= count * length_days:
+        return [range(len(period.timeline))]
+    weights = np.linspace(
+        1.0, 0.9, length_days
+    )  # reversed by the convolution: a hard day is best come upon late
+    sums, stretches = np.convolve([hardship[day].sum() for day in days], weights, "valid"), list[range]()
+    while len(stretches) < count and np.isfinite(sums.max()):
         first = int(sums.argmax())
-        stretches.append(period.timeline.part(days[first][0], days[first + STRETCH_DAYS - 1][-1] + 1))
-        sums[max(first - STRETCH_DAYS + 1, 0) : first + STRETCH_DAYS] = -np.inf
+        stretches.append(range(days[first][0], days[first + length_days - 1][-1] + 1))
+        sums[max(first - length_days + 1, 0) : first + length_days] = -np.inf
     return stretches
 
 
-def _replay(
-    inputs: Inputs, timeline: Timeline, full_stores: bool, report: Callable[[Any], None]
-) -> tuple[AnnualTotals, int]:
-    """A day at a time under one controller, reporting the steps done and the energy unserved so far."""
-    whole, outcomes, unserved_kwh = Replay(inputs, timeline), [], 0.0
-    conditions = whole.conditions
-    for store in inputs.site.stores if full_stores else ():
-        whole.supervisor.state.assets[store.name].stored = store.ceiling
-    for first, stop in pairwise([*(day[0] for day in timeline.days.values()), len(timeline)]):
-        whole.timeline, whole.conditions = timeline.part(first, stop), conditions.part(first, stop)
-        day = whole.run()
-        outcomes += day.outcomes
-        unserved_kwh += day.total("unserved_kw")
-        report((stop, unserved_kwh))
-    return annual_totals(Dispatch(inputs.site, outcomes), year_scale(sum(timeline.hours))), whole.failed_plans
+def _hardest_period(run: FleetRun) -> int:
+    def strain(index: int) -> tuple[float, float]:
+        period = run.life.periods[index]
+        return run.by_period[index].unserved_fraction, float(_hardship(run.dispatches[index], period).sum())
+
+    return max(range(len(run.dispatches)), key=strain)
+
+
+def replay_hardest_days(run: FleetRun, progress: Progress) -> dict[str, Any]:
+    """From the levels that foresight had. Other days count as foresight ran them, so it is no proof."""
+    period, foreseen = run.life.periods[index := _hardest_period(run)], run.dispatches[index]
+    site, short_kwh, allowed_kwh = foreseen.site, _short_kwh(foreseen), _allowed_kwh(period)
+    stretches = hardest_stretches(_hardship(foreseen, period), period, QUICK_DAYS, QUICK_STRETCHES)
+    elsewhere_kwh = float(short_kwh.sum() - sum(short_kwh[steps].sum() for steps in stretches))
+    progress(doing := "Replaying the hardest days under the controller", 0.0)
+    models, spans, shed_kwh, done = KeptModels(), [], 0.0, 0
+    for steps in stretches:
+        levels = {s.name: float(foreseen.column(s.level_column)[steps.start - 1]) for s in site.stores}
+        for _, day in HardDays(period, site, steps, levels).days(models):
+            shed_kwh, done = shed_kwh + float(_short_kwh(day).sum()), done + len(day.outcomes)
+            progress(doing, done / sum(map(len, stretches)))
+        spans.append({"from": steps.start, "to": steps.stop})
+        if shed_kwh > allowed_kwh:
+            break
+    check = {
+        "passed": shed_kwh + elsewhere_kwh <= allowed_kwh,
+        "project_year": period.year,
+        "stretches": [
+            {key: site.calendar.iso(period.timeline.edges[at]) for key, at in s.items()} for s in spans
+        ],
+        "days": done * site.calendar.step_hours / 24,
+        "unserved_kwh": shed_kwh,
+        "other_days_kwh": max(elsewhere_kwh, 0.0),
+        "allowed_kwh": (site.limits.max_unserved_fraction or 0.0) * load_kwh(period.conditions),
+    }
+    if not check["passed"]:  # said here too, for whoever asked for JSON or is watching a log
+        progress(hardest_days_note(check), None)
+    return check
+
+
+class LifeReplays:
+    """One core replays each period without a break, exactly as `skerry replay` would.
+
+    The others start on the hardest fortnights, with the stores full. As soon as either has used up the year's
+    allowance, the fleet fails.
+    """
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._shed_kwh: dict[
+            int, Floats
+        ] = {}  # by period and step, under the controller, by the fleet that failed
+
+    def _stretches(
+        self, run: FleetRun, index: int, days: int, count: int, units: Mapping[str, int]
+    ) -> list[HardDays]:
+        period, dispatch = run.life.periods[index], run.dispatches[index]
+        hardship = _hardship(dispatch, period) + 1e3 * self._shed_kwh.get(index, 0.0) / dispatch.hours
+        site = period.site.with_units(units)
+        full = {store.name: store.ceiling for store in site.stores}
+        return [
+            HardDays(period, site, steps, full) for steps in hardest_stretches(hardship, period, days, count)
+        ]
+
+    def _jobs(self, run: FleetRun) -> dict[tuple[int, int], HardDays]:
+        """Keyed by period and stretch, where stretch 0 is the whole. The hardest period comes first."""
+        periods, hardest = run.life.periods, _hardest_period(run)
+        wholes = {
+            (index, 0): HardDays(
+                periods[index], run.dispatches[index].site, range(len(periods[index].timeline)), {}
+            )
+            for index in sorted(range(len(periods)), key=lambda index: index != hardest)
+        }
+        if (
+            np.isinf(_allowed_kwh(periods[hardest]))
+            or len(periods[hardest].timeline.days) < 2 * STRETCHES * STRETCH_DAYS
+        ):
+            return wholes
+        stretches = self._stretches(run, hardest, STRETCH_DAYS, STRETCHES, run.units)
+        screens = [((hardest, number), each) for number, each in enumerate(stretches, start=1)]
+        first = screens[:1] if cores() > 1 else screens
+        return dict([*first, *list(wholes.items())[:1], *screens]) | wholes
+
+    def check(self, run: FleetRun) -> Check:
+        periods, jobs = run.life.periods, self._jobs(run)
+        shed_kwh = {key: np.zeros(len(periods[key[0]].timeline)) for key in jobs}
+        reached, done = (
+            {key: job.steps.start for key, job in jobs.items()},
+            dict[int, tuple[list[Outcome], int]](),
+        )
+        doing = f"Replaying {fleet_text(run.units)} under the controller"
+        with closing(in_processes(jobs.items(), _workers(jobs.values()))) as events:
+            for event in events:
+                assert isinstance(event.key, tuple)
+                key = index, number = event.key
+                if event.kind == "failed":
+                    raise event.value
+                if event.kind == "done":
+                    done |= {} if number else {index: event.value}
+                    if len(done) == len(periods):
+                        break
+                    continue
+                shed_kwh[key][reached[key]], reached[key] = event.value[1], reached[key] + event.value[0]
+                self._progress(
+                    doing,
+                    sum(reached[i, 0] for i in range(len(periods))) / sum(len(p.timeline) for p in periods),
+                )
+                alike = sum(kwh for (i, n), kwh in shed_kwh.items() if i == index and bool(n) == bool(number))
+                if (total_kwh := float(np.sum(alike))) > _allowed_kwh(periods[index]):
+                    self._shed_kwh = {index: np.asarray(alike)}
+                    return Check(run, None, total_kwh / load_kwh(periods[index].conditions))
+        dispatches = [Dispatch(jobs[index, 0].site, done[index][0]) for index in range(len(periods))]
+        controlled = FleetRun(run.site, run.life, dispatches)
+        worst = max(figures.unserved_fraction for figures in controlled.by_period)
+        return Check(run, controlled, worst, sum(failed_plans for _, failed_plans in done.values()))
+
+    def first_to_hold(self, failed: FleetRun, fleets: list[dict[str, int]]) -> int | None:
+        (index,) = self._shed_kwh
+        allowed_kwh, held = ROOM_FOR_THE_REST * _allowed_kwh(failed.life.periods[index]), dict[int, bool]()
+        trials = [self._stretches(failed, index, STRETCH_DAYS, 1, units)[0] for units in fleets]
+        jobs = ((place, partial(_holds, trial, allowed_kwh)) for place, trial in enumerate(trials))
+        with closing(in_processes(jobs, _workers(trials))) as events:
+            for event in events:
+                if event.kind == "failed":
+                    raise event.value
+                assert isinstance(event.key, int)
+                held[event.key] = event.value
+                self._progress("Trying one more unit on the days that failed", len(held) / len(fleets))
+                first = next((place for place in range(len(fleets)) if held.get(place, True)), None)
+                if first in held:
+                    return first
+        return None
+
+
+def _holds(stretch: HardDays, allowed_kwh: float, report: Callable[[Any], None]) -> bool:
+    days_kwh = (float(_short_kwh(day).sum()) for _, day in stretch.days(KeptModels()))
+    return all(kwh <= allowed_kwh for kwh in accumulate(days_kwh))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from controller.live.estimation.picture import EquipmentFault, Picture, PointValues, reading
 from controller.live.guard.unit import STRAY_SHARE
-from controller.reserve import POLLS_TO_ACT
 from plant.config.point_limits import wired_devices
+from plant.reserve import POLLS_TO_ACT
 from plant.site import Site
 
 

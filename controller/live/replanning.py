@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller import reserve
 from controller.forecasting.history import FORECAST, History
 from controller.forecasting.known_inputs import KnownInputs
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import Supervisor
+from plant import reserve
 from plant.assets.base.renewable import Renewable
 from plant.conditions import AVAILABLE, LOAD
 from plant.state import RUNNING_KW

@@ -25,10 +25,11 @@ from controller.planning.last_resort import bill_weight, interruption_premium
 from controller.planning.outage_reserve import outage_reserve
 from controller.planning.peak_charge import foreseen_peaks_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
-from controller.planning.running_reserve import FORMED, ROOM, above_buffer, with_reserve
+from controller.planning.running_reserve import above_buffer
 from controller.planning.scenario_model import Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
 from plant.conditions import LOAD, PRICE_CHANGE, Conditions
+from plant.optimisation.running_reserve import FORMED, ROOM, with_reserve
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S, Timeline

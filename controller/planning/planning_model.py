@@ -6,12 +6,14 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.planning.battery_reserve import ReserveCurve, reserve_cost
-from controller.planning.running_reserve import running_reserve_cost, turn_taking_cost
-from controller.planning.scenario_model import Recording, ScenarioModel, Situation
+from controller.planning.running_reserve import turn_taking_cost
+from controller.planning.scenario_model import ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
 from plant.conditions import Conditions
 from plant.optimisation.blocks import Term
 from plant.optimisation.model import PlantModel
+from plant.optimisation.running_reserve import running_reserve_cost
+from plant.optimisation.template import Recording, shape_of
 from plant.optimisation.trajectory import Trajectory
 from plant.site import Site
 
@@ -66,8 +68,7 @@ class KeptModels:
         self.built = 0
 
     def for_situation(self, site: Site, situation: Situation) -> PlanningModel:
-        timeline = situation.timeline
-        shape = (tuple(timeline.hours), tuple(map(len, timeline.days.values())), site.rtp)
+        shape = shape_of(situation), site.rtp
         kept = self._by_shape.pop(shape, [])
         if (model := next((each for each in kept if each.fits(situation)), None)) is None:
             model, self.built = PlanningModel(site, situation), self.built + 1

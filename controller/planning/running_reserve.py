@@ -1,33 +1,16 @@
-"""The guard's first two rules in the planner's model, so that it seldom has to overrule a plan.
+"""The guard's buffer in the batteries, and its turns among like machines, as the planner keeps them."""
 
-Σ on_line[m, t] ≥ called[t]
-Σ on_line[m, t] + room[t] ≥ Σ flexible loads' draw[t]
-Σ on_line[m, t] of the machines that form ≥ the smallest of them, where no battery or grid forms
-
-| Symbol        | Unit | Is                                                                      |
-| on_line[m, t] | kW   | What machine m can give at once                                         |
-| room[t]       | kW   | What batteries and grids can give beyond the reserve's need; may be < 0 |
-| called[t]     | kW   | −room[t] in whole machines, as far as there are any                     |
-
-Each is soft, since fuel can run out. Shedding load relieves none of them, so none can cause it.
-"""
-
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from controller import reserve
+from plant import reserve
 from plant.assets.base.committable import Machine
 from plant.conditions import LOAD, Conditions
-from plant.optimisation.blocks import Term, Window, add_constraints, add_up, add_variables
+from plant.optimisation.blocks import Term, Window
 from plant.optimisation.model import TIE_BREAK, PlantModel
 from plant.site import Site
 from plant.state import State
-
-ROOM, UNCALLED = "reserve.room_kw", "reserve.uncalled_kw"  # the second is −called, so its least is its worst
-FORMED = "reserve.formed"  # 1 where a battery or a grid forms the grid
-SHORT_SHARE = 0.5  # of the cost of unserved energy, for each kWh of reserve that is not held
 
 
 def above_buffer(site: Site, state: State, expected: Conditions, poll_s: float) -> Site:
@@ -44,61 +27,6 @@ def above_buffer(site: Site, state: State, expected: Conditions, poll_s: float) 
         )
         assets[battery.name] = battery.model_copy(update={"soc_min": max(floor, battery.soc_min)})
     return site.replace(assets=assets)
-
-
-def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw: float) -> Conditions:
-    """The same, with the series that the constraints need."""
-    need_kw = reserve.need_kw(site, state, scenario.series[LOAD], scenario.series)
-    need_kw[0] = max(need_kw[0], present_need_kw)
-    room_kw = reserve.standing_kw(site, state, scenario.series) - need_kw
-    for battery in state.working(site.batteries):  # its BMS's present limit says little of later steps
-        room_kw[1:] += battery.rated_kw - battery.present_range_kw(state.assets[battery.name]).high_kw
-    machines = state.working(site.backups)
-    all_kw = sum(each.unit_kw * each.units_in_service(state.assets[each.name]) for each in machines)
-    called_kw = np.clip(-room_kw, 0.0, all_kw)
-    sizes_kw = {each.unit_kw if each.counts_sets else each.rated_kw for each in machines}
-    if machines and all(each.grid_forming_kw for each in machines):
-        whole_kw = np.ceil(called_kw / min(sizes_kw) - 1e-9) * min(sizes_kw)
-        called_kw = (
-            whole_kw if len(sizes_kw) == 1 else np.maximum(called_kw, np.minimum(whole_kw, min(sizes_kw)))
-        )
-    formed = np.ones(len(room_kw)) - reserve.lacks_former(site, state, scenario.series)
-    added = {ROOM: np.maximum(room_kw, -all_kw), UNCALLED: -called_kw, FORMED: formed}
-    return replace(scenario, series=scenario.series | added)
-
-
-def running_reserve_cost(model: PlantModel) -> Term:
-    """Add the constraints where they can bind, and return the cost of breaking them."""
-    site, window = model.site, model.window
-    if not reserve.can_hold_reserve(site):
-        return 0.0
-    machines = [each for each in site.backups if model.units[each.name]]
-    on_line = {
-        m.name: m.on_line_kw(model.block_of(m.name), model.units[m.name], model.flows[m.name])
-        for m in machines
-    }
-    on_line_kw = add_up(list(on_line.values())) or [0.0] * len(window.steps)
-    uncalled_kw, room_kw = window.values(UNCALLED), window.values(ROOM)
-    margins: dict[tuple[str, int], Term] = {}
-    if window.fact(lambda now: now.conditions.series[UNCALLED].min() < 0):
-        margins |= {("called", t): on_line_kw[t] + uncalled_kw[t] for t in window.steps}
-    loads = [each for each in site.flexible_loads if model.units[each.name]]
-    max_kw = sum(each.rated_kw for each in loads)
-    if loads and window.fact(lambda now: now.conditions.series[ROOM].min() < max_kw):
-        drawn_kw = add_up([model.flows[each.name].power_kw for each in loads])
-        margins |= {("flexible", t): on_line_kw[t] + room_kw[t] + drawn_kw[t] for t in window.steps}
-    formers = [each for each in machines if each.grid_forming_kw]
-    if formers and window.fact(lambda now: now.conditions.series[FORMED].min() < 1):
-        smallest_kw = min(each.unit_kw if each.counts_sets else each.rated_kw for each in formers)
-        forming_kw = add_up([on_line[each.name] for each in formers])
-        formed = window.values(FORMED)
-        margins |= {("former", t): forming_kw[t] - smallest_kw * (1 - formed[t]) for t in window.steps}
-    if not margins:
-        return 0.0
-    block = model.child("running reserve")
-    short_kw = add_variables(block, "short", [None] * len(window.steps))
-    add_constraints(block, "held", {(rule, t): kw + short_kw[t] >= 0 for (rule, t), kw in margins.items()})
-    return window.energy(short_kw, SHORT_SHARE * window.unserved_cost_per_kwh)
 
 
 def turn_taking_cost(model: PlantModel) -> Term:

@@ -1,28 +1,24 @@
-"""The extensive form of a two-stage stochastic programme, from one Pyomo model that is built once.
+"""The extensive form of a two-stage stochastic programme, from one template.
 
-Building a model takes longer than solving it. So every number that differs between scenarios, or between one
-plan and the next, is a parameter. The model's matrix is worked out for each scenario, and non-anticipativity
-constraints tie the first stage. It serves any later plan that has the same steps and the same facts.
+Its matrix is worked out for each scenario, and non-anticipativity constraints tie the first stage. It serves
+any later plan that has the same steps and the same facts.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Param, Reals, Var
+from pyomo.core import Reals, Var
 
 from controller.planning.battery_reserve import ReserveCurve
 from plant.conditions import EXPORT_PRICE, Conditions
-from plant.optimisation.blocks import FactT, Term, Window, add_constraints
+from plant.optimisation.blocks import Term, Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
 from plant.optimisation.highs import Matrix
 from plant.optimisation.model import ValueCurve
-from plant.optimisation.polynomials import CONSTANT, Monomial, Polynomials
-from plant.state import State
+from plant.optimisation.template import Recording, Template
 from plant.timeline import Floats
-
-Reader = Callable[[Any], Any]  # of a `Situation`
 
 
 @dataclass(frozen=True)
@@ -54,62 +50,8 @@ class Situation(Window):
     terminal_values: dict[str, ValueCurve] = field(default_factory=dict)
     reserves: dict[str, ReserveCurve] = field(default_factory=dict)  # by what each is kept against
 
-
-class Recording:
-    """A model that is being built, and how each of its numbers and facts was come by."""
-
-    def __init__(self, situation: Situation) -> None:
-        self.root, self.situation = ConcreteModel(), situation
-        self.facts: list[tuple[Reader, Hashable]] = []
-        self.readers: list[tuple[Reader, slice]] = []
-        self.parameters: list[Term] = []
-        self.outputs: list[Term] = []
-        self._series: dict[str, list[Term]] = {}
-        # It holds no numbers, so that none can get into the model unrecorded.
-        self.window: Window = _RecordedWindow(
-            Conditions(situation.timeline, {}),
-            State({}),
-            situation.integer_steps,
-            situation.unserved_cost_per_kwh,
-            recording=self,
-        )
-
-    def parameters_for(self, read: Reader) -> list[Term]:
-        count, first = np.atleast_1d(read(self.situation)).shape[-1], len(self.parameters)
-        component = Param(range(count), mutable=True, initialize=1.0)
-        self.root.add_component(f"given {first}", component)
-        self.readers.append((read, slice(first, first + count)))
-        self.parameters += component.values()
-        return self.parameters[first:]
-
-    def series(self, key: str) -> list[Term]:
-        if key not in self._series:
-            self._series[key] = self.parameters_for(lambda now: now.scenarios.series[key])
-        return self._series[key]
-
-    def output(self, terms: Sequence[Term]) -> range:
-        """The places of these terms in a solution's `outputs`."""
-        self.outputs += terms
-        return range(len(self.outputs) - len(terms), len(self.outputs))
-
-
-@dataclass(frozen=True, kw_only=True)
-class _RecordedWindow(Window):
-    recording: Recording
-
-    def values(self, key: str) -> list[Term]:
-        return self.recording.series(key)
-
-    def given(self, read: Reader) -> Term:
-        return self.recording.parameters_for(read)[0]
-
-    def each_given(self, read: Reader) -> list[Term]:
-        return self.recording.parameters_for(read)
-
-    def fact(self, read: Callable[[Any], FactT]) -> FactT:
-        found = read(self.recording.situation)
-        self.recording.facts.append((read, found))
-        return found
+    def series(self, key: str) -> Floats:
+        return self.scenarios.series[key]
 
 
 class Solved(NamedTuple):
@@ -127,74 +69,46 @@ class ScenarioModel:
 
     def __init__(self, recording: Recording, objective: Term, shared: list[Term], priced: list[Term]) -> None:
         """`priced` are the constraints whose duals are wanted."""
-        root, self._facts, self._readers = recording.root, recording.facts, recording.readers
+        root = recording.root
         root.shared = Var(range(len(shared)), within=Reals)
         tied = zip(root.shared.values(), shared, strict=True)
         add_constraints(root, "nonanticipativity", (variable - term == 0 for variable, term in tied))
-        variables = list(root.component_data_objects(Var))
-        constraints = list(root.component_data_objects(Constraint, active=True))
-        leaves: dict[int, Monomial] = {id(each): (n, (), 1.0) for n, each in enumerate(variables)}
-        leaves |= {id(each): (CONSTANT, (n,), 1.0) for n, each in enumerate(recording.parameters)}
-        relations = [each.to_bounded_expression() for each in constraints]
-        spans = [(each.lower, each.upper) for each in variables] + [(low, high) for low, _, high in relations]
-        self._bounds = Polynomials(
-            (bound for low, high in spans for bound in (_or(low, -np.inf), _or(high, np.inf))), leaves
-        )
-        self._bodies = Polynomials([*(body for _, body, _ in relations), objective], leaves)
-        self._outputs = Polynomials(recording.outputs, leaves)
-        self._parameter_count = len(recording.parameters)
-        self._integer = np.array([each.is_integer() for each in variables], dtype=bool)
-        self._own = ~self._integer
-        self._own[[leaves[id(each)][0] for each in root.shared.values()]] = False
-        rows = {id(each): row for row, each in enumerate(constraints)}
-        self._priced = [rows[id(each)] for each in priced]
+        template = self._template = Template(recording, objective)
+        self._own = ~template.integer
+        self._own[template.places(list(root.shared.values()))] = False
+        self._priced = template.places(priced)
 
     def fits(self, situation: Situation) -> bool:
         """Whether it serves this situation, which must have the same steps as its own."""
-        return all(read(situation) == found for read, found in self._facts)
+        return self._template.fits(situation)
 
     def solve(self, situation: Situation) -> Solved:
-        parameters = self._parameters(situation)
-        matrix = self._matrix(parameters, situation.scenarios.probabilities)
+        probabilities = situation.scenarios.probabilities
+        parameters = self._template.parameters(situation, len(probabilities))
+        matrix = self._matrix(parameters, probabilities)
         solution = branch_and_bound(matrix)
         matrix.check(solution.x)
-        (outputs,) = self._outputs.values(parameters[:1], solution.x[: len(self._own)])
+        (outputs,) = self._template.outputs.values(parameters[:1], solution.x[: len(self._own)])
         duals = solution.row_duals.reshape(len(parameters), -1).sum(axis=0)  # each is weighted already
         return Solved(solution.optimal, solution.objective, outputs.tolist(), duals[self._priced].tolist())
 
-    def _parameters(self, situation: Situation) -> Floats:
-        parameters = np.ones((len(situation.scenarios.probabilities), self._parameter_count + 1))
-        for read, places in self._readers:
-            parameters[:, places] = read(situation)
-        return parameters
-
     def _matrix(self, parameters: Floats, probabilities: Floats) -> Matrix:
-        own, bodies, copies = self._own, self._bodies, len(probabilities)
-        width, height = len(own), bodies.count - 1
-        place = np.tile(np.arange(width, dtype=np.int32), (copies, 1))
-        place[1:, own] = width + np.arange((copies - 1) * own.sum()).reshape(-1, own.sum())
-        bounds = self._bounds.values(parameters, np.zeros(0)).reshape(copies, -1, 2)
+        own, template, count = self._own, self._template, len(probabilities)
+        copies, width = template.copies(parameters), template.width
+        place = np.tile(np.arange(width, dtype=np.int32), (count, 1))
+        place[1:, own] = width + np.arange((count - 1) * own.sum()).reshape(-1, own.sum())
         low, high = np.zeros((2, place.max() + 1))
-        low[place], high[place] = bounds[:, :width, 0], bounds[:, :width, 1]
-        entries, constant, costs = bodies.at(parameters), bodies.columns == CONSTANT, bodies.rows == height
-        constants = np.zeros((copies, height + 1))
-        constants[:, bodies.rows[constant]] = entries[:, constant]
-        row_bounds = bounds[:, width:] - constants[:, :height, None]
-        columns, weighted = place[:, bodies.columns], probabilities[:, None] * entries
-        priced, kept = costs & ~constant, ~costs & ~constant & (entries != 0)
+        low[place], high[place] = copies.bounds[..., 0], copies.bounds[..., 1]
+        costs, kept = probabilities[:, None] * copies.costs, copies.entries != 0
         return Matrix(
-            cost=np.bincount(columns[:, priced].ravel(), weighted[:, priced].ravel(), len(low)).astype(float),
-            offset=float(probabilities @ constants[:, height]),
+            cost=np.bincount(place.ravel(), costs.ravel(), len(low)).astype(float),
+            offset=float(probabilities @ copies.offsets),
             low=low,
             high=high,
-            integer=np.append(self._integer, np.zeros(len(low) - width, dtype=bool)),
-            row_low=row_bounds[..., 0].ravel(),
-            row_high=row_bounds[..., 1].ravel(),
-            rows=(bodies.rows + height * np.arange(copies, dtype=np.int32)[:, None])[kept],
-            columns=columns[kept],
-            entries=entries[kept],
+            integer=np.append(template.integer, np.zeros(len(low) - width, dtype=bool)),
+            row_low=copies.row_bounds[..., 0].ravel(),
+            row_high=copies.row_bounds[..., 1].ravel(),
+            rows=(template.rows + template.height * np.arange(count, dtype=np.int32)[:, None])[kept],
+            columns=place[:, template.columns][kept],
+            entries=copies.entries[kept],
         )
-
-
-def _or(bound: Term, otherwise: float) -> Term:
-    return otherwise if bound is None else bound

@@ -1,10 +1,11 @@
 """A battery with its inverter."""
 
 import math
-from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
 
 from plant.assets.base.asset import (
     Asset,
@@ -12,10 +13,10 @@ from plant.assets.base.asset import (
     Limits,
     PowerRange,
     Role,
-    Size,
     StateWords,
 )
 from plant.assets.base.cost import Degradation
+from plant.assets.base.purchase import Purchase, Size
 from plant.assets.base.storage import Band, Storage
 from plant.conditions import Conditions, Interval
 from plant.config.fields import Efficiency, Fraction, KeyFault, NonNegative, Number, Positive
@@ -25,6 +26,17 @@ from plant.state import AssetState, Outcome
 NEARLY_FULL = 0.02  # of the capacity: a gauge may stop so far short, as the charge tapers
 MIN_FULL_SOC = 0.9
 MAX_OVERDUE_HOURS = 48  # after which a full charge is given up until the next is due
+
+
+class Inverters(Purchase):
+    """A battery's inverters, bought apart from its cells."""
+
+    unit_kw: Positive
+    """One inverter's most power, charging or discharging."""
+
+    @property
+    def unit_size(self) -> Size:
+        return Size(self.unit_kw, "kW")
 
 
 class Battery(Storage):
@@ -38,6 +50,7 @@ class Battery(Storage):
 
     role = Role.STORAGE
     holds, noun, level_point, level_unit = "electricity", "battery", "soc", "kWh"
+    use_keys = ("life_cycles",)
     stage_keys = ("availability", "power", "self_discharge_per_hour", "cycle_life")
     words, colour = StateWords("supplying", "charging", "idle"), "#009e73"
     read_points = ("soc", "power_kw")
@@ -75,6 +88,9 @@ class Battery(Storage):
     """The fraction of capacity lost each year until it is replaced; read by `size` only."""
     grid_forming: bool = True
     """Whether its inverter can form an island's grid."""
+    inverter: Inverters | None = None
+    """Its power, sized and priced apart from its energy. `unit_kw` is then the cells' own limit."""
+    _cells_kw: float = PrivateAttr(0.0)
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
@@ -89,23 +105,54 @@ class Battery(Storage):
             )
         return self
 
+    def placed(self, name: str, unserved_cost_per_kwh: float) -> Self:
+        battery = super().placed(name, unserved_cost_per_kwh)
+        battery._cells_kw = self._cells_kw or self.unit_kw
+        if not self.inverter:
+            return battery
+        inverter = self.inverter.model_copy(update={"name": f"{name}.inverter"})
+        return battery.model_copy(update={"inverter": inverter}).with_units({})
+
     @property
-    def implied_wear_per_kwh(self) -> float:
-        """Its share of the next replacement. The accounts hold that, so this is only weighed."""
-        if not (self.cost and self.cost.life_cycles) or "wear_cost_per_kwh" in self.model_fields_set:
-            return 0.0
-        return self.cost.renewal / (self.cost.life_cycles * self.unit_kwh)
+    def parts(self) -> list[Purchase]:
+        return [self.inverter] if self.inverter else []
+
+    def with_units(self, units: Mapping[str, int]) -> Self:
+        """Once both numbers are known, `unit_kw` becomes each unit's share of what can reach the bus."""
+        battery = super().with_units(units)
+        if not self.inverter:
+            return battery
+        inverter = self.inverter.model_copy(
+            update={"units": units.get(self.inverter.name, self.inverter.units)}
+        )
+        unit_kw = self._cells_kw
+        if isinstance(battery.units, int) and isinstance(inverter.units, int) and battery.units:
+            unit_kw = min(unit_kw, inverter.units * inverter.unit_kw / battery.units)
+        return battery.model_copy(update={"inverter": inverter, "unit_kw": unit_kw})
+
+    @property
+    def unit_life_in_use(self) -> float | None:
+        """Wear that is paid for by the kWh does not shorten its life as well."""
+        if not (self.cost and self.cost.life_cycles) or self.wear_cost_per_kwh:
+            return None
+        return self.cost.life_cycles * self.unit_kwh
+
+    @property
+    def implied_wear(self) -> float:
+        return 0.0 if "wear_cost_per_kwh" in self.model_fields_set else super().implied_wear
 
     @property
     def wear_per_kwh(self) -> float:
-        return self.wear_cost_per_kwh + self.implied_wear_per_kwh
+        return self.wear_cost_per_kwh + self.implied_wear
 
-    def cycled(self, output_kwh_per_year: float) -> Self:
-        """Wear that is paid for by the kWh does not shorten its life as well."""
-        if not (self.cost and self.cost.life_cycles and output_kwh_per_year) or self.wear_cost_per_kwh:
-            return self
-        years = min(self.cost.life_cycles * self.capacity / output_kwh_per_year, self.cost.life_years)
-        return self.model_copy(update={"cost": self.cost.model_copy(update={"life_years": years})})
+    def use(self, block: Block, window: Window, units: Term, flows: Flows) -> Term:
+        return window.energy(flows.discharge_kw)
+
+    def use_per_hour(self, column: Callable[[str], Any]) -> Any:
+        return np.maximum(column(f"{self.name}_kw"), 0.0)
+
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        return self.unit_kw
 
     def hours_to_full_charge(self, state: AssetState) -> float:
         """Negative while it is overdue. One that cannot be filled must not keep a set running for ever."""
@@ -157,12 +204,20 @@ class Battery(Storage):
     def columns(self) -> list[str]:
         return [f"{self.name}_kw", f"{self.name}_kwh"]
 
-    def needs_integers(self, conditions: Conditions) -> bool:
-        return bool(conditions.steps_paid_to_import)
+    def on_off_limits(self, conditions: Conditions) -> list[str]:
+        return ["the rule against charging while discharging"] if conditions.steps_paid_to_import else []
+
+    def _within_inverters(self, block: Block, window: Window, name: str, power_kw: list[Term]) -> None:
+        """While its number or theirs is being chosen."""
+        if (inverter := self.inverter) and {self.name, inverter.name} & window.chosen_units.keys():
+            max_kw = inverter.unit_kw * window.chosen_units.get(inverter.name, inverter.unit_count)
+            add_constraints(block, f"inverted {name}", (kw - max_kw <= 0 for kw in power_kw))
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         charge = window.sized(block, "charge", units, self.unit_kw)
         discharge = window.sized(block, "discharge", units, self.unit_kw)
+        self._within_inverters(block, window, "charge", charge)
+        self._within_inverters(block, window, "discharge", discharge)
         if not window.cyclic and isinstance(units, int) and units:  # a BMS's limits say little of later steps
             low_kw, high_kw = window.each_given(lambda now: self.present_range_kw(now.state_of(self.name)))
             charge[0].setub(-low_kw)
@@ -175,8 +230,8 @@ class Battery(Storage):
         )
         flows = Flows(usable=usable, cost=cost, balances=add_constraints(block, "balance", balances))
         # Charging while discharging wastes energy, which only pays at a negative price.
-        paid = window.fact(lambda now: tuple(now.conditions.steps_paid_to_import))
-        if window.integer_steps is not None and paid:
+        whole = window.integer_steps is not None
+        if whole and (paid := window.fact(lambda now: tuple(now.conditions.steps_paid_to_import))):
             charging, max_kw = window.commitment(block, "charging"), self.rated_kw
             add_constraints(block, "in_only", {t: charge[t] <= max_kw * charging[t] for t in paid})
             add_constraints(block, "out_only", {t: discharge[t] <= max_kw * (1 - charging[t]) for t in paid})
@@ -185,9 +240,10 @@ class Battery(Storage):
             add_constraints(block, "derated", derated)
         flows.power_kw = [discharge[t] - charge[t] for t in window.steps]
         flows.cost += window.energy(discharge, self.wear_cost_per_kwh)
-        if not window.cyclic:  # a study of the whole life counts the replacements themselves
-            flows.implicit_cost = window.energy(discharge, self.implied_wear_per_kwh)
+        flows.discharge_kw = discharge
         flows.tie_break = window.energy(discharge)
+        if window.cyclic:  # of two equal cycles the fuller, which leaves on/off decisions most room
+            flows.tie_break += window.energy(usable, -0.1)
         return flows
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
@@ -195,8 +251,9 @@ class Battery(Storage):
         spare = window.sized(block, "spare", units, self.unit_kw)
         called_kw = add_up([spare, flows.power_kw])
         add_constraints(block, "power", (kw - self.unit_kw * units <= 0 for kw in called_kw))
+        self._within_inverters(block, window, "power", called_kw)
         first_kwh = (
-            flows.usable[-1]
+            window.before(block, "level", flows.usable[-1], wraps=True)
             if window.cyclic
             else window.given(lambda now: self.usable(now.state_of(self.name)))
         )

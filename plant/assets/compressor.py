@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, model_validator
 
-from plant.assets.base.asset import Asset, PowerRange, Purpose, Role, Size
+from plant.assets.base.asset import Asset, PowerRange, Purpose, Role
 from plant.assets.base.cost import QUOTED_MPA, Cost, Pressure
+from plant.assets.base.purchase import Size
 from plant.config.fields import Positive
 from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints
 

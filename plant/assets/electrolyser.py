@@ -87,7 +87,7 @@ class Electrolyser(Stack):
         return min(((p.max_kg_per_day or 0) / p.kg_per_kwh for p in capped), default=math.inf)
 
     def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
-        return self.income_per_kwh + self.h2_kg_per_kwh * hydrogen_per_kg
+        return self.income_per_kwh + super().cost_per_kwh(values, hydrogen_per_kg)
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         run, flows = self.build_stack(block, window, units)

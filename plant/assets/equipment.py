@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from plant.assets.base.asset import Asset, Role
 from plant.assets.base.committable import Machine
+from plant.assets.base.purchase import Purchase
 from plant.assets.base.renewable import Renewable
 from plant.assets.base.storage import Storage
 from plant.assets.battery import Battery
@@ -24,6 +25,15 @@ class Equipment:
 
         @property
         def assets(self) -> Mapping[str, Asset]: ...
+
+    @cached_property
+    def purchases(self) -> dict[str, Purchase]:
+        """Each asset, and then its parts."""
+        return {each.name: each for asset in self.assets.values() for each in (asset, *asset.parts)}
+
+    @property
+    def units(self) -> dict[str, int]:
+        return {name: each.unit_count for name, each in self.purchases.items()}
 
     @cached_property
     def _by_role(self) -> dict[Role, list[Asset]]:

@@ -98,9 +98,13 @@ class Generator(Machine):
     def amount_columns(self) -> list[str]:
         return [f"{self.name}_litres"]
 
+    def escalated(self, factors: Mapping[str, float]) -> Self:
+        return self.model_copy(
+            update={"fuel_price_per_litre": self.fuel_price_per_litre * factors.get("fuel", 1)}
+        )
+
     def in_stage(self, price_factor: float) -> Self:
-        dearer = {"fuel_price_per_litre": self.fuel_price_per_litre * price_factor}
-        return super().in_stage(price_factor).model_copy(update=dearer)
+        return super().in_stage(price_factor).escalated({"fuel": price_factor})
 
     def allowed_kw(self, power_kw: float, limits: Limits) -> float:
         power_kw = super().allowed_kw(power_kw, limits)
@@ -111,7 +115,8 @@ class Generator(Machine):
 
     def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
         litres = self.litres_per_kwh + self.idle_litres_per_hour_per_kw
-        return litres * self.fuel_price_per_litre + self.quiet_cost(values)
+        running_cost = super().cost_per_kwh(values, hydrogen_per_kg)
+        return litres * self.fuel_price_per_litre + running_cost + self.quiet_cost(values)
 
     @property
     def prices(self) -> dict[str, Price]:

@@ -12,9 +12,9 @@ from plant.assets.base.asset import (
     Limits,
     PowerRange,
     Role,
-    Size,
     StateWords,
 )
+from plant.assets.base.purchase import Size
 from plant.conditions import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Conditions, Interval
 from plant.config.fields import Column, NonNegative, Price, Units
 from plant.optimisation.blocks import (
@@ -24,7 +24,6 @@ from plant.optimisation.blocks import (
     Term,
     Window,
     add_constraints,
-    add_variables,
 )
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Ints
@@ -95,6 +94,11 @@ class Grid(Asset):
     def prices(self) -> dict[str, Price]:
         return {self.name + IMPORT_PRICE: self.import_price, self.name + EXPORT_PRICE: self.export_price}
 
+    def escalated(self, factors: Mapping[str, float]) -> Self:
+        return self.model_copy(
+            update={"peak_charge_per_kw": self.peak_charge_per_kw * factors.get("peak_charge", 1)}
+        )
+
     def in_stage(self, price_factor: float) -> Self:
         """The stage scales the price series, and charges for a month's peak, which spans its days."""
         return self.model_copy(update={"peak_charge_per_kw": 0.0})
@@ -107,8 +111,11 @@ class Grid(Asset):
         margin = conditions.series[self.name + EXPORT_PRICE] - conditions.series[self.name + IMPORT_PRICE]
         return list(np.flatnonzero(margin > 0).tolist()) if self.export_max_kw else []
 
-    def needs_integers(self, conditions: Conditions) -> bool:
-        return bool(self._steps_paying_both_ways(conditions))
+    def on_off_limits(self, conditions: Conditions) -> list[str]:
+        return ["the netting of exports against imports"] if self._steps_paying_both_ways(conditions) else []
+
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        return self.share_up(values) * self.import_max_kw
 
     def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
         return values[self.name + IMPORT_PRICE]
@@ -125,20 +132,24 @@ class Grid(Asset):
         sold = window.sized(block, "sold", units, self._available_kw(window, self.export_max_kw))
         selling = window.values(self.name + EXPORT_PRICE)
         cost -= sum(selling[t] * hours[t] * sold[t] for t in steps)
-        both = window.fact(lambda now: tuple(self._steps_paying_both_ways(now.conditions)))
-        if window.integer_steps is not None and both:
+        net = [bought[t] - sold[t] for t in steps]
+        flows = Flows(
+            power_kw=net, bought_kw=bought, sold_kw=sold, cost=cost, tie_break=window.energy(bought)
+        )
+        if window.integer_steps is None:
+            flows.resells = window.fact(lambda now: bool(self._steps_paying_both_ways(now.conditions)))
+        elif both := window.fact(lambda now: tuple(self._steps_paying_both_ways(now.conditions))):
             importing = window.commitment(block, "importing")
             low_kw, high_kw = self.power_range_kw
             add_constraints(block, "in_only", {t: bought[t] <= high_kw * importing[t] for t in both})
             add_constraints(block, "out_only", {t: sold[t] <= low_kw * (importing[t] - 1) for t in both})
-        net = [bought[t] - sold[t] for t in steps]
-        return Flows(power_kw=net, bought_kw=bought, sold_kw=sold, cost=cost, tie_break=window.energy(bought))
+        return flows
 
-    def _available_kw(self, window: Window, max_kw: float) -> float | list[float]:
+    def _available_kw(self, window: Window, max_kw: float) -> list[Term]:
         key = self.name + AVAILABLE
         fails = window.fact(lambda now: key in now.conditions.series)
         shares = window.values(key) if fails else window.availability(self.name)
-        return [max_kw * share for share in shares] if shares else max_kw
+        return [max_kw * share for share in shares] if shares else [max_kw] * len(window.steps)
 
     def _free_peaks_kw(self, window: Window) -> list[float]:
         """By month, what has been paid for or will be anyway."""
@@ -150,18 +161,17 @@ class Grid(Asset):
 
     def _build_peaks(self, block: Block, window: Window, bought: list[Term]) -> Term:
         months = window.fact(lambda now: tuple(map(tuple, now.timeline.months.values())))
-        rises = add_variables(block, "peak_rise", [None] * len(months))
+        rises = window.by_month(block, "peak_rise", len(months))
         free_kw = window.each_given(self._free_peaks_kw)
         below_peak = {
             (m, t): bought[t] - rises[m] <= free_kw[m] for m, steps in enumerate(months) for t in steps
         }
         add_constraints(block, "peak", below_peak)
-        return self.peak_charge_per_kw * sum(rises)
+        weights = window.each_given(lambda now: [now.month_weights.get(m, 1.0) for m in now.timeline.months])
+        return self.peak_charge_per_kw * sum(w * rise for w, rise in zip(weights, rises, strict=True))
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
-        limits_kw = np.broadcast_to(
-            self._available_kw(window, self.import_max_kw), len(window.steps)
-        ).tolist()
+        limits_kw = self._available_kw(window, self.import_max_kw)
         return SpareCapacity(
             [limit * units - kw for limit, kw in zip(limits_kw, flows.power_kw, strict=True)]
         )

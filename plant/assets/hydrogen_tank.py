@@ -9,9 +9,9 @@ from plant.assets.base.asset import (
     Asset,
     Purpose,
     Role,
-    Size,
 )
 from plant.assets.base.cost import QUOTED_MPA, Cost, Pressure
+from plant.assets.base.purchase import Size
 from plant.assets.base.storage import Band, Storage
 from plant.conditions import Conditions
 from plant.config.fields import Fraction, KeyFault, NonNegative, Positive, Section
@@ -130,8 +130,8 @@ class HydrogenTank(Storage):
     def sale_floor_kg(self) -> float:
         return max(self.sale.above_fill * self.capacity if self.sale else 0.0, self.floor)
 
-    def needs_integers(self, conditions: Conditions) -> bool:
-        return self.sale_floor_kg > self.floor
+    def on_off_limits(self, conditions: Conditions) -> list[str]:
+        return ["the sale floor"] if self.sale_floor_kg > self.floor else []
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         usable, gains, cost = self.build_levels(block, window, units)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from plant.assets.base.cost import Cost
+from plant.assets.base.purchase import refuse_use_keys
 from plant.assets.base.renewable import HourlyWeather, Renewable
 from plant.config.fields import Column, Efficiency, Fraction, KeyFault, Name, Number, Positive, Section
 from plant.config.location import Location
@@ -47,6 +48,11 @@ class Converter(Section):
     """The fraction of the panels' output that reaches the bus."""
     cost: Cost | None = None
     """What it costs, for one unit of PV."""
+
+    @model_validator(mode="after")
+    def _aged_by_years(self) -> Self:
+        refuse_use_keys(self.cost)
+        return self
 
 
 class PV(Renewable):

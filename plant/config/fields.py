@@ -1,8 +1,13 @@
 """The building blocks of the site file's sections."""
 
+import ast
+import inspect
 import re
+import textwrap
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -14,6 +19,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetJsonSchemaHandler,
     Tag,
     ValidationInfo,
     WithJsonSchema,
@@ -38,7 +44,6 @@ class Section(BaseModel):
     """A mapping in the site file. It cannot be changed, and unknown keys are refused."""
 
     model_config = ConfigDict(
-        use_attribute_docstrings=True,
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
@@ -55,10 +60,32 @@ class Section(BaseModel):
                     raise KeyFault(key, f"unknown key; {suggest(key, cls.model_fields)}")
         return data
 
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """Reading each key's docstring as its class is made would add a third of a second to every start."""
+        schema = handler(core_schema)
+        docstrings = {
+            key: text
+            for base in reversed(cls.__mro__)
+            if issubclass(base, Section)
+            for key, text in _docstrings(base)
+        }
+        for key, field in handler.resolve_ref_schema(schema).get("properties", {}).items():
+            field |= {"description": docstrings[key]} if key in docstrings else {}
+        return schema
+
     def require_below(self, low_key: str, high_key: str) -> None:
         low, high = getattr(self, low_key), getattr(self, high_key)
         if low >= high:
             raise KeyFault(low_key, f"{low:g} must be below {high_key}, which is {high:g}")
+
+
+def _docstrings(section: type) -> Iterator[tuple[str, str]]:
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(section))).body
+    assert isinstance(definition, ast.ClassDef)
+    for field, after in pairwise(definition.body):
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
+            yield ast.unparse(field.target), inspect.cleandoc(ast.literal_eval(after.value))
 
 
 def _plain_number(value: Any) -> Any:

@@ -4,7 +4,8 @@ import copy
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,9 @@ class SiteFile:
         """The text of the same file with these units installed, to be saved in `folder`."""
         data = copy.deepcopy(self.data)
         for name, count in units.items():
-            if "units" in data["assets"][name]:
-                data["assets"][name]["units"] = count
+            section = reduce(getitem, name.split("."), data["assets"])
+            if "units" in section:
+                section["units"] = count
         moved = partial(_repointed, source=self.site.file.parent.resolve(), target=folder.resolve())
         for key in ("load", "assets"):
             _repoint_files(data[key], moved)

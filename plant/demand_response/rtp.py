@@ -168,7 +168,9 @@ class RTP(Section):
             # Prices stay flat unless moving them saves something.
             base_kwh = load_kw[t] * window.timeline.hours[t]
             tie_break += 10 * (base_kwh + 1) * sum(abs(width) * share for width, _, share in parts)
-        self._build_price_steps(block, [before, *change], free)
+        if window.cyclic:
+            before = window.before(block, "change", change[-1], wraps=False)
+        window.may_wait(self._build_price_steps(block, [before, *change], free))
         # The bill's tangent adds up to nothing over a day whose energy is conserved. Without it no step's
         # part is negative, so nothing is gained by breaking that rule.
         capped, tangent = allowance * self.flat_price, self.flat_price / self.elasticity
@@ -178,7 +180,7 @@ class RTP(Section):
         cost = self._build_days(block, window, change, overcharge, allowance)
         return Response(change, cost, window.energy(extra), tie_break)
 
-    def _build_price_steps(self, block: Block, changes: list[Term], free: tuple[int, ...]) -> None:
+    def _build_price_steps(self, block: Block, changes: list[Term], free: tuple[int, ...]) -> list[Term]:
         """`changes` begins with the step before the window."""
         ratio = math.exp(min(self.max_change_per_step, self.max_price - self.min_price) / self.scale)
         relations = {}
@@ -186,7 +188,7 @@ class RTP(Section):
             before, after = changes[t] + self.flexible_share, changes[t + 1] + self.flexible_share
             relations[t, "down"] = after - ratio * before <= 0
             relations[t, "up"] = ratio * after - before >= 0
-        add_constraints(block, "price_step", relations)
+        return add_constraints(block, "price_step", relations)
 
     def _build_days(
         self, block: Block, window: Window, change: list[Term], overcharge: list[Term], allowance: float

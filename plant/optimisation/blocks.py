@@ -9,7 +9,7 @@ from pyomo.core import Constraint, NonNegativeIntegers, NonNegativeReals, Var
 
 from plant.conditions import Conditions
 from plant.state import AssetState, State
-from plant.timeline import Timeline
+from plant.timeline import Floats, Timeline
 
 Block = Any  # Pyomo has no type information
 Term = Any  # a number, a Pyomo variable or a linear expression
@@ -45,8 +45,8 @@ class Window:
     Without a `state` the window is a cycle: stores end where they began. On/off decisions are whole in the
     first `integer_steps` and fractional after; with None they are left out, which relaxes the problem.
 
-    The planner builds a model once, and uses it for many windows with the same steps. So a block reads the
-    state, the conditions and the dates only through `values`, `given` and `fact`, and never directly.
+    A model is built once, and used for many windows with the same steps. So a block reads the state, the
+    conditions and the dates only through `values`, `given` and `fact`, and never directly.
     """
 
     conditions: Conditions
@@ -57,6 +57,11 @@ class Window:
     foreseen_peaks_kw: dict[tuple[str, str], float] = field(default_factory=dict)
     interruption_premium: float = 0.0  # for each kWh, beyond the compensation and the lost tariff
     bill_weight: float = 1.0  # what a price must save for each unit of money that it adds to bills
+    # For a study, whose series stands for a year. What is not listed counts in full.
+    month_weights: Mapping[str, float] = field(default_factory=dict)  # of a monthly charge
+    day_shares: Mapping[int, float] = field(default_factory=dict)  # of a daily allowance
+    wear_prices: Mapping[str, float] = field(default_factory=dict)  # by asset, for each kWh or running hour
+    chosen_units: Mapping[str, Term] = field(default_factory=dict)  # in sizing, of assets and their parts
     # For compressors and tanks, which are built after the machines.
     made_kg_per_hour: Sequence[Term] = ()
     max_made_kg_per_hour: float = 0.0
@@ -76,9 +81,12 @@ class Window:
     def state_of(self, asset: str) -> AssetState:
         return self.state.assets[asset] if self.state else AssetState()
 
+    def series(self, key: str) -> Floats:
+        return self.conditions.series[key]
+
     def values(self, key: str) -> list[Term]:
         """A series, by step. A block may add and multiply these, but not branch on them."""
-        return list(self.conditions.series[key].tolist())
+        return list(self.series(key).tolist())
 
     def given(self, read: Callable[[Any], float]) -> Term:
         """A number that is read from the window. The same holds of it."""
@@ -92,13 +100,25 @@ class Window:
         """Something to branch on. A window in which it differs needs a model of its own."""
         return read(self)
 
+    def before(self, block: Block, name: str, last: Term, wraps: bool) -> Term:
+        """In a cycle, the value before the first step of what is `last` in the last; 0 unless it `wraps`."""
+        return last if wraps else 0.0
+
+    def by_month(self, block: Block, name: str, count: int) -> list[Term]:
+        """One variable for each month that the window touches."""
+        return add_variables(block, name, [None] * count)
+
+    def may_wait(self, constraints: Sequence[Term]) -> None:
+        """Mark constraints that slow a long solve and change its cost little. A search adds them last."""
+
     def by_day(self, today: Callable[[State], float], later: float) -> list[tuple[list[int], Term]]:
         """Each local day's steps, with one number for the day that the state counts, and one for others."""
-        numbers = self.each_given(
-            lambda now: [
-                today(now.state) if now.state and day == now.state.day else later for day in now.timeline.days
-            ]
-        )
+
+        def number(now: Window, day: int) -> float:
+            whole = today(now.state) if now.state and day == now.state.day else later
+            return whole * now.day_shares.get(day, 1.0)
+
+        numbers = self.each_given(lambda now: [number(now, day) for day in now.timeline.days])
         return list(zip(self.timeline.days.values(), numbers, strict=True))
 
     def availability(self, asset: str) -> list[float] | None:
@@ -117,8 +137,10 @@ class Window:
         is always a plan, and it recovers.
         """
         usable = self.sized(block, "usable", units, unit.usable)
-        start, cost = usable[-1], 0.0
-        if not self.cyclic:
+        cost = 0.0
+        if self.cyclic:
+            start = self.before(block, "level", usable[-1], wraps=True)
+        else:
 
             def first(now: Window) -> float:
                 return now.state_of(store).stored - unit.floor * units if units else 0.0
@@ -147,8 +169,9 @@ class Window:
         sizes = [per_unit] * len(self.steps) if isinstance(per_unit, int | float) else per_unit
         if isinstance(units, int):
             return add_variables(block, name, [units * size for size in sizes])
-        variables = add_variables(block, name, [None if size else 0 for size in sizes])
-        caps = (v - size * units <= 0 for v, size in zip(variables, sizes, strict=True) if size)
+        none = [isinstance(size, int | float) and not size for size in sizes]
+        variables = add_variables(block, name, [0 if each else None for each in none])
+        caps = (variables[t] - size * units <= 0 for t, size in enumerate(sizes) if not none[t])
         add_constraints(block, f"{name}_cap", caps)
         return variables
 
@@ -165,6 +188,8 @@ class Flows:
     sets: list[Term] = field(default_factory=list)  # generators running, where they are counted
     bought_kw: list[Term] = field(default_factory=list)
     sold_kw: list[Term] = field(default_factory=list)
+    discharge_kw: list[Term] = field(default_factory=list)
+    resells: bool = False  # whether it would buy and sell at once, if it could
     sale_kg_per_hour: list[Term] = field(default_factory=list)
     usable: list[Term] = field(default_factory=list)  # a store's level above its floor, as each step ends
     balances: list[Term] = field(default_factory=list)  # the constraints whose duals value what it holds
@@ -175,7 +200,7 @@ class Flows:
     @property
     def given_kw(self) -> list[Term]:
         """What a supplier gives the bus, without what it takes."""
-        return self.bought_kw or self.power_kw
+        return self.bought_kw or self.discharge_kw or self.power_kw
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from plant.optimisation.highs import DEVEX, Matrix, solve_milp
 from plant.timeline import Floats
 
 WHOLE = 1e-7  # tighter than usual, since a trace of `on` lets a large machine give a trace of power
+SLACK = 1e-9
+OPTIMAL = highspy.HighsModelStatus.kOptimal
 FALLBACK_GAP = 1e-3  # for HiGHS's search, if the dive ends nowhere: a closer proof is not worth its time
 
 
@@ -24,26 +26,46 @@ def dive(matrix: Matrix) -> Floats:
     highs.setOptionValue("simplex_scale_strategy", 0)
     highs.setOptionValue("presolve", "off")
 
-    def solved() -> tuple[float, Floats]:
+    def solved() -> float:
         highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return math.inf, np.zeros(len(matrix.cost))
-        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+        return highs.getObjectiveValue() if highs.getModelStatus() == OPTIMAL else math.inf
 
-    def fixed(column: int, amount: int) -> tuple[float, Floats]:
+    def fixed(column: int, amount: int) -> float:
         highs.changeColBounds(column, amount, amount)
         return solved()
 
-    cost, x = solved()
-    while (open_columns := integers[np.abs(x[integers] - np.round(x[integers])) > WHOLE]).size:
+    cost, x = solved(), np.array(highs.getSolution().col_value)
+    while (
+        cost < math.inf
+        and (open_columns := integers[np.abs(x[integers] - np.round(x[integers])) > WHOLE]).size
+    ):
         column = int(open_columns[0])
         above = math.ceil(x[column])
-        raised = fixed(column, above)
-        if raised[0] > cost + 1e-9 and (lowered := fixed(column, above - 1))[0] < raised[0]:
-            cost, x = lowered
+        if (
+            free := next((each for each in (above, above - 1) if _is_free(matrix, x, column, each)), None)
+        ) is not None:
+            highs.changeColBounds(column, free, free)
+            x[column] = free
+            continue
+        before, cost, solution = cost, fixed(column, above), highs.getSolution()
+        if cost > before + 1e-9 and (lowered := fixed(column, above - 1)) < cost:
+            cost, solution = lowered, highs.getSolution()
         else:
             highs.changeColBounds(column, above, above)
-            cost, x = raised
+        x = np.array(solution.col_value)
     if math.isinf(cost):  # the early choices left no way on
         return solve_milp(matrix, FALLBACK_GAP).x
     return x
+
+
+def _is_free(matrix: Matrix, x: Floats, column: int, amount: int) -> bool:
+    """Whether it can take this value at no cost, with nothing else changed."""
+    if matrix.cost[column]:
+        return False
+    moved = x.copy()
+    moved[column] = amount
+    rows = matrix.rows[matrix.columns == column]
+    activity = np.bincount(matrix.rows, matrix.entries * moved[matrix.columns])[rows]
+    return bool(
+        ((matrix.row_low[rows] - SLACK <= activity) & (activity <= matrix.row_high[rows] + SLACK)).all()
+    )

@@ -42,12 +42,52 @@ class Matrix:
     columns: Indices
     entries: Floats
 
+    @classmethod
+    def of(
+        cls,
+        cost: Floats,
+        offset: float,
+        bounds: Floats,
+        row_bounds: Floats,
+        rows: Indices,
+        columns: Indices,
+        entries: Floats,
+    ) -> "Matrix":
+        """An LP, whose bounds are pairs."""
+        (low, high), (row_low, row_high) = bounds.T.copy(), row_bounds.T.copy()
+        return cls(
+            cost,
+            offset,
+            low,
+            high,
+            np.zeros(len(cost), dtype=bool),
+            row_low,
+            row_high,
+            rows,
+            columns,
+            entries,
+        )
+
     @property
     def integer_columns(self) -> Indices:
         return np.flatnonzero(self.integer).astype(np.int32)
 
     def relaxed(self) -> "Matrix":
         return replace(self, integer=np.zeros_like(self.integer))
+
+    def first_rows(self, count: int) -> "Matrix":
+        stop = int(np.searchsorted(self.rows, count))
+        entries = {key: getattr(self, key)[:stop] for key in ("rows", "columns", "entries")}
+        return replace(self, row_low=self.row_low[:count], row_high=self.row_high[:count], **entries)
+
+    def add_rows_to(self, highs: highspy.Highs) -> None:
+        """Those beyond the ones that it has, which keeps its basis."""
+        first = highs.getNumRow()
+        starts = np.searchsorted(self.rows, np.arange(first, len(self.row_low))).astype(np.int32)
+        if len(starts):
+            low, high, later = self.row_low[first:], self.row_high[first:], slice(starts[0], None)
+            columns, entries = self.columns[later], self.entries[later]
+            highs.addRows(len(starts), low, high, len(entries), starts - starts[0], columns, entries)
 
     def to_highs(self) -> highspy.Highs:
         highs = highspy.Highs()

@@ -25,16 +25,20 @@ class PlantModel:
     """
 
     def __init__(self, block: Block, site: Site, window: Window, units: Mapping[str, Term] | None = None):
-        self.block, self.site, self.window = block, site, window
+        self.block, self.site = block, site
+        self.window = replace(window, chosen_units=units) if units else window
         self.flows: dict[str, Flows] = {}
         self.units: dict[str, Term] = {}
-        self._build_assets(units or {})
+        self._build_assets()
         self.cost: Term = quicksum(flows.cost for flows in self.flows.values())
-        # In no account: wear, noise, forgone revenue, and what prices add to bills.
+        # Not in the operating cost: upkeep and wear by use, noise, forgone revenue, and higher bills.
         self.implicit_cost: Term = quicksum(flows.implicit_cost for flows in self.flows.values())
         self.tie_break: Term = quicksum(flows.tie_break for flows in self.flows.values())
+        self.uses: dict[str, Term] = {}  # of the assets whose costs follow use: kWh, or running hours
+        self._build_uses()
         self._build_demand()
         self._build_balances()
+        self._build_exports()
 
     @property
     def economic_cost(self) -> Term:
@@ -50,11 +54,11 @@ class PlantModel:
         self.block.add_component(name, child)
         return child
 
-    def _build_assets(self, units: Mapping[str, Term]) -> None:
+    def _build_assets(self) -> None:
         def build(window: Window, assets: list[Asset]) -> None:
             for asset in assets:
                 working = window.fact(partial(_working_units, asset))
-                count = self.units[asset.name] = units.get(asset.name, working)
+                count = self.units[asset.name] = window.chosen_units.get(asset.name, working)
                 self.flows[asset.name] = asset.build(self.child(f"asset {asset.name}"), window, count)
 
         build(self.window, self.site.powered)
@@ -62,6 +66,22 @@ class PlantModel:
         made = add_up([self.flows[maker.name].hydrogen_kg_per_hour for maker in makers])
         most = sum(maker.rated_kw * maker.hydrogen_kg_per_kwh for maker in makers)
         build(replace(self.window, made_kg_per_hour=made, max_made_kg_per_hour=most), self.site.passive)
+
+    def _build_uses(self) -> None:
+        window = self.window
+        for asset in (each for each in self.site.powered if each.costs_follow_use):
+            name = asset.name
+            use = self.uses[name] = asset.use(self.block_of(name), window, self.units[name], self.flows[name])
+            self.implicit_cost += (asset.upkeep_per_use + window.given(partial(_wear_price, asset))) * use
+
+    def _build_exports(self) -> None:
+        """Without on/off decisions, this is what stops a meter from selling what it is buying."""
+        for name in (name for name, flows in self.flows.items() if flows.resells):
+            others = [each for each in self.site.powered if each.supplies and each.name != name]
+            spare_kw = add_up(
+                [[-kw for kw in self.flows[name].sold_kw], *(self.flows[a.name].given_kw for a in others)]
+            )
+            add_constraints(self.block, f"own exports {name}", (kw >= 0 for kw in spare_kw))
 
     def block_of(self, asset: str) -> Block:
         return self.block.component(f"asset {asset}")
@@ -104,7 +124,10 @@ class PlantModel:
         flexible = bool(self.change or self.cut_kw)
         self.unserved_kw = add_variables(block, "unserved", [None] * len(wanted) if flexible else wanted)
         if flexible:
-            add_constraints(block, "shed", (self.unserved_kw[t] - wanted[t] <= 0 for t in window.steps))
+            within = add_constraints(
+                block, "shed", (self.unserved_kw[t] - wanted[t] <= 0 for t in window.steps)
+            )
+            window.may_wait(within if self.change else [])
         self.cost += window.energy(self.unserved_kw, window.unserved_cost_per_kwh)
         parts = [self.unserved_kw, *(part.power_kw for part in flows)]
         parts += [[-kw for kw in part.auxiliary_kw] for part in flows]
@@ -154,6 +177,11 @@ class PlantModel:
     @property
     def served_kw(self) -> list[Term]:
         return [wanted - shed for wanted, shed in zip(self._wanted_kw, self.unserved_kw, strict=True)]
+
+
+def _wear_price(asset: Asset, window: Window) -> float:
+    """A study of the whole life counts the replacements themselves."""
+    return window.wear_prices.get(asset.name, 0.0 if window.cyclic else asset.implied_wear)
 
 
 def _working_units(asset: Asset, window: Window) -> int:

@@ -4,7 +4,9 @@ The LP relaxation over the whole span sets the stores' trajectory. Where machine
 horizon of MILPs then follows that trajectory, with every limit in force. The simulated plant runs the result.
 """
 
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from pyomo.core import ConcreteModel
@@ -15,34 +17,82 @@ from plant.optimisation.blocks import Window
 from plant.optimisation.diving_heuristic import dive
 from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel, ValueCurve
-from plant.optimisation.trajectory import Trajectory, solved
+from plant.optimisation.template import Recording, Template, shape_of
+from plant.optimisation.trajectory import ByStep, Trajectory, solved
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
 from plant.simulation.simulator import simulate
 from plant.site import BELOW_SHEDDING, Site
 from plant.state import Outcome, State
 
-DAYS_AT_ONCE = 2  # more days share the cost of building a model, but make each step of the dive slower
+DAYS_WITH_SETS = 2  # in each model, since their runs span midnight; else one, which is a quarter faster
+MAX_KEPT_A_SHAPE = 8  # templates; prices can give each day a model of its own
 ABOVE_SELLING = 1.1  # nothing is sold that the trajectory keeps
 CLOSING_FACTOR = 100  # a cycle that does not close would flatter the fleet, so nothing else may outweigh it
 
 
-def needs_integers(site: Site, conditions: Conditions) -> bool:
-    return any(asset.unit_count and asset.needs_integers(conditions) for asset in site.assets.values())
+def on_off_limits(site: Site, conditions: Conditions) -> list[str]:
+    """In words, what a model of this site leaves out if it has no on/off decisions."""
+    limits = (
+        each for asset in site.assets.values() if asset.unit_count for each in asset.on_off_limits(conditions)
+    )
+    return list(dict.fromkeys(limits))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayWindow(Window):
+    stop: int  # the trajectory's step after its last
+    terminal_values: dict[str, ValueCurve]
 
 
 class DayConstraints:
     """What a study adds to each day's model."""
 
-    def shortage_premium(self) -> float:
-        """What a kWh that a store lacks may cost, beyond the price of unserved energy."""
-        return 0.0
+    shortage_premium = 0.0  # what a kWh that a store lacks may cost, beyond the price of unserved energy
 
-    def constrain(self, model: PlantModel, first: int) -> None:
-        """Add to a day's model, whose window starts at step `first` of the trajectory."""
+    def broken_by(self, site: Site, trajectory: Trajectory) -> bool:
+        return False
 
-    def record(self, steps: int) -> None:
-        """Take note that so many steps of that model are run."""
+    def series(self, site: Site, given: Conditions) -> Conditions:
+        """The conditions, with any series that its constraints need."""
+        return given
+
+    def window(self, window: DayWindow) -> DayWindow:
+        return window
+
+    def constrain(self, model: PlantModel) -> list[ByStep]:
+        """Add to a day's model. Return the terms that it wants to be told of."""
+        return []
+
+    def record(self, values: list[ByStep]) -> None:
+        """Take note of those terms' values in the steps that are run."""
+
+
+class _DayModel:
+    def __init__(self, site: Site, window: DayWindow, day_constraints: DayConstraints) -> None:
+        recording = Recording(window)
+        model = PlantModel(recording.root, site, recording.window)
+        for store in site.stores:
+            numbers = model.window.each_given(partial(_curve, store.name))
+            model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
+        self._noted = [recording.output(terms) for terms in day_constraints.constrain(model)]
+        self._places = model.trajectory.mapped(recording.output)
+        self.template = Template(recording, model.objective)
+
+    def solve(self, window: DayWindow) -> tuple[Trajectory, list[ByStep]]:
+        parameters = self.template.parameters(window)
+        matrix = self.template.matrix(parameters)
+        matrix.check(x := dive(matrix))
+        outputs = self.template.outputs.values(parameters, x)[0].tolist()
+
+        def read(places: ByStep) -> ByStep:
+            return [outputs[place] for place in places]
+
+        return self._places.mapped(read), [read(places[: window.integer_steps]) for places in self._noted]
+
+
+def _curve(store: str, window: DayWindow) -> list[float]:
+    return [number for tier in window.terminal_values[store] for number in tier]
 
 
 def perfect_dispatch(site: Site, conditions: Conditions, progress: OnFraction = ignore_fraction) -> Dispatch:
@@ -60,53 +110,68 @@ def follow_trajectory(
     site: Site, trajectory: Trajectory, state: State, progress: OnFraction, day_constraints: DayConstraints
 ) -> list[Outcome]:
     """Turn the numbers of a relaxed model's trajectory into a dispatch that keeps every limit."""
-    conditions = trajectory.conditions
-    if not needs_integers(site, conditions):
-        return _run(site, trajectory, state, len(conditions.timeline))
+    conditions, steps = trajectory.conditions, len(trajectory.conditions.timeline)
+    if not on_off_limits(site, conditions) and not day_constraints.broken_by(site, trajectory):
+        return _run(site, trajectory, state, steps)
+    priced, outcomes = site.without_prices(), list[Outcome]()
+    models: dict[Hashable, list[_DayModel]] = {}
+    for window in _windows(site, trajectory, state, day_constraints):
+        first, stop = len(outcomes), len(outcomes) + (window.integer_steps or 0)
+        state.roll_to(conditions.timeline.starts[first], site.calendar)
+        alike = models.setdefault(shape_of(window), [])
+        if (model := next((each for each in alike if each.template.fits(window)), None)) is None:
+            alike[:] = [model := _DayModel(priced, window, day_constraints), *alike[:MAX_KEPT_A_SHAPE]]
+        decided, noted = model.solve(window)
+        day_constraints.record(noted)
+        decided = replace(
+            decided, conditions=conditions.part(first, stop), change=trajectory.change[first:stop]
+        )
+        outcomes += _run(site, decided, state, stop - first)
+        progress(stop / steps)
+    if trajectory.cyclic:
+        _vent_to_close(site, trajectory, state, outcomes[-1])
+    return outcomes
+
+
+def _windows(
+    site: Site, trajectory: Trajectory, state: State, day_constraints: DayConstraints
+) -> Iterator[DayWindow]:
+    conditions, timeline = trajectory.conditions, trajectory.conditions.timeline
     peaks_kw = {
         (grid.name, month): max(trajectory.power_kw[grid.name][t] for t in steps)
         for grid in site.grids
-        for month, steps in conditions.timeline.months.items()
+        for month, steps in timeline.months.items()
     }
-    bought = site.bought_supplies
-    prices = [
-        float(np.max(asset.cost_per_kwh(conditions.series, 0.0))) for asset in bought if asset.unit_count
-    ]
-    shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + day_constraints.shortage_premium()
+    bought = [asset for asset in site.bought_supplies if asset.unit_count]
+    prices = [float(np.max(asset.cost_per_kwh(conditions.series, 0.0))) for asset in bought]
+    shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + day_constraints.shortage_premium
     # The trajectory's prices stand, so the days' models take its demand as given.
-    priced = site.without_prices()
     given = replace(conditions, series=conditions.series | {LOAD: np.array(trajectory.demand_kw)})
+    given = day_constraints.series(site, given)
     # The trajectory carries the stores past midnight. Only a machine that cannot stop at will needs more.
     bound = any(
         m.unit_count and (m.min_up_hours or m.min_down_hours or m.ramp_kw_per_minute) for m in site.machines
     )
-    ahead_steps = round(24 / site.calendar.step_hours) if bound else 0
-    days, outcomes = list(conditions.timeline.days.values()), []
-    for index in range(0, len(days), DAYS_AT_ONCE):
-        first, stop = days[index][0], days[min(index + DAYS_AT_ONCE, len(days)) - 1][-1] + 1
-        end = min(stop + ahead_steps, len(conditions.timeline))
-        state.roll_to(conditions.timeline.starts[first], site.calendar)
-        window = Window(
-            given.part(first, end), state, stop - first, site.load.unserved_cost_per_kwh, peaks_kw
+    ahead_steps, days = round(24 / site.calendar.step_hours) if bound else 0, list(timeline.days.values())
+    at_once = DAYS_WITH_SETS if any(each.unit_count for each in site.generators) else 1
+    for index in range(0, len(days), at_once):
+        first, stop = days[index][0], days[min(index + at_once, len(days)) - 1][-1] + 1
+        end = min(stop + ahead_steps, len(timeline))
+        closing = trajectory.cyclic and end == len(timeline)
+        values = {
+            s.name: _on_trajectory(site, s, trajectory.usable[s.name][end - 1], shortage_price, closing)
+            for s in site.stores
+        }
+        window = DayWindow(
+            given.part(first, end),
+            state,
+            stop - first,
+            site.load.unserved_cost_per_kwh,
+            peaks_kw,
+            stop=end,
+            terminal_values=values,
         )
-        root = ConcreteModel()
-        model = PlantModel(root, priced, window)
-        closing = trajectory.cyclic and end == len(conditions.timeline)
-        for store in site.stores:
-            usable = trajectory.usable[store.name][end - 1]
-            model.add_terminal_value(store.name, _on_trajectory(site, store, usable, shortage_price, closing))
-        day_constraints.constrain(model, first)
-        problem = Problem(root, model.objective)
-        problem.load(dive(problem.matrix))
-        day_constraints.record(stop - first)
-        decided = replace(
-            model.trajectory, conditions=conditions.part(first, end), change=trajectory.change[first:end]
-        )
-        outcomes += _run(site, decided, state, stop - first)
-        progress(stop / len(conditions.timeline))
-    if trajectory.cyclic:
-        _vent_to_close(site, trajectory, state, outcomes[-1])
-    return outcomes
+        yield day_constraints.window(window)
 
 
 def _vent_to_close(site: Site, trajectory: Trajectory, state: State, last: Outcome) -> None:

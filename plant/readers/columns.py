@@ -77,7 +77,8 @@ class Tables:
         elif self._span and (steps.typical or not key.endswith("forecast")):  # a forecast is for its own date
             offset = self._calendar.local(self._span[0]).utcoffset()
             offset_s = offset.total_seconds() if offset else 0
-            if lined := align_years(series.edges, series.values, self._span, offset_s, steps.typical):
+            weekly = _quantity(key) == units.PRICE and not steps.typical
+            if lined := align_years(series.edges, series.values, self._span, offset_s, steps.typical, weekly):
                 series = Series(series.origin, lined[0], lined[1])
                 notes.append(lined[2])
         for text in notes:

@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from plant.files import csv_text
 from plant.site import Site
 from plant.state import Outcome
-from plant.timeline import Floats, Ints
+from plant.timeline import Floats, Ints, Timeline
 
 DECIMALS = 6  # finer than any meter, and coarser than a solver's rounding
 
@@ -24,16 +25,29 @@ def tidy(number: float) -> float:
 @dataclass(frozen=True)
 class Dispatch:
     site: Site
-    outcomes: list[Outcome]
+    outcomes: list[Outcome]  # which must not change once they are here
+    _read: dict[str, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def columns(self) -> list[str]:
         return self.site.columns
 
     def column(self, name: str) -> Floats:
-        return np.array([outcome.row[name] for outcome in self.outcomes])
+        if name not in self._read:
+            self._read[name] = np.array([outcome.row[name] for outcome in self.outcomes], dtype=float)
+            self._read[name].flags.writeable = False
+        return self._read[name]
 
     @property
+    def timeline(self) -> Timeline:
+        calendar, starts = self.site.calendar, [outcome.start for outcome in self.outcomes]
+        return Timeline(calendar, np.array([*starts, starts[-1] + calendar.step_s], dtype=float))
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.array([outcome.hours for outcome in self.outcomes])
+
+    @cached_property
     def days(self) -> Ints:
         """Each step's local day, numbered from 0."""
         days = [self.site.calendar.day(outcome.start) for outcome in self.outcomes]
@@ -45,9 +59,9 @@ class Dispatch:
 
     def total(self, column: str) -> float:
         """A column summed over time: kWh for a column in kW, hours for a fraction."""
-        return sum(outcome.row[column] * outcome.hours for outcome in self.outcomes)
+        return float(self.column(column) @ self.hours)
 
-    @property
+    @cached_property
     def costs(self) -> dict[str, float]:
         """By cause. Income is negative."""
         costs: defaultdict[str, float] = defaultdict(float)
@@ -82,6 +96,43 @@ class Dispatch:
     def unmet_kwh(self) -> float:
         return sum(self.total(load.unmet_column) for load in self.site.needs)
 
+    @property
+    def running_hours(self) -> dict[str, float]:
+        """By machine. Those of several sets are added up."""
+        installed = (each for each in self.site.machines if each.unit_count)
+        return {each.name: tidy(float(each.running(self.column) @ self.hours)) for each in installed}
+
+    @property
+    def battery_cycles(self) -> dict[str, float]:
+        """Equivalent full cycles: the energy taken from the cells, over their nameplate capacity."""
+        return {
+            each.name: tidy(
+                float(each.use_per_hour(self.column) @ self.hours) / each.discharge_efficiency / each.capacity
+            )
+            for each in self.site.batteries
+            if each.capacity
+        }
+
+    @property
+    def uses(self) -> dict[str, float]:
+        """Of each asset whose costs follow its use: the kWh that it gave, or the hours that its units ran."""
+        used = (asset for asset in self.site.powered if asset.costs_follow_use)
+        return {asset.name: float(asset.use_per_hour(self.column) @ self.hours) for asset in used}
+
+    @property
+    def use_costs(self) -> dict[str, float]:
+        """Upkeep by running hours, and the life that is used up. Neither is in the operating cost."""
+        costs: defaultdict[str, float] = defaultdict(float)
+        for name, use in self.uses.items():
+            asset = self.site.assets[name]
+            for key, price in (
+                ("running_upkeep", asset.upkeep_per_use),
+                ("implied_wear", asset.implied_wear),
+            ):
+                if price:
+                    costs[key] += price * use
+        return costs
+
     def by_month(self) -> dict[str, "Dispatch"]:
         months = groupby(self.outcomes, lambda outcome: self.site.calendar.month(outcome.start))
         return {month: Dispatch(self.site, list(outcomes)) for month, outcomes in months}
@@ -101,13 +152,7 @@ class Dispatch:
             totals["forgone_revenue"] = tidy(self.site.tariff_per_kwh * self.total("adlc_kw"))
         if self.site.needs:
             totals["unmet_kwh"] = tidy(self.unmet_kwh)
-        if worn := [each for each in self.site.batteries if each.implied_wear_per_kwh]:
-            costs = (
-                each.implied_wear_per_kwh * max(outcome.row[f"{each.name}_kw"], 0.0) * outcome.hours
-                for each in worn
-                for outcome in self.outcomes
-            )
-            totals["implied_wear"] = tidy(sum(costs))
+        totals |= {key: tidy(cost) for key, cost in self.use_costs.items()}
         if failing := [grid.available_column for grid in self.site.grids if grid.available]:
             totals["outage_hours"] = tidy(
                 sum((1 - min(each.row[column] for column in failing)) * each.hours for each in self.outcomes)
@@ -118,11 +163,10 @@ class Dispatch:
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of dispatch.csv."""
-        iso, columns = self.site.calendar.iso, self.site.columns
-        return [
-            {"time": iso(outcome.start)} | {column: tidy(outcome.row[column]) for column in columns}
-            for outcome in self.outcomes
-        ]
+        iso, names = self.site.calendar.iso, ["time", *self.site.columns]
+        times = [iso(outcome.start) for outcome in self.outcomes]
+        values = ((self.column(column).round(DECIMALS) + 0.0).tolist() for column in names[1:])
+        return [dict(zip(names, row, strict=True)) for row in zip(times, *values, strict=True)]
 
     def csv(self) -> str:
         return csv_text(self.rows(), ["time", *self.columns])

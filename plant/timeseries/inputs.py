@@ -125,7 +125,7 @@ def _check_plausible(inputs: Inputs, tables: Tables) -> None:
     if not (load := inputs.actual.get(LOAD)):
         return
     years = (load.edges[-1] - load.edges[0]) / YEAR_S
-    sized = any(isinstance(asset.units, UnitRange) for asset in inputs.site.assets.values())
+    sized = any(isinstance(asset.units, UnitRange) for asset in inputs.site.purchases.values())
     if sized and years > 1 and abs(years - round(years)) > 1 / 12:  # over a month from whole years
         tables.note(
             "load.series",

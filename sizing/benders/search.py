@@ -3,93 +3,92 @@
 Yearly limits are exact penalties, whose price is raised until they hold.
 """
 
-import gc
+import copy
+import itertools
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from operator import call
 
 import numpy as np
 
 from plant.conditions import Conditions
 from plant.errors import NoAnswerError
-from plant.optimisation.highs import Problem, run
+from plant.optimisation.highs import run
 from plant.site import Site
 from plant.timeline import Floats, Timeline
 from plant.timeseries.inputs import Inputs
-from sizing.benders.master import BendersCut, Evaluation, MasterProblem, SearchStatus, search
-from sizing.benders.subproblem import RelaxedModel, Subproblem, SubproblemResult
-from sizing.fleet_options import Fleet, FleetOptions, require_economics
-from sizing.limits import load_kwh, yearly_limits
-from sizing.periods import project_life
+from sizing.benders.boxstep import Evaluation, SearchStatus, box_about, search
+from sizing.benders.cycle import RelaxedCycle
+from sizing.benders.master import BendersCut, MasterProblem
+from sizing.benders.subproblem import Aims, Subproblem, SubproblemResult, in_threads
+from sizing.economics import wear_tiers
+from sizing.fleet_options import Fleet, FleetOptions, chosen_purchases, require_economics
+from sizing.limits import load_kwh, tightened, yearly_limits
+from sizing.periods import Life, Period, project_life
+from sizing.ratings import REMEDIES
 
 GUESS_DAYS = 24  # two a month show the seasons, and solve in a moment
-MAX_THREADS = 4  # each holds a year's LP in memory
+NEEDS = {"min_grid_forming_kw": "form the grid", "firm_capacity": "give firm capacity"}
 EXCESS_PRICES = (10, 300, 1e4, 3e5)  # times the dearest energy; each is tried until the limits hold
 FIRST_MARGIN, LAST_MARGIN = 0.02, 3.0  # from a small step up to four times the supply
-ItemT = TypeVar("ItemT")
-ResultT = TypeVar("ResultT")
-
-
-def in_threads(work: Callable[[ItemT], ResultT], items: Iterable[ItemT]) -> list[ResultT]:
-    """HiGHS lets go of Python's lock, so its solves run side by side."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Collecting garbage while a large model grows takes a third of the time, and frees nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class Sizer:
-    def __init__(self, inputs: Inputs, gap: float, report: Callable[[SearchStatus], None]) -> None:
-        self.options, self._gap, self._report = FleetOptions.of(inputs.site), gap, report
-        fixed = {
-            name: a.unit_count for name, a in inputs.site.assets.items() if name not in self.options.names
-        }
-        self.inputs = replace(inputs, site=inputs.site.with_units(fixed))
-        self.economics = require_economics(inputs.site)
-        self.life = project_life(self.inputs, self.economics)
-        self.limits = yearly_limits(inputs.site.limits)
+    def __init__(
+        self,
+        inputs: Inputs,
+        gap: float,
+        report: Callable[[SearchStatus, dict[str, int]], None],
+        life: Life | None = None,
+    ) -> None:
+        """`report` is given the best fleet's counts too. `life` is by default the project's."""
+        site, self._gap, self._report = inputs.site, gap, report
+        self.economics, chosen = require_economics(site), [each.name for each in chosen_purchases(site)]
+        self.inputs = replace(
+            inputs, site=site.with_units({n: c for n, c in site.units.items() if n not in chosen})
+        )
+        self.life = life or project_life(self.inputs, self.economics)
+        self.options = FleetOptions.of(site, max(period.peak_kw for period in self.life.periods))
+        self.limits = yearly_limits(site.limits)
         self.dearest_per_kwh = self._dearest_per_kwh()
         self.evaluations: list[Evaluation] = []  # under the present aims
         self.cuts: list[BendersCut] = []
-        self._price_index, self._margin = 0, 0.0
+        self._wear = {a.name: wear_tiers(a, self.economics) for a in site.powered if a.unit_life_in_use}
+        self._price_index, self._margin, self._rough = 0, 0.0, False
         self._derated = np.ones(len(self.options.offers))
         self.subproblems: list[Subproblem] = []
 
+    def named(self, fleet: Fleet) -> dict[str, int]:
+        """The counts that are chosen, by name."""
+        return dict(zip(self.options.names, fleet, strict=True))
+
     def installed(self, site: Site, fleet: Fleet) -> Site:
-        return site.with_units(dict(zip(self.options.names, fleet, strict=True)))
+        return site.with_units(self.named(fleet))
+
+    def subproblem(self, period: Period) -> Subproblem:
+        return Subproblem(period.escalated, self.options.names, self.limits, self._wear)
+
+    def fork(self) -> "Sizer":
+        """One with the same models, whose aims can change without spoiling this one's cuts."""
+        fork = copy.copy(self)
+        fork.evaluations, fork.cuts = list(self.evaluations), list(self.cuts)
+        return fork
 
     def cheapest(self) -> SearchStatus:
         """The cheapest fleet that meets every limit."""
-        with ThreadPoolExecutor(1) as aside:  # each model is solved while the next is built
-            guessing, guess, firsts = self._first_guess(aside), Fleet(), list[Future[SubproblemResult]]()
-            for period in self.life.periods:
-                with without_collection():
-                    subproblem = Subproblem(period.site, period.conditions, self.options.names, self.limits)
-                guess = self._affordable(guessing.result()) if not firsts else guess
-                self.subproblems.append(subproblem)
-                subproblem.excess_price = self.excess_price
-                firsts.append(aside.submit(subproblem.cost, np.array(guess, dtype=float)))
-                gc.collect(0)  # the Pyomo model, now that it is compiled
-            self.evaluations = [self._combined(guess, [first.result() for first in firsts])]
-        self.cuts.append(self.evaluations[0].cut)
+        with ThreadPoolExecutor(1) as aside:
+            guessing = self._first_guess(aside)
+            self.subproblems = [self.subproblem(period) for period in self.life.periods]
+            self._rough = any(each.has_waiting_rows for each in self.subproblems)
+            self._restart(self._affordable(guessing.result()))
         status = self._search(self.options)
+        if self._rough:  # its cuts hold, but its costs are too low
+            self._rough, self.evaluations = False, []
+            self.evaluated([status.best.units])
+            status = self._search(self.options)
         if status.best.excesses:
             raise self._infeasible(status.best)
         return status
@@ -97,10 +96,7 @@ class Sizer:
     def tighten(self, excesses: Mapping[str, float]) -> bool:
         """Aim further within the limits that were broken by so much. False if there is no room left to."""
         before = self.limits
-        self.limits = [
-            limit.tightened(max(1.5 * excesses[limit.key], limit.spare)) if limit.key in excesses else limit
-            for limit in before
-        ]
+        self.limits = tightened(before, excesses)
         return self.limits != before
 
     def again(self, start: Fleet) -> Fleet:
@@ -124,19 +120,22 @@ class Sizer:
         self._derated = np.ones(len(fleet))
         return None if larger == fleet else larger
 
-    def evaluated(self, fleet: Fleet) -> Evaluation:
-        """Price one more fleet exactly, unless it has been."""
-        if not (known := [each for each in self.evaluations if each.units == fleet and each.exact]):
-            self.evaluations += (known := [self._evaluate(fleet)])
-            self.cuts.append(known[0].cut)
-        return known[0]
+    def evaluated(self, fleets: Sequence[Fleet]) -> list[Evaluation]:
+        """Price more fleets exactly, unless they have been."""
+        known = {each.units: each for each in self.evaluations if each.exact}
+        more = self._evaluate_each([fleet for fleet in fleets if fleet not in known])
+        self.evaluations += more
+        self.cuts += [each.cut for each in more]
+        return [(known | {each.units: each for each in more})[fleet] for fleet in fleets]
 
     def binding(self, best: Evaluation) -> list[str]:
         """The keys of the limits that raise this fleet's operating cost, or rule out a cheaper neighbour."""
         keys, options = set(best.binding), self.options
+        # A cut that no limit has raised holds without the limits too.
+        free_cuts = [best.cut, *(each.cut for each in self.evaluations if each.exact and not each.binding)]
         for fleet in options.neighbours(best.units):
             suspects = {options.refusal(fleet), *(limit.key for limit in self.limits)} - {None} - keys
-            if suspects and options.cost(fleet) + best.cut.at(fleet) < best.cost:
+            if suspects and options.cost(fleet) + max(cut.at(fleet) for cut in free_cuts) < best.cost:
                 free = self._evaluate(fleet, best.cost, excess_price=0.0)
                 if free.exact and free.cost < best.cost:
                     keys |= {key} if (key := options.refusal(fleet)) else set(free.excesses)
@@ -152,9 +151,8 @@ class Sizer:
 
     def _search(self, options: FleetOptions) -> SearchStatus:
         """Raise the price of breaking a limit until the cheapest fleet keeps it. The cuts stay valid."""
-        master = MasterProblem(options, self.cuts)
         while True:
-            status = search(self._evaluate, master, self.evaluations, self._gap, self._report)
+            status = search(self._evaluate_each, options, self.evaluations, self.cuts, self._gap, self._tell)
             if not status.best.excesses:
                 return status
             within = [each for each in self.evaluations if each.within_limits]
@@ -168,25 +166,41 @@ class Sizer:
             self.evaluations = [*within, self._evaluate(status.best.units)]
             self.cuts.append(self.evaluations[-1].cut)
 
+    def _tell(self, status: SearchStatus) -> None:
+        self._report(status, self.named(status.best.units))
+
     def _largest(self) -> Evaluation:
         return self._evaluate(self.options.largest, excess_price=EXCESS_PRICES[-1] * self.dearest_per_kwh)
 
     @property
-    def excess_price(self) -> float:
-        return EXCESS_PRICES[self._price_index] * self.dearest_per_kwh
+    def aims(self) -> Aims:
+        return Aims(self.limits, EXCESS_PRICES[self._price_index] * self.dearest_per_kwh)
 
     def _evaluate(
         self, fleet: Fleet, enough: float = math.inf, excess_price: float | None = None
     ) -> Evaluation:
-        periods, units = self.life.periods, np.array(fleet) * self._derated
-        # One period of several cannot tell when the sum is enough.
-        enough = (enough - self.options.cost(fleet)) / periods[0].weight if len(periods) == 1 else math.inf
-        for subproblem in self.subproblems:
-            subproblem.limits = self.limits
-            subproblem.excess_price = self.excess_price if excess_price is None else excess_price
-        return self._combined(
-            fleet, in_threads(lambda subproblem: subproblem.cost(units, enough), self.subproblems)
-        )
+        return self._evaluate_each([fleet], enough, excess_price)[0]
+
+    def _evaluate_each(
+        self, fleets: Sequence[Fleet], enough: float = math.inf, excess_price: float | None = None
+    ) -> list[Evaluation]:
+        aims, periods, solves = self.aims, self.life.periods, []
+        aims = aims if excess_price is None else aims._replace(excess_price=excess_price)
+        for fleet in fleets:
+            units = np.array(fleet) * self._derated
+            # One period of several cannot tell when the sum is enough.
+            own = (enough - self.options.cost(fleet)) / periods[0].weight if len(periods) == 1 else math.inf
+            solves += [
+                partial(each.cost, units, aims, each.nearest_basis(units, self._rough), own, self._rough)
+                for each in self.subproblems
+            ]
+        results, evaluations = iter(in_threads(call, solves)), []
+        for fleet in fleets:
+            own_results = [next(results) for _ in periods]
+            for subproblem, result in zip(self.subproblems, own_results, strict=True):
+                subproblem.keep(result)
+            evaluations.append(self._combined(fleet, own_results))
+        return evaluations
 
     def _combined(self, fleet: Fleet, results: list[SubproblemResult]) -> Evaluation:
         weights = np.array([period.weight for period in self.life.periods])
@@ -217,32 +231,45 @@ class Sizer:
 
     def _first_guess(self, aside: ThreadPoolExecutor) -> Future[list[int]]:
         """The best fractional fleet for days spread through a year, rounded up."""
-        period = max(self.life.periods, key=lambda each: each.weight)
+        period = max(self.life.periods, key=lambda each: each.weight).escalated
         sample = _sampled(period.conditions)
-        relaxed = RelaxedModel(period.site, sample, self.options.names, self.limits)
+        cycle, count = (
+            RelaxedCycle(period.site, sample, self.options.names, self.limits, self._wear),
+            len(self.options.offers),
+        )
         weight = sum(each.weight * len(each.timeline) for each in self.life.periods) / len(sample.timeline)
-        owning = sum(o.mean_cost * n for o, n in zip(self.options.offers, relaxed.units, strict=True))
-        excess = self.excess_price * sum(relaxed.excesses)
-        problem = Problem(relaxed.root, relaxed.model.economic_cost + excess + owning / weight)
-        columns, highs = [problem.column(count) for count in relaxed.units], problem.matrix.to_highs()
-        return aside.submit(lambda: [math.ceil(count - 1e-6) for count in run(highs)[columns].tolist()])
+        cycle.matrix.cost[:count] += [offer.mean_cost / weight for offer in self.options.offers]
+        cycle.matrix.cost[cycle.excess_columns] = self.aims.excess_price
+        highs = cycle.matrix.to_highs()
+        return aside.submit(lambda: [math.ceil(units - 1e-6) for units in run(highs)[:count].tolist()])
 
     def _affordable(self, guess: list[int]) -> Fleet:
-        try:
-            return MasterProblem(self.options, []).nearest(guess) if guess else ()
-        except NoAnswerError:
-            raise self.options.impossible(
-                "max_capital",
-                "does not buy the units that form the grid; raise it, or lower limits.min_grid_forming_kw",
-            ) from None
+        """A near fleet that the budget and the ratings allow."""
+        options = self.options
+        if not options.refusal(tuple(guess)):
+            return tuple(guess)
+        master = MasterProblem(options, [BendersCut(0.0, np.zeros(len(guess)))], options.cost(tuple(guess)))
+        for doublings in itertools.count():
+            if (fleet := master.lowest(box := box_about(guess, options, doublings)).fleet) is not None:
+                return fleet
+            if box == options.ranges:
+                break
+        keys = list(dict.fromkeys(rating.key for rating in options.ratings))
+        if options.budget is None:
+            raise options.impossible(
+                "firm_capacity", f"cannot be met by any fleet; {REMEDIES['firm_capacity']}"
+            )
+        needs = " and ".join(NEEDS[key] for key in keys)
+        relaxed = " or ".join(f"limits.{key}" for key in keys)
+        raise options.impossible(
+            "max_capital", f"does not buy the units that {needs}; raise it, or lower {relaxed}"
+        )
 
     def _infeasible(self, nearest: Evaluation) -> NoAnswerError:
         options, lines, remedies = self.options, [], ["raise limits.max_capital"]
         if (largest := self._largest()).excesses:  # no budget would do
             gains = zip(options.offers, largest.cut.gradient.tolist(), strict=True)
-            remedies = [
-                f"raise assets.{o.asset.name}.units.max" for o, gradient in gains if gradient < -o.mean_cost
-            ]
+            remedies = [f"raise {o.asset.key}.units.max" for o, gradient in gains if gradient < -o.mean_cost]
             remedies, nearest = remedies or ["add equipment"], largest
         for limit in self.limits:
             if excess := nearest.excesses.get(limit.key):

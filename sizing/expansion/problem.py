@@ -35,6 +35,7 @@ class ExpansionProblem:
         periods = [range(*ends) for ends in pairwise([*starts, starts[0] + economics.years])]
         problem = cls(inputs, economics, expansion, periods)
         problem._refuse_what_is_not_modelled()
+        problem._refuse_what_is_for_size()
         return problem
 
     @property
@@ -65,6 +66,23 @@ class ExpansionProblem:
     def discount(self, period: Years) -> float:
         """Today's value of 1 paid at the end of each of its years."""
         return sum((1 + self.economics.discount_rate) ** (self.start - year - 1) for year in period)
+
+    def _refuse_what_is_for_size(self) -> None:
+        site, expansion = self.site, self.expansion
+        for name, asset in self.equipment.items():
+            if asset.parts:
+                raise site.fault(asset.parts[0].key, f"is for size; give {expansion.key(name)}.power")
+            if asset.cost and (asset.cost.life_hours or asset.cost.om_per_hour):
+                raise site.fault(
+                    self.cost_key(name), "expand counts no running hours; give life_years and om_per_year"
+                )
+        for key in ("fuel_escalation_per_year", "grid_escalation_per_year"):
+            if getattr(self.economics, key):
+                raise site.fault(
+                    f"economics.{key}", "is for size; give a price_factor under expansion.assets"
+                )
+        if site.limits.firm_capacity:
+            raise site.fault("limits.firm_capacity", "is for size; use expansion.reserve_margin")
 
     def _refuse_what_is_not_modelled(self) -> None:
         site, expansion = self.site, self.expansion

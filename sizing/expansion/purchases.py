@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from plant.assets.base.asset import Asset, Size
+from plant.assets.base.asset import Asset
 from plant.assets.base.cost import Cost
+from plant.assets.base.purchase import Size
 from plant.config.fields import UnitRange
 from plant.expansion.by_year import in_year
 from plant.expansion.stages import Stages

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from plant.conditions import LOAD, Conditions
 from plant.errors import require_extra
 from plant.timeline import DAY_S, HOUR_S, Floats, Timeline, resample
-from sizing.economics import year_scale
+from sizing.whole_year import year_scale
 
 StepIndices = NDArray[np.intp]
 

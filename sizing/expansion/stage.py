@@ -20,6 +20,7 @@ from sizing.expansion.purchases import power_name
 from sizing.expansion.representative_days import ModelYear
 from sizing.limits import Emissions
 from sizing.operating_reserve import require_reserve
+from sizing.whole_year import month_weights
 
 IMPORTED = ".imported"  # in place of a grade's name
 NAMEPLATE = ".nameplate"  # ends the key of a battery's units before wear, which leaves its power as it was
@@ -234,7 +235,8 @@ class Stage:
             for month in np.unique(month_of[stretch.members[:, t]])
         )
         add_constraints(block, "below", rows)
-        return charge_per_kw * year.scale * sum(peaks_kw)
+        weighted = zip(month_weights(year.whole).values(), peaks_kw, strict=True)
+        return charge_per_kw * year.scale * sum(weight * kw for weight, kw in weighted)
 
 
 def _season_shares(year: ModelYear) -> Floats:

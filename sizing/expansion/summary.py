@@ -6,7 +6,7 @@ import numpy as np
 
 from plant.conditions import LOAD
 from plant.files import Json
-from plant.optimisation.perfect_foresight import needs_integers
+from plant.optimisation.perfect_foresight import on_off_limits
 from plant.optimisation.trajectory import solved
 from sizing.economics import OWNING, Payment, levelised, present_value
 from sizing.expansion.model import fixed_payments
@@ -210,7 +210,7 @@ def _notes(plan: ExpansionPlan, summary: Json) -> list[str]:
             f"{check['unserved_fraction']:.2%} of demand unserved. If that is too much, shorten the first "
             "period, or add days or a reserve margin."
         )
-    if needs_integers(stages[0].models[0].site, stages[0].models[0].window.conditions):
+    if on_off_limits(stages[0].models[0].site, stages[0].models[0].window.conditions):
         notes.append("Minimum loads and starts of the site's machines are left out; `replay` includes them.")
     if (
         (found := plan.demand.elasticities)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from plant.errors import InputError, suggest
 from plant.progress import Progress, silent
@@ -10,6 +10,7 @@ from skerry.api import require_reports
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
+    from plant.simulation.results import Dispatch
     from plant.timeline import Calendar, Timeline
     from plant.timeseries.inputs import Inputs
 
@@ -47,6 +48,7 @@ def replay(
     facts["months"] = {month: part.totals() for month, part in dispatch.by_month().items()}
     facts["baselines"] = {name: other.totals for name, other in others.items()}
     facts["notes"] = _notes(inputs) + policy_notes(inputs.site, policy)
+    _add_life_costs(facts, inputs, {name: other.dispatch for name, other in others.items()}, dispatch)
 
     def more_files(folder: Path) -> dict[str, str]:
         require_reports()
@@ -56,6 +58,35 @@ def replay(
         return {"report.html": replay_report(dispatch, facts, baselines)}
 
     return dispatch_result(dispatch, facts, more_files)
+
+
+def _add_life_costs(
+    facts: dict[str, Any], inputs: "Inputs", baselines: dict[str, "Dispatch"], dispatch: "Dispatch"
+) -> None:
+    """If whole years were replayed, what the project costs with every year like them."""
+    from sizing.whole_year import whole_years
+
+    site, timeline = inputs.site, dispatch.timeline
+    if not (
+        site.economics and whole_years(sum(timeline.hours)) and any(a.cost for a in site.purchases.values())
+    ):
+        return
+    from sizing.appraisal.base_case import base_run
+    from sizing.appraisal.summary import life_totals, tidied
+    from sizing.fleet_run import FleetRun
+    from sizing.periods import repeated_life
+
+    life = repeated_life(inputs, timeline, site.economics)
+    facts |= tidied(life_totals(FleetRun(site, life, [dispatch]), base_run(site, life)))
+    for name, other in baselines.items():
+        run = FleetRun(site, life, [other])
+        facts["baselines"][name] |= tidied(
+            {"net_present_cost": run.net_present_cost, "cost_of_energy": run.cost_of_energy}
+        )
+    if site.economics.load_growth_per_year or any(a.retention(2) < 1 for a in site.assets.values()):
+        facts["notes"].append(
+            "The net present cost leaves out growth and ageing; `size --verify` counts them."
+        )
 
 
 def _check_options(policy: str, responsiveness: float, live: bool) -> None:

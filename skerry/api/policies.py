@@ -15,8 +15,8 @@ from plant.simulation.results import Dispatch, tidy
 from plant.site import Site
 from plant.timeline import Timeline
 from plant.timeseries.inputs import Inputs
+from plant.workers import cores, with_helpers
 from skerry.tables.owner import owner_totals, store_prices
-from skerry.workers import cores, with_helpers
 
 # What each policy is set beside. Perfect foresight takes a while, so a look at a rule goes without.
 BASELINES = {

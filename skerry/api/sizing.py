@@ -23,6 +23,7 @@ def size(
     gap: float = DEFAULT_GAP,
     candidates: int | None = None,
     verify: bool = False,
+    check: bool = True,
     progress: Progress = silent,
 ) -> Result:
     """Choose the fleet of least net present cost. `changes` are `dotted.key=value`, as for `--set`."""
@@ -33,7 +34,7 @@ def size(
     if candidates is not None and candidates < 1:
         raise InputError(f"--candidates: is {candidates}; it must be at least 1")
     source = read_site(Path(site), changes)
-    result = _size_inputs(read_inputs(source.site), gap, candidates, verify, progress)
+    result = _size_inputs(read_inputs(source.site), gap, candidates, verify, check, progress)
 
     def files(folder: Path) -> dict[str, str]:
         return result._files(folder) | {"site.yaml": source.installed(result.summary["units"], folder)}
@@ -76,18 +77,19 @@ def sweep(
 
 
 def _size_inputs(
-    inputs: "Inputs", gap: float, candidates: int | None, verify: bool, progress: Progress
+    inputs: "Inputs", gap: float, candidates: int | None, verify: bool, check: bool, progress: Progress
 ) -> Result:
     from plant.timeseries.stand_ins import STAND_INS_FILE, stand_ins_text
+    from sizing.appraisal.summary import summarise
     from sizing.study import run_study
-    from sizing.summary import summarise
 
-    check = None
-    if verify:
-        from skerry import verification
+    verifier, hardest_days = None, None
+    if verify or (check and inputs.site.limits.max_unserved_fraction is not None):
+        from skerry.verification import LifeReplays, replay_hardest_days
 
-        check = partial(verification.verify, progress=progress)
-    study = run_study(inputs, gap, progress, candidates, check)
+        verifier = LifeReplays(progress) if verify else None
+        hardest_days = None if verify else partial(replay_hardest_days, progress=progress)
+    study = run_study(inputs, gap, progress, candidates, verifier, hardest_days)
     totals, dispatch = summarise(study), study.run.in_year(1)
 
     def files(folder: Path) -> dict[str, str]:
@@ -107,4 +109,4 @@ def _size_case(gap: float, verify: bool, inputs: "Inputs", progress: Progress) -
         if verify:
             raise inputs.site.fault("expansion", "--verify is for sizing; leave out one or the other")
         return expand_case(gap, inputs, progress)
-    return _size_inputs(inputs, gap, None, verify, progress)._texts(Path())
+    return _size_inputs(inputs, gap, None, verify, True, progress)._texts(Path())

@@ -14,11 +14,11 @@ from plant.progress import Progress, silent
 from plant.site import Site
 from plant.testbed.wiring import wired
 from plant.timeseries.inputs import Inputs, read_inputs
+from plant.workers import cores, in_processes
 from skerry.rehearsal.moments import WHEN_WORDS, Moment, When, hardest_moments, with_charge
 from skerry.rehearsal.trial import Trial, try_upsets
 from skerry.rehearsal.upsets import UPSETS, Upset
 from skerry.result import Result, summary_head
-from skerry.workers import cores, in_processes
 
 POLL_S = 1.0  # a gateway's default, and the plant's own step
 

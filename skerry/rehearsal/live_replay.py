@@ -6,14 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from controller.priority_rule import Rule, apply_rule
-from controller.reserve import bridge_hours
+from plant.reserve import bridge_hours
 from plant.simulation.results import Dispatch, tidy
 from plant.state import Outcome
 from plant.testbed.wiring import wired
 from plant.timeline import HOUR_S, Timeline
 from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.loop import Rehearsal
-from skerry.tables.owner import running_hours
 
 POLL_S = (
     15.0  # series of hours or quarters hold nothing faster, and a poll a second would take 15 times as long
@@ -57,7 +56,7 @@ def live_replay(
 def _running_hours(run: Rehearsal, dispatch: Dispatch) -> dict[str, float]:
     """Only a set's rows say for how much of a step it ran. For other machines, the gateway has counted."""
     states = run.supervisor.state.assets
-    return running_hours(dispatch) | {
+    return dispatch.running_hours | {
         each.name: tidy(states[each.name].run_hours)
         for each in run.site.machines
         if each.unit_count and not each.counts_sets

@@ -11,12 +11,12 @@ from controller.live.guard.unit import VISIBLE_SHARE
 from controller.planning.mpc import make_plan
 from controller.priority_rule import Rule, apply_rule
 from controller.replay import history_before
-from controller.reserve import lacks_former
 from controller.supervisor import Supervisor
 from plant.conditions import LOAD, Interval
 from plant.config.control import RunningReserve
 from plant.config.gateway import Mode
 from plant.errors import NoAnswerError
+from plant.reserve import lacks_former
 from plant.site import DemandResponse
 from plant.state import Phase
 from plant.testbed.testbed import Testbed

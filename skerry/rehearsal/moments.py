@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from controller import reserve
+from plant import reserve
 from plant.conditions import LOAD
 from plant.testbed.world import RAMP_SHARE, World
 from plant.timeline import DAY_S, HOUR_S

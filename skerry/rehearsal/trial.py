@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from controller.reserve import POLLS_TO_ACT, bridge_hours
 from plant.conditions import LOAD
 from plant.dynamics.machines import MachineState
 from plant.dynamics.village import PICKUP
+from plant.reserve import POLLS_TO_ACT, bridge_hours
 from plant.timeline import HOUR_S
 from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.all_running import AllRunning

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from controller.reserve import bridge_hours
 from plant.conditions import LOAD
 from plant.config.control import RunningReserve
 from plant.config.points import FAULT
 from plant.config.wiring_warnings import Exposure
 from plant.dynamics.machines import MachineState
+from plant.reserve import bridge_hours
 from plant.site import Site
 from plant.testbed.trouble import Trouble
 from plant.timeline import HOUR_S

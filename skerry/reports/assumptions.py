@@ -1,5 +1,6 @@
-"""Every setting that a study used, defaults included."""
+"""Every setting that a study used, defaults included, in words for those who have seen no site file."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,24 +8,97 @@ from typing import Any
 from pydantic import BaseModel
 
 from plant.assets.base.asset import Asset
+from plant.config.fields import UnitRange
 from plant.site import Site
 
 NOT_FOR_SIZING = {"forecast", "min_minutes", "notice_hours"}  # of the load and demand response
+# Keys that say too little once their words are spelt out. An empty one adds nothing to the keys within it.
+LABELS = {
+    "cost": "",
+    "series": "data",
+    "load": "demand",
+    "economics": "project",
+    "years": "term, years",
+    "capital": "price of a unit",
+    "replacement": "price of a replacement",
+    "om_per_year": "upkeep a year",
+    "om_per_hour": "upkeep a running hour",
+    "life_years": "life, years",
+    "life_hours": "life, running hours",
+    "life_cycles": "life, cycles",
+    "age_years": "age, years",
+    "unit_kw": "size of a unit, kW",
+    "unit_kwh": "capacity of a unit, kWh",
+    "unit_kg": "capacity of a unit, kg",
+    "soc_min": "lowest charge",
+    "soc_max": "highest charge",
+    "fill_min": "lowest fill",
+    "fill_max": "highest fill",
+    "min_load": "minimum load",
+    "start_seconds": "time to start, seconds",
+    "scale_exponent": "economy of scale",
+    "idle_litres_per_hour_per_kw": "idling, litres an hour per kW",
+    "max_unserved_fraction": "most unserved demand",
+    "min_renewable_fraction": "least renewable share",
+    "max_capital": "budget",
+    "diesel_base": "diesel-only plant",
+    "grid_forming": "can form the grid",
+    "ghi": "sunlight column",
+    "temp_air": "temperature column",
+    "adlc": "load control",
+    "rtp": "real-time prices",
+}
+WORDS = {"kw": "kW", "kwh": "kWh", "co2": "CO₂", "h2": "hydrogen", "pv": "PV", "mpa": "MPa", "naocl": "NaOCl"}
+WORDS |= {"max": "most", "min": "least", "m": "m", "c": "°C", "dc": "DC", "noct": "NOCT", "toe": "toe"}
+SHARES = re.compile(
+    r"(efficiency|fraction|rate|share|^soc_m..|^fill_m..|_fill|^min_load|derating|albedo|increase"
+    r"|(growth|escalation|degradation)_per_year|^load|^pv|^wind)$"
+)
+DOTTED_KEY = re.compile(r"`?\b(?:limits|economics|assets|load|control)(?:\.\w+)+`?")
 
 
 def assumptions(site: Site) -> dict[str, list[tuple[str, str]]]:
-    """By section of the site file: each key, and its value."""
+    """By section of the site file: each setting, and its value."""
     sections: list[tuple[str, Any]] = [
-        (key, getattr(site, key)) for key in ("location", "economics", "limits", "load")
+        (label(key), getattr(site, key)) for key in ("location", "economics", "limits", "load")
     ]
-    sections += [(f"assets.{name}", asset) for name, asset in site.assets.items()]
-    sections.append(("demand_response", site.demand_response))
-    return {title: rows for title, section in sections if (rows := list(settings(section, "")))}
+    sections += [(name_of(name), asset) for name, asset in site.assets.items()]
+    sections += [("Running reserve", site.control.reserve), ("Demand response", site.demand_response)]
+    return {title: rows for title, section in sections if (rows := list(settings(section)))}
 
 
-def settings(value: Any, key: str) -> Iterator[tuple[str, str]]:
+def name_of(name: str) -> str:
+    """An asset's, as its owner wrote it but for the joins between words."""
+    text = " ".join({"pv": "PV"}.get(word, word) for word in re.split(r"[_.]", name))
+    return text[:1].upper() + text[1:]
+
+
+def label(*keys: str) -> str:
+    spelt = (LABELS.get(key, " ".join(WORDS.get(word, word) for word in key.split("_"))) for key in keys)
+    text = (
+        ": ".join(part for part in spelt if part)
+        .replace(" per year", " a year")
+        .replace(" per day", " a day")
+    )
+    return text[:1].upper() + text[1:] if not text.startswith("kW") else text
+
+
+def in_words(note: str) -> str:
+    """A note with each key of the site file named as the list of assumptions names it."""
+
+    def named(found: re.Match[str]) -> str:
+        keys = (key for key in found[0].strip("`").split(".") if key not in ("assets", "limits", "economics"))
+        return f"“{label(*keys)}”"
+
+    return DOTTED_KEY.sub(named, note).replace("`", "")
+
+
+def settings(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, UnitRange):
+        yield label(*keys), f"{value.min} to {value.max}"
+        return
     if isinstance(value, BaseModel):
-        unused = value.keys_unused_by_sizing if isinstance(value, Asset) else NOT_FOR_SIZING
+        unused = value.keys_unused_by_sizing if isinstance(value, Asset) else {"name", *NOT_FOR_SIZING}
         # A file's options, and zeros, say something only if they were written.
         value = {
             name: item
@@ -34,9 +108,12 @@ def settings(value: Any, key: str) -> Iterator[tuple[str, str]]:
         }
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from settings(item, f"{key}.{name}" if key else name)
-    elif value is not None:
-        yield key, _text(value)
+            yield from settings(item, *keys, str(name))
+    elif value is not None and keys[-1:] == ("type",):
+        yield "Kind", name_of(value)
+    elif value is not None and (keys[-1:], value) != (("scale_exponent",), 1):
+        share = isinstance(value, float) and SHARES.search(keys[-1]) and abs(value) <= 1
+        yield label(*keys), f"{100 * value:.10g}%" if share else _text(value)
 
 
 def _text(value: Any) -> str:
@@ -46,4 +123,4 @@ def _text(value: Any) -> str:
         return value.name  # the report may be sent on, so it names no folder
     if isinstance(value, float):
         return f"{value:,.10g}"
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value)

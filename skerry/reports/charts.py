@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from plant.simulation.results import Dispatch
 from plant.timeline import Floats
+from skerry.reports.assumptions import name_of
 
 INTERRUPTED, UNSERVED, INK = "#e69f00", "#d53000", "#1c2733"
 UNCOLOURED = "#44aa99"  # for an asset that has no colour of its own
@@ -71,7 +72,7 @@ def power_chart(dispatch: Dispatch) -> Markup:
     def draw(axes: Axes) -> None:
         edges, stacked, seen = time_axis(axes, dispatch), {1: 0.0, -1: 0.0}, Counter[str]()
         for name, power_kw, colour in layers:
-            label = name
+            label = name_of(name)
             for side in stacked:
                 if (part_kw := np.maximum(side * power_kw, 0)).max() > 1e-3:
                     top_kw = stacked[side] + side * part_kw
@@ -86,10 +87,10 @@ def power_chart(dispatch: Dispatch) -> Markup:
                     )
                     stacked[side], label = top_kw, ""
             seen[colour] += 1
-        axes.stairs(dispatch.column("load_kw"), edges, baseline=None, color=INK, label="demand")
+        axes.stairs(dispatch.column("load_kw"), edges, baseline=None, color=INK, label="Demand")
         axes.use_sticky_edges = False
         axes.autoscale(axis="y")
-        axes.set_ylabel("kW into the bus")
+        axes.set_ylabel("kW")
 
     return chart(draw)
 
@@ -103,7 +104,7 @@ def store_chart(dispatch: Dispatch) -> Markup | None:
         ends = time_axis(axes, dispatch)[1:]
         for store in stores:
             percent = 100 * dispatch.column(store.level_column) / store.capacity
-            style: dict[str, Any] = {"color": store.colour or UNCOLOURED, "label": store.name}
+            style: dict[str, Any] = {"color": store.colour or UNCOLOURED, "label": name_of(store.name)}
             if len(ends) <= 31 * day:
                 axes.plot(ends, percent, **style)
             else:

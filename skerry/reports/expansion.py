@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from plant.expansion.section import Expansion
 from plant.site import Site
 from skerry.reports import charts, money_charts
-from skerry.reports.assumptions import assumptions, settings
+from skerry.reports.assumptions import assumptions, label, settings
 from skerry.reports.page import render
 from skerry.tables.common import percent, words
 from skerry.tables.expansion import (
@@ -133,8 +133,8 @@ def _bars(names: list[str], layers: Layers, unit: str, colours: Mapping[str, str
         _stack(
             layers, divisor, colours, lambda sizes, ends, **style: axes.bar(names, sizes, 0.7, ends, **style)
         )
-        for label, values in line.items():
-            axes.plot(names, np.array(values) / divisor, "o--", color=charts.INK, mfc="white", label=label)
+        for name, values in line.items():
+            axes.plot(names, np.array(values) / divisor, "o--", color=charts.INK, mfc="white", label=name)
         axes.use_sticky_edges = False
         axes.set_ylabel(unit)
         axes.yaxis.set_major_formatter(money_charts.THOUSANDS)
@@ -180,4 +180,8 @@ def _expansion_settings(expansion: Expansion) -> dict[str, list[tuple[str, str]]
     }
     for group in groups:
         sections |= {f"expansion.{group}.{name}": each for name, each in getattr(expansion, group).items()}
-    return {title: rows for title, section in sections.items() if (rows := list(settings(section, "")))}
+    return {
+        label(*title.split(".")): rows
+        for title, section in sections.items()
+        if (rows := list(settings(section)))
+    }

@@ -6,7 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from skerry.tables.common import amount, fleet_text, words, years_text
+from plant.progress import fleet_text
+from skerry.reports.assumptions import name_of
+from skerry.tables.common import amount, words, years_text
 
 
 def render(template: str, **values: Any) -> str:
@@ -17,5 +19,7 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(amount=amount, words=words, fleet_text=fleet_text, years_text=years_text)
+    pages.filters.update(
+        name_of=name_of, amount=amount, words=words, fleet_text=fleet_text, years_text=years_text
+    )
     return pages.get_template(template).render(version=version("skerry"), **values)

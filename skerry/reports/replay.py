@@ -94,6 +94,8 @@ def _money_so_far(run: Dispatch) -> Floats:
     if forgone := run.totals().get("forgone_revenue"):
         interrupted_kw = run.column("adlc_kw")
         paid += forgone * interrupted_kw / interrupted_kw.sum()
+    for asset in run.site.machines:
+        paid += asset.upkeep_per_use * asset.use_per_hour(run.column) * run.hours
     return np.append(0.0, np.cumsum(paid))
 
 

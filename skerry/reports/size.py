@@ -1,123 +1,184 @@
-"""The report of a sizing study."""
+"""The report of a sizing study, written for a funder."""
 
+import calendar
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from markupsafe import Markup
+from matplotlib.axes import Axes
 
 from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.state import PENALTIES
-from skerry.reports.assumptions import assumptions
-from skerry.reports.charts import hardest_week, power_chart, store_chart, typical_week
-from skerry.reports.money_charts import bars_chart, cash_flow_chart, lines_chart
+from sizing.appraisal.notes import hardest_days_note
+from skerry.reports.assumptions import assumptions, in_words, name_of
+from skerry.reports.charts import INK, UNCOLOURED, chart, hardest_week, power_chart, store_chart, typical_week
+from skerry.reports.money_charts import THOUSANDS, bars_chart, cash_flow_chart, lines_chart
 from skerry.reports.page import render
-from skerry.tables import common
-from skerry.tables.common import Rows, amount, percent, price, words
+from skerry.tables import funder
+from skerry.tables.common import PENALTY_NAMES, Rows, percent, words
+from skerry.tables.funder import rounded
 
-OWNING = ("capital", "upkeep", "replacement", "salvage")
-CASH_COLUMNS = (*OWNING, "operation", "unserved", "total", "discounted")
+KINDS = ("capital", "upkeep", "replacement", "salvage", "operation", "unserved")
+OWNER_COLUMNS = {
+    "sales": "Sales",
+    "funding": "Grant and loan",
+    "equipment": "Equipment",
+    "running": "Running costs",
+    "repayment": "Repayment",
+    "net": "Net",
+}
+CAUSES = PENALTY_NAMES | {
+    "adlc_compensation": "Payments for interruptions",
+    "grid_import": "Power from the grid",
+}
 
 
 def size_report(offered: Site, dispatch: Dispatch, totals: dict[str, Any]) -> str:
     """`offered` is the site with its ranges, and `totals` is summary.json."""
-    site, currency, bars = dispatch.site, offered.currency, _cost_bars(totals)
-    weeks = {"The worst week": hardest_week(dispatch)}
-    if len(weeks["The worst week"].outcomes) < len(dispatch.outcomes):
+    site, currency, checks = dispatch.site, offered.currency, totals.get("verification", [])
+    assert site.economics
+    weeks = {"The hardest week": hardest_week(dispatch)}
+    if len(weeks["The hardest week"].outcomes) < len(dispatch.outcomes):
         weeks = {"A typical week": typical_week(dispatch)} | weeks
-    checks = totals.get("verification", [])
+    tried, endurance = totals["hardest_days"], totals["outage_endurance"]
     return render(
         "size.html",
         site=site,
         totals=totals,
-        headline=common.appraisal_rows(totals, currency, 0),
-        fleet=_fleet_rows(offered, site, totals),
-        costs=[(name, *_money(bar, (*OWNING, "operation", "unserved"))) for name, bar in bars.items()],
-        costs_total=_money(_summed(bars), (*OWNING, "operation", "unserved")),
-        costs_chart=bars_chart(bars, f"Present cost, {currency}"),
-        cash_flow=[
-            (str(row["year"]), *(amount(row[key], 0) for key in CASH_COLUMNS)) for row in totals["cash_flow"]
+        rounded=rounded,
+        fleet_words=_fleet_words,
+        headline=funder.headline(totals, currency),
+        notes=[in_words(note) for note in totals["notes"] if not tried or note != hardest_days_note(tried)],
+        data_notes=[in_words(note) for note in totals["data_notes"]],
+        fleet=_fleet_table(offered, totals),
+        year=funder.year_rows(totals, currency),
+        months=funder.month_rows(totals),
+        months_chart=_months_chart(site, totals["by_month"]),
+        checked=funder.controller_rows(checks[-1], currency) if checks else [],
+        turned_down=[
+            (_fleet_words(c["units"]), percent(c["controller"]["worst_unserved_fraction"]))
+            for c in checks[:-1]
         ],
-        cash_flow_chart=cash_flow_chart(totals["cash_flow"], currency),
-        base=_base_rows(totals),
-        base_chart=_base_chart(totals, currency),
-        operation=common.operation_rows(totals, currency) + _fuel_rows(totals),
+        endurance=(funder.endurance_text(endurance), funder.endurance_rows(endurance)) if endurance else None,
+        sensitivity=funder.sensitivity_table(totals, site.economics.discount_rate),
         periods=_period_rows(totals),
         weeks=[(title, _dates(week), power_chart(week)) for title, week in weeks.items()],
         stores=store_chart(dispatch),
-        checked=common.verification_rows(checks[-1], currency) if checks else [],
-        turned_down=[
-            (
-                common.fleet_text(c["units"]),
-                amount(c["net_present_cost"], 0),
-                percent(c["controller"]["worst_unserved_fraction"]),
-            )
-            for c in checks[:-1]
-        ],
         assumptions=assumptions(offered),
+        **_money(totals, currency),
     )
 
 
-def _fleet_rows(offered: Site, site: Site, totals: dict[str, Any]) -> Rows:
+def _money(totals: dict[str, Any], currency: str) -> dict[str, Any]:
+    bars, flow, owner = _cost_bars(totals), totals["cash_flow"], totals["owner"]
+    bars_total = {kind: sum(bar.get(kind, 0.0) for bar in bars.values()) for kind in KINDS}
+    costs = {
+        name: bar | {"total": sum(bar.values())}
+        for name, bar in (bars | {"Net present cost": bars_total}).items()
+    }
+    years = {str(row["year"]): row for row in flow}
+    funded = owner["tariff"] or owner["grant"] or owner["loan"]
+    return {
+        "costs": _amounts(costs, {key: words(key) for key in (*KINDS, "total")}, ""),
+        "costs_chart": bars_chart(bars, f"Present cost, {currency}"),
+        "cash_flow": _amounts(years, {key: words(key) for key in (*KINDS, "total", "discounted")}, "Year"),
+        "cash_flow_chart": cash_flow_chart(flow, currency),
+        "base": funder.base_rows(totals) if totals["base"] else [],
+        "base_chart": _base_chart(totals, currency),
+        "owner": funder.owner_rows(owner, currency),
+        "owner_flow": _amounts({str(r["year"]): r for r in owner["cash_flow"]}, OWNER_COLUMNS, "Year")
+        if funded
+        else None,
+    }
+
+
+def _amounts(
+    rows: Mapping[str, Mapping[str, float]], columns: dict[str, str], first: str
+) -> tuple[list[str], Rows]:
+    """Headers and cells, all rounded alike, without the columns that are empty."""
+    columns = {key: title for key, title in columns.items() if any(row.get(key) for row in rows.values())}
+    largest = max((abs(row.get(key, 0.0)) for row in rows.values() for key in columns), default=0.0)
+    cells: Rows = [
+        (name, *(rounded(row[key], largest) if row.get(key) else "" for key in columns))
+        for name, row in rows.items()
+    ]
+    return [first, *columns.values()], cells
+
+
+def _fleet_words(units: Mapping[str, int]) -> str:
+    return ", ".join(f"{name_of(name)} × {count}" for name, count in units.items() if count) or "nothing"
+
+
+def _fleet_table(offered: Site, totals: dict[str, Any]) -> tuple[list[str], Rows]:
+    columns = {
+        "output_kwh": "Output a year, kWh",
+        "running_hours": "Running hours a year",
+        "battery_cycles": "Cycles a year",
+        "life_years": "Life, years",
+    }
+    columns = {key: title for key, title in columns.items() if totals[key]}
     rows: Rows = []
-    for row, asset in zip(common.fleet_rows(site), offered.assets.values(), strict=True):
-        low, high = asset.unit_range
-        output_kwh = totals["output_kwh"].get(asset.name)
-        units = f"{row[1]} ({asset.existing_units} existing)" if asset.existing_units else row[1]
-        searched = f"{low} to {high}" if low < high else "fixed"
-        rows.append((row[0], units, row[2], searched, "" if output_kwh is None else amount(output_kwh, 0)))
-    return rows
+    for name, each in offered.purchases.items():
+        count, (size, unit) = totals["units"][name], each.unit_size
+        existing = f" ({each.existing_units} existing)" if each.existing_units else ""
+        figures = (
+            rounded(totals[key][name]).removesuffix(".0") if count and name in totals[key] else ""
+            for key in columns
+        )
+        rows.append(
+            (name_of(name), f"{count}{existing}", f"{count * size:,g} {unit}" if count else "", *figures)
+        )
+    return ["", "Units", "Installed", *columns.values()], rows
+
+
+def _months_chart(site: Site, months: Sequence[dict[str, Any]]) -> Markup | None:
+    """What a store gives was made before, so it is left out."""
+    sources = [
+        each for each in (*site.renewables, *site.bought_supplies) if each.name in months[0]["output_kwh"]
+    ]
+
+    def draw(axes: Axes) -> None:
+        names, below_kwh = [calendar.month_abbr[month["month"]] for month in months], np.zeros(len(months))
+        for place, asset in enumerate(sources):
+            kwh = np.array([month["output_kwh"][asset.name] for month in months])
+            alpha = 0.7 ** sum(each.colour == asset.colour for each in sources[:place])
+            axes.bar(
+                names,
+                kwh,
+                0.7,
+                below_kwh,
+                color=asset.colour or UNCOLOURED,
+                alpha=alpha,
+                label=name_of(asset.name),
+            )
+            below_kwh = below_kwh + kwh
+        axes.plot(names, [month["load_kwh"] for month in months], "o-", color=INK, label="Demand")
+        axes.set_ylabel("kWh")
+        axes.yaxis.set_major_formatter(THOUSANDS)
+        axes.grid(False, axis="x")
+
+    return chart(draw, 2.8) if len(months) > 1 else None
 
 
 def _cost_bars(totals: dict[str, Any]) -> dict[str, dict[str, float]]:
-    bars = {name: parts | {"salvage": -parts["salvage"]} for name, parts in totals["present_costs"].items()}
+    owning = totals["present_costs"].items()
+    bars = {name_of(name): parts | {"salvage": -parts["salvage"]} for name, parts in owning}
     for cause, cost in totals["present_operating_costs"].items():
-        kind = "unserved" if cause in PENALTIES else "operation"
-        bars.setdefault(words(cause), {})[kind] = cost
+        bars.setdefault(CAUSES.get(cause, words(cause)), {})[
+            "unserved" if cause in PENALTIES else "operation"
+        ] = cost
     return {name: bar for name, bar in bars.items() if any(bar.values())}
-
-
-def _summed(bars: dict[str, dict[str, float]]) -> dict[str, float]:
-    return {kind: sum(bar.get(kind, 0.0) for bar in bars.values()) for kind in CASH_COLUMNS}
-
-
-def _money(bar: dict[str, float], kinds: tuple[str, ...]) -> list[str]:
-    return [*(amount(bar[kind], 0) if bar.get(kind) else "" for kind in kinds), amount(sum(bar.values()), 0)]
-
-
-def _base_rows(totals: dict[str, Any]) -> Rows:
-    if not (base := totals["base"]):
-        return []
-    labels = {
-        "net_present_cost": "Net present cost",
-        "capital": "Capital",
-        "fuel_litres": "Fuel a year, litres",
-        "co2_kg": "CO₂ a year, kg",
-    }
-    rows: Rows = [(label, amount(totals[key], 0), amount(base[key], 0)) for key, label in labels.items()]
-    if totals["cost_of_energy"] is not None and base["cost_of_energy"] is not None:
-        rows.insert(2, ("Cost of a kWh", price(totals["cost_of_energy"]), price(base["cost_of_energy"])))
-    return rows
 
 
 def _base_chart(totals: dict[str, Any], currency: str) -> Markup | None:
     if not (base := totals["base"]):
         return None
-    paid = {"This fleet": [row["total"] for row in totals["cash_flow"]], "The base": base["cash_flow"]}
+    paid = {"This fleet": [row["total"] for row in totals["cash_flow"]], "The base plant": base["cash_flow"]}
     lines = {name: (range(len(amounts)), list(accumulate(amounts))) for name, amounts in paid.items()}
     return lines_chart(lines, "Year", f"{currency} paid so far")
-
-
-def _fuel_rows(totals: dict[str, Any]) -> Rows:
-    labels = {
-        "exported_kwh": ("Exported energy", "kWh"),
-        "fuel_litres": ("Fuel burnt", "litres"),
-        "hydrogen_made_kg": ("Hydrogen made", "kg"),
-        "hydrogen_sold_kg": ("Hydrogen sold", "kg"),
-    }
-    return [
-        (label, f"{amount(totals[key], 1)} {unit}") for key, (label, unit) in labels.items() if totals[key]
-    ]
 
 
 def _period_rows(totals: dict[str, Any]) -> Rows:
@@ -125,7 +186,7 @@ def _period_rows(totals: dict[str, Any]) -> Rows:
         (
             str(period["project_year"]),
             period["from"][:10],
-            *(amount(period[key], 0) for key in ("load_kwh", "operating_cost", "co2_kg")),
+            *(rounded(period[key]) for key in ("load_kwh", "operating_cost", "co2_kg")),
             *(percent(period[key]) for key in ("unserved_fraction", "renewable_fraction")),
         )
         for period in sorted(totals["periods"], key=lambda period: period["project_year"])

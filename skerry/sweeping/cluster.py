@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import Any
 
 from plant.errors import InputError, SkerryError, require_extra
-from skerry.workers import Event, Job, in_processes
+from plant.workers import Event, Job, in_processes
 
 CONNECT_S = 10  # a wrong address should be reported soon
 QUEUED_A_THREAD = 2  # so that none waits for work, and the cases' series are not all sent at once

@@ -14,12 +14,12 @@ from plant.errors import InputError, NoAnswerError, SkerryError
 from plant.files import check_output_folder, csv_text, json_text, refuse_overwriting, write_files
 from plant.progress import Progress
 from plant.timeseries.inputs import Inputs, read_inputs
+from plant.workers import Job, cores, in_processes
 from skerry.api.expansion import first_stage_file
 from skerry.reports.sweep import sweep_report
 from skerry.result import SUMMARY_FORMAT
 from skerry.sweeping.cases import Case, shown
 from skerry.sweeping.cluster import on_cluster
-from skerry.workers import Job, cores, in_processes
 
 # Gives a case's files, by name. It must be a `partial` of a module's function over plain values.
 CaseStudy = Callable[[Inputs, Progress], dict[str, str]]

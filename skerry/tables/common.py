@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from plant.progress import fleet_text
+
 if TYPE_CHECKING:
     from plant.site import Site
 
@@ -21,12 +23,8 @@ def amount(value: float, decimals: int = 2) -> str:
 
 def fleet_rows(site: "Site") -> Rows:
     return [
-        (
-            name,
-            str(asset.unit_count),
-            f"{asset.unit_count * asset.unit_size.amount:,g} {asset.unit_size.unit}",
-        )
-        for name, asset in site.assets.items()
+        (name, str(each.unit_count), f"{each.unit_count * each.unit_size.amount:,g} {each.unit_size.unit}")
+        for name, each in site.purchases.items()
     ]
 
 
@@ -71,11 +69,11 @@ def percent(fraction: float) -> str:
     return f"{fraction:.3%}" if 0 < fraction < 0.01 else f"{fraction + 0.0:.1%}"
 
 
-def appraisal_rows(totals: dict[str, Any], currency: str, decimals: int = 2) -> Rows:
-    """The figures that a funder asks for first."""
+def appraisal_rows(totals: dict[str, Any], currency: str) -> Rows:
+    """The figures that a planner asks for first."""
     rows: Rows = [
-        ("Net present cost", f"{amount(totals['net_present_cost'], decimals)} {currency}"),
-        ("Capital", f"{amount(totals['capital'], decimals)} {currency}"),
+        ("Net present cost", f"{amount(totals['net_present_cost'])} {currency}"),
+        ("Capital", f"{amount(totals['capital'])} {currency}"),
     ]
     if totals["cost_of_energy"] is not None:
         rows.append(("Cost of energy", f"{price(totals['cost_of_energy'])} {currency}/kWh"))
@@ -86,6 +84,10 @@ def appraisal_rows(totals: dict[str, Any], currency: str, decimals: int = 2) -> 
         ("Unserved demand", percent(totals["unserved_fraction"])),
         ("CO₂ a year", f"{amount(totals['co2_kg'], 0)} kg"),
     ]
+    if (owner := totals["owner"])["break_even_tariff"] is not None and (
+        owner["grant"] or owner["loan"] or owner["tariff"]
+    ):
+        rows.append(("Tariff that breaks even", f"{price(owner['break_even_tariff'])} {currency}/kWh"))
     if base := totals["base"]:
         rows.append(("Payback against the base", years_text(base["payback_years"])))
         rows.append(("IRR against the base", "none" if base["irr"] is None else f"{base['irr']:.1%}"))
@@ -94,25 +96,6 @@ def appraisal_rows(totals: dict[str, Any], currency: str, decimals: int = 2) -> 
 
 def years_text(years: float | None) -> str:
     return "never" if years is None else f"{years:.1f} years" if years else "at once"
-
-
-def fleet_text(units: dict[str, int | None]) -> str:
-    return ", ".join(f"{count} {name}" for name, count in units.items() if count) or "nothing"
-
-
-def verification_rows(check: dict[str, Any], currency: str) -> Rows:
-    """A figure, with perfect foresight and under the controller."""
-    formats: dict[str, tuple[str, Callable[[float], str]]] = {
-        "operating_cost": (f"Operating cost, {currency}", amount),
-        "unserved_kwh": ("Unserved energy, kWh", lambda kwh: amount(kwh, 1)),
-        "worst_unserved_fraction": ("Unserved in the worst year", percent),
-        "renewable_fraction": ("Renewable fraction", percent),
-        "co2_kg": ("CO₂, kg", lambda kg: amount(kg, 0)),
-    }
-    return [
-        (label, show(check["foresight"][key]), show(check["controller"][key]))
-        for key, (label, show) in formats.items()
-    ]
 
 
 def comparison_table(rows: list[dict[str, Any]], brief: bool = False) -> tuple[list[str], Rows]:

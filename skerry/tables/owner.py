@@ -10,7 +10,7 @@ from plant.assets.base.storage import Storage
 from plant.conditions import Conditions
 from plant.simulation.results import Dispatch, tidy
 from plant.site import Site
-from plant.state import PENALTIES, RUNNING_KW
+from plant.state import PENALTIES
 
 
 def owner_totals(dispatch: Dispatch, prices: Mapping[str, float] | None = None) -> dict[str, Any]:
@@ -18,6 +18,7 @@ def owner_totals(dispatch: Dispatch, prices: Mapping[str, float] | None = None) 
     site, totals = dispatch.site, dispatch.totals()
     penalty_cost = sum(totals["costs"].get(cause, 0.0) for cause in PENALTIES)
     money_cost = totals["operating_cost"] - penalty_cost + totals.get("forgone_revenue", 0.0)
+    money_cost += totals.get("running_upkeep", 0.0)
     stores = {
         store.name: _left_in(store, dispatch, prices[store.name])
         for store in site.stores
@@ -30,8 +31,8 @@ def owner_totals(dispatch: Dispatch, prices: Mapping[str, float] | None = None) 
         "penalty_cost": tidy(penalty_cost),
         "store_credit": tidy(store_credit),
         "stores": stores,
-        "running_hours": running_hours(dispatch),
-        "battery_cycles": _battery_cycles(dispatch),
+        "running_hours": dispatch.running_hours,
+        "battery_cycles": dispatch.battery_cycles,
     }
     if any(each.unit_count for each in site.generators):
         totals["fuel_litres"] = tidy(sum(outcome.fuel_litres for outcome in dispatch.outcomes))
@@ -47,28 +48,6 @@ def _left_in(store: Storage, dispatch: Dispatch, price: float) -> dict[str, Any]
         "price": tidy(price),
         "credit": tidy(price * (end - start)),
     }
-
-
-def running_hours(dispatch: Dispatch) -> dict[str, float]:
-    """By machine. Those of several sets are added up."""
-    hours, step_hours = {}, dispatch.site.calendar.step_hours
-    for machine in (each for each in dispatch.site.machines if each.unit_count):
-        if machine.counts_sets:
-            running = dispatch.column(f"{machine.name}_running")
-        else:  # a draw far below its minimum load is not work
-            size_kw = machine.sign * dispatch.column(f"{machine.name}_kw")
-            running = (size_kw > max(RUNNING_KW, machine.min_stable_kw / 2)).astype(float)
-        hours[machine.name] = tidy(float(running.sum()) * step_hours)
-    return hours
-
-
-def _battery_cycles(dispatch: Dispatch) -> dict[str, float]:
-    """Equivalent full cycles: the energy taken from the cells, over their nameplate capacity."""
-    cycles, step_hours = {}, dispatch.site.calendar.step_hours
-    for battery in (each for each in dispatch.site.batteries if each.capacity):
-        given_kwh = float(np.maximum(dispatch.column(f"{battery.name}_kw"), 0.0).sum()) * step_hours
-        cycles[battery.name] = tidy(given_kwh / battery.discharge_efficiency / battery.capacity)
-    return cycles
 
 
 def store_prices(site: Site, conditions: Conditions) -> dict[str, float]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from plant.progress import fleet_text
 from skerry.tables.common import PENALTY_NAMES, Rows, amount, percent, price, words
 
 NAMES = {
@@ -51,7 +52,8 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
     money = [part("costs", cause, words(cause)) for cause in causes if cause not in PENALTY_NAMES]
     if any(run.get("forgone_revenue") for run in runs):
         money += figure("forgone_revenue", "Tariff lost to interruptions")
-    money += figure("implied_wear", "Battery life used")
+    money += figure("running_upkeep", "Upkeep by running hours")
+    money += figure("implied_wear", "Equipment life used")
     money += [row("Taken from store", lambda run: -run["store_credit"])] if credited else []
     penalties = [part("costs", cause, label) for cause, label in PENALTY_NAMES.items() if cause in causes]
     equipment = [
@@ -65,6 +67,12 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
     equipment += [part("battery_cycles", name, f"Cycles of {name}", 1) for name in totals["battery_cycles"]]
     sections = {
         "In all": figure("net_cost", f"Net cost, {currency}") + figure("fuel_litres", "Fuel, litres", 0),
+        f"Over the project's life, {currency}": figure("net_present_cost", "Net present cost", 0)
+        + (
+            [row("Cost of a kWh", lambda run: run["cost_of_energy"] or 0.0, 3)]
+            if totals.get("cost_of_energy")
+            else []
+        ),
         f"Net cost by cause, {currency}": money,
         f"Penalties (not paid), {currency}": penalties,
         "Supply": [line for key, label in SUPPLY.items() for line in figure(key, label, 1)]
@@ -117,8 +125,21 @@ def _verdict(ours: PolicyTotals, theirs: PolicyTotals, rival: str, currency: str
 
 
 def footnotes(totals: PolicyTotals, currency: str) -> list[str]:
-    notes = _foresight_note(totals), _store_note(totals, currency), _setpoint_note(totals), live_note(totals)
+    notes = (
+        _foresight_note(totals),
+        _store_note(totals, currency),
+        _setpoint_note(totals),
+        live_note(totals),
+        _base_note(totals, currency),
+    )
     return [note for note in notes if note]
+
+
+def _base_note(totals: PolicyTotals, currency: str) -> str:
+    if not (base := totals.get("base")):
+        return ""
+    cost = f"{amount(base['net_present_cost'], 0)} {currency}"
+    return f"The base plant, of {fleet_text(base['units'])}, has a net present cost of {cost}."
 
 
 def _foresight_note(totals: PolicyTotals) -> str:

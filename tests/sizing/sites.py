@@ -4,6 +4,7 @@ import skerry
 from tests.support import BATTERY, DIESEL, PV, write_site
 
 ECONOMICS = {"years": 20, "discount_rate": 0.05}
+NO_RESERVE = {"reserve": {"load": 0, "pv": 0, "wind": 0}}
 ANNUITY = (1 - 1.05**-20) / 0.05
 
 

@@ -3,7 +3,8 @@ import pytest
 
 import skerry
 from plant.assets.base.cost import Cost, Existing
-from sizing.economics import Payment, internal_rate, owning, payback_years, year_scale, yearly
+from sizing.economics import Payment, internal_rate, owning, payback_years, yearly
+from sizing.whole_year import year_scale
 from tests.sizing.sites import ANNUITY, ECONOMICS, HYBRID, choose, site_to_size, sized
 from tests.support import BATTERY, DIESEL, PV, assert_physical, sunshine, village_load
 

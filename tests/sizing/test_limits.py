@@ -118,7 +118,7 @@ def test_an_island_gets_a_unit_that_forms_the_grid(tmp_path):
         (
             {"diesel": DIESEL | {"unit_kw": 100, "min_load": 0.5}},
             {"max_unserved_fraction": 0, "max_co2_kg_per_year": 100_000},
-            "once minimum loads and starts are kept",
+            "once its on/off decisions are kept",
         ),
     ],
 )

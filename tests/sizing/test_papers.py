@@ -12,7 +12,7 @@ from plant.config.economics import Economics
 from plant.config.site_file import read_site
 from plant.config.yaml_file import read_yaml
 from plant.synthetic.survey import Survey
-from sizing.economics import Payment, annualised, capital, levelised, owning, owning_asset
+from sizing.economics import Payment, annualised, capital, levelised, owning, owning_parts
 from skerry import examples
 from skerry.sweeping.cases import list_cases
 from tests.sizing.sites import sized
@@ -82,7 +82,7 @@ def test_the_appliance_list_adds_up():
 )
 def test_the_cost_curves_at_10_kg_an_hour_for_7_days(mpa, power_kw, compressor_cost, tank_cost):
     def price(asset, units):
-        return capital(owning_asset(asset, 20, units)[""])
+        return capital(owning_parts(asset, 20, units)[""])
 
     curve = Cost(capital=4e6 / 4000**0.8, scale_exponent=0.8, life_years=20)
     compressor = Compressor(type="compressor", units=1, unit_kw=1, pressure_mpa=mpa, cost=curve)
@@ -96,7 +96,7 @@ def test_the_cost_curves_at_10_kg_an_hour_for_7_days(mpa, power_kw, compressor_c
         "japanese-island", *(f"assets.{a}.pressure_mpa={mpa}" for a in ("tank", "compressor"))
     )
     for name, units, dollars in (("tank", 16.8, tank_cost), ("compressor", power_kw / 5, compressor_cost)):
-        assert capital(owning_asset(site.assets[name], 20, units)[name]) == pytest.approx(
+        assert capital(owning_parts(site.assets[name], 20, units)[name]) == pytest.approx(
             110 * dollars, rel=1e-4
         )
 

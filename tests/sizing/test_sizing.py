@@ -2,12 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
-from pyomo.core import Constraint, Integers
+from pyomo.core import ConcreteModel, ConstraintList, Integers, Var
 
 import skerry
+from plant.optimisation.blocks import Window
 from plant.optimisation.highs import Problem
-from sizing.benders.subproblem import RelaxedModel
+from plant.optimisation.model import PlantModel
 from sizing.limits import yearly_limits
+from sizing.operating_reserve import require_reserve
 from tests.sizing.sites import ANNUITY, HYBRID, SOLAR, choose, site_to_size, sized
 from tests.support import (
     ADLC,
@@ -59,18 +61,25 @@ def test_the_search_equals_enumeration_and_the_milp_in_one_piece(tmp_path, seed)
 
     inputs, weight = inputs_of(site), ANNUITY * 365 / 3
     conditions = inputs.conditions(inputs.load_timeline())
-    whole = RelaxedModel(inputs.site, conditions, list(assets), yearly_limits(inputs.site.limits))
-    capital = sum(a["cost"]["capital"] * n for a, n in zip(assets.values(), whole.units, strict=True))
-    whole.root.formed = Constraint(expr=whole.units[1] + whole.units[2] >= 1)
-    whole.root.budget = Constraint(expr=capital <= limits.get("max_capital", 1e9))
-    for excess in whole.excesses:
-        excess.setub(0)
-    for count in whole.units:
-        count.domain = Integers
-    problem = Problem(whole.root, weight * whole.model.cost + capital)
+    root = ConcreteModel()
+    root.units = Var(
+        list(assets), within=Integers, bounds=lambda _, name: inputs.site.assets[name].unit_range
+    )
+    root.rules, units = ConstraintList(), dict(root.units.items())
+    model = PlantModel(
+        root, inputs.site, Window(conditions, None, None, inputs.site.load.unserved_cost_per_kwh), units
+    )
+    if inputs.site.limits.reserve:
+        require_reserve(model, inputs.site.limits.reserve)
+    for limit in yearly_limits(inputs.site.limits):
+        root.rules.add(sum(limit.use(model)) <= limit.allowed(conditions))
+    capital = sum(asset["cost"]["capital"] * units[name] for name, asset in assets.items())
+    root.rules.add(units["battery"] + units["diesel"] >= 1)
+    root.rules.add(capital <= limits.get("max_capital", 1e9))
+    problem = Problem(root, weight * model.cost + capital)
     assert found["net_present_cost"] == pytest.approx(problem.solve(gap=0).objective, rel=1e-6)
 
-    costs, columns = {}, [problem.column(count) for count in whole.units]
+    costs, columns = {}, [problem.column(count) for count in units.values()]
     problem.matrix.integer[:] = False
     for fleet in itertools.product(range(5), range(5), range(3)):
         problem.matrix.low[columns] = problem.matrix.high[columns] = fleet

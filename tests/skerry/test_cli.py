@@ -22,7 +22,7 @@ def test_size_then_plan_and_replay_the_same_file(tmp_path):
     gateway = island_gateway(1502, 1883, state_dir="kept")
     site = write_site(tmp_path, TO_SIZE, economics=ECONOMICS, gateway=gateway, name="<b>[red]Isle</b>")
     sized = skerry("size", "site.yaml", "--out", "sized", "--set", "assets.pv.units.max=8", cwd=tmp_path)
-    assert re.search(r"Fleet \d+: best so far [\d,]+ USD, gap", sized.stderr)
+    assert re.search(r"Fleet \d+: best so far \d+ pv, .* at [\d,]+ USD, gap", sized.stderr)
     assert "scaled to a year" in sized.stdout
     out = tmp_path / "sized"
     assert {path.name for path in out.iterdir()} == {

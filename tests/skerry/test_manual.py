@@ -4,7 +4,6 @@ import re
 import shlex
 import signal
 import subprocess
-import time
 from functools import partial
 
 import jsonschema
@@ -64,18 +63,23 @@ def test_the_readmes_commands_are_the_tutorials():
     assert [words for words in commands_in(ROOT / "README.md") if words not in tutorial] == []
 
 
-def test_ctrl_c_leaves_nothing_behind(tmp_path):
+def test_ctrl_c_prints_the_best_fleet_so_far_and_leaves_nothing_behind(tmp_path):
     examples.write(examples.DEFAULT, tmp_path)
     before = set(tmp_path.iterdir())
     command = [SKERRY, "size", "site.yaml", "--out", "out"]
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal
+        command,
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=as_in_a_terminal,
     ) as size:
-        assert size.stderr.readline()
-        time.sleep(0.5)
+        assert any("best so far" in line for line in size.stderr)
         size.send_signal(signal.SIGINT)
         assert "Traceback" not in size.stderr.read()
+        assert re.search(r"best fleet so far: \d+ pv, \d+ battery.* at [\d,]+ USD, gap", size.stdout.read())
     assert size.returncode == 130
     assert set(tmp_path.iterdir()) == before
 

@@ -1,33 +1,44 @@
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.sizing.sites import ANNUITY, HYBRID, sized
+from skerry.tables.funder import rounded
+from tests.sizing.sites import ANNUITY, ECONOMICS, HYBRID, sized
 from tests.support import sunshine, village_load
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 SECTIONS = [
     "The fleet",
+    "The first year",
+    "Production by month",
+    "Under the real controller",
     "Where the money goes",
     "Cash flow",
-    "Against the base",
-    "The first year of operation",
-    "A typical week",
-    "The worst week",
-    "Storage over the year",
+    "Against the base plant",
+    "For the owner",
+    "If the assumptions are wrong",
     "The nearest alternatives",
-    "Cash flow by year",
+    "A typical week",
+    "The hardest week",
+    "Storage over the year",
+    "The project's cash flow by year",
+    "The owner's cash flow by year",
     "Assumptions",
 ]
+FUNDED = ECONOMICS | {"grant": {"share": 0.3}, "loan": {"share": 0.5, "interest_rate": 0.07, "years": 10}}
+
+
+def figure(text):
+    return float(text.replace(",", ""))
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs chromium")
 def test_the_report_in_a_browser(tmp_path):
     series = {"load": village_load(21), "sun": sunshine(21, clearness=[0.9] * 14 + [0.1] * 7)}
-    result = sized(
-        tmp_path, HYBRID, series, name="<script>alert(1)</script>", limits={"min_renewable_fraction": 0.5}
-    )
+    limits, name = {"min_renewable_fraction": 0.5}, "<script>alert(1)</script>"
+    result = sized(tmp_path, HYBRID, series, name=name, limits=limits, economics=FUNDED, start="2025-02-22")
     result.write(tmp_path / "out")
     summary, report, requests = result.summary, tmp_path / "out" / "report.html", []
     assert str(tmp_path) not in report.read_text()
@@ -40,12 +51,34 @@ def test_the_report_in_a_browser(tmp_path):
         assert requests == [report.as_uri()]
         assert page.inner_text("h1") == "<script>alert(1)</script>"
         assert page.locator("h2").all_inner_texts() == SECTIONS
-        assert page.locator("svg").count() == 6
+        assert page.locator("svg").count() == 7
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
-        assert page.locator("tr.total td").last.inner_text() == f"{summary['net_present_cost']:,.0f}"
-        assert (
-            f"{summary['costs']['fuel'] * ANNUITY:,.0f}"
-            in page.locator("tr", has_text="Fuel").first.inner_text()
+        total = figure(page.locator("tr.total td").last.inner_text())
+        assert total == pytest.approx(summary["net_present_cost"], rel=5e-4)
+        assert total % 100 == 0
+        fuel = (
+            page.locator("h2:text('Where the money goes') ~ div tr", has_text="Fuel").first.locator("td").last
         )
-        assert "15 March to 21 March 2025" in page.inner_text("h2:text('The worst week') + p")
-        assert "min_renewable_fraction" in page.inner_text(".settings")
+        assert figure(fuel.inner_text()) == pytest.approx(summary["costs"]["fuel"] * ANNUITY, abs=50)
+        assert "8 March to 14 March 2025" in page.inner_text("h2:text('The hardest week') + p")
+        assert re.search(r"Least renewable share\s+50%", page.inner_text(".settings"))
+        assert re.findall(r"\w+_\w+", page.inner_text("body")) == []
+        for wanted in (
+            "Peak demand",
+            "Running hours a year",
+            "Cycles a year",
+            "Fuel burnt",
+            "Demand 10% higher",
+        ):
+            assert wanted in page.inner_text("body")
+        page.set_viewport_size({"width": 718, "height": 1000})  # A4, within its margins
+        page.emulate_media(media="print")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 718
+
+
+@pytest.mark.parametrize(
+    ("value", "beside", "shown"),
+    [(21_883_534, None, "21,900,000"), (7.46, None, "7.5"), (0.01, None, "0"), (-1234, 234_244, "-1,200")],
+)
+def test_figures_are_rounded(value, beside, shown):
+    assert rounded(value, beside) == shown

@@ -1,11 +1,12 @@
+import numpy as np
 import pytest
 
 import skerry
 from plant.progress import silent
 from sizing.study import run_study
-from skerry.verification import hardest_stretches, verify
+from skerry.verification import LifeReplays, hardest_stretches
 from tests.sizing.sites import SOLAR, choose, site_to_size
-from tests.support import BATTERY, PV, inputs_of, sunshine, village_load
+from tests.support import BATTERY, DIESEL, PV, inputs_of, sunshine, village_load
 
 SERIES = {"load": village_load(2), "sun": sunshine(2)}
 # Perfect foresight starts the first night with what it needs; the controller has to make do.
@@ -38,7 +39,11 @@ def test_without_a_limit_the_replay_is_reported_beside_perfect_foresight(tmp_pat
         replayed["operating_cost"] * scale, abs=0.01
     )
     assert check["controller"]["operating_cost"] > check["foresight"]["operating_cost"]
-    assert check["foresight"]["operating_cost"] == pytest.approx(result.summary["operating_cost"])
+    assert check["controller"]["operating_cost"] == pytest.approx(result.summary["operating_cost"])
+    assert check["controller"]["net_present_cost"] == result.summary["net_present_cost"]
+    assert sum(row["unserved_kw"] for row in result.rows) == pytest.approx(replayed["unserved_kwh"], abs=1e-4)
+    foreseen = skerry.size(site_to_size(tmp_path, LOW_START, SERIES)).summary
+    assert check["foresight"]["net_present_cost"] == foreseen["net_present_cost"]
 
 
 def test_a_fleet_that_cannot_grow_is_refused(tmp_path):
@@ -49,18 +54,66 @@ def test_a_fleet_that_cannot_grow_is_refused(tmp_path):
 
 def test_a_dark_fortnight_turns_a_fleet_down_before_the_series_reaches_it(tmp_path):
     sun = sunshine(100, clearness=[1] * 85 + [0] * 14 + [1])
-    site = site_to_size(
-        tmp_path, {"pv": PV, "battery": BATTERY | {"units": 4}}, {"load": [5] * 2400, "sun": sun}
-    )
-    run = run_study(inputs_of(site), 0, silent).run
-    stretches = hardest_stretches(run.dispatches[0], run.life.periods[0])
-    assert abs((stretches[0].edges[0] - run.life.periods[0].timeline.edges[0]) / 86_400 - 85) <= 1
-    assert len({start for stretch in stretches for start in stretch.starts}) == 3 * 14 * 24
+    assets, series = {"pv": PV, "battery": BATTERY | {"units": 4}}, {"load": [5] * 2400, "sun": sun}
+    run = run_study(inputs_of(site_to_size(tmp_path, assets, series)), 0, silent).run
+    (period,) = run.life.periods
+    stretches = hardest_stretches(5 - np.array(sun), period, 14, 3)
+    assert abs(stretches[0].start / 24 - 85) <= 1
+    assert len({step for stretch in stretches for step in stretch}) == 3 * 14 * 24
 
-    limited = run.site.replace(limits=run.site.limits.model_copy(update=NONE_UNSERVED))
-    done = []
-    check = verify(
-        type(run)(limited, run.life, run.dispatches), lambda doing, fraction: done.append(fraction)
-    )
-    assert check.excess > 0
+    limited, done = run.site.replace(limits=run.site.limits.model_copy(update=NONE_UNSERVED)), []
+    replays = LifeReplays(lambda doing, fraction: done.append(fraction))
+    check = replays.check(type(run)(limited, run.life.of(limited), run.dispatches))
+    assert check.controlled is None
+    assert check.unserved_fraction > 0
     assert max(done) < 0.8
+
+
+def surprised(folder):
+    """Sets for the usual evening, and a battery that covers one high evening only if it is charged for it."""
+    load = [8] * (24 * 12)
+    load[24 * 9 + 18 : 24 * 9 + 22] = [18] * 4
+    battery = BATTERY | {"unit_kw": 10, "unit_kwh": 50, "soc_initial": 0.2}
+    assets = {"battery": battery, "diesel": choose(DIESEL, 3, 9000, unit_kw=10)}
+    return site_to_size(folder, assets, {"load": load}, limits={"max_unserved_fraction": 0.001})
+
+
+def test_a_limit_that_needs_foresight_is_said_at_once_to_fail(tmp_path):
+    said, site = [], surprised(tmp_path)
+    result = skerry.size(site, progress=lambda doing, _: said.append(doing))
+    summary, check = result.summary, result.summary["hardest_days"]
+    assert (summary["units"]["diesel"], summary["unserved_fraction"], check["passed"]) == (1, 0, False)
+    assert check["stretches"][0]["from"] <= "2025-03-10T18" < check["stretches"][0]["to"]
+    assert check["unserved_kwh"] > check["allowed_kwh"] == pytest.approx(0.001 * (8 * 288 + 40))
+    assert "does not keep limits.max_unserved_fraction" in summary["notes"][0]
+    assert "--verify" in summary["notes"][0]
+    assert said[-1] == summary["notes"][0]
+    result.write(tmp_path / "out")
+    assert "would not keep its limit" in (tmp_path / "out" / "report.html").read_text()
+    assert skerry.size(site, check=False).summary["hardest_days"] is None
+
+
+def test_verifying_buys_the_one_unit_that_mends_it(tmp_path):
+    summary = skerry.size(surprised(tmp_path), verify=True).summary
+    assert [(each["units"]["diesel"], each["passed"]) for each in summary["verification"]] == [
+        (1, False),
+        (2, True),
+    ]
+    assert (summary["dispatched_by"], summary["unserved_kwh"], summary["alternatives"]) == (
+        "controller",
+        0,
+        [],
+    )
+
+
+def test_a_fleet_that_holds_on_its_hardest_days_is_not_said_to_be_proved(tmp_path):
+    summary = skerry.size(site_to_size(tmp_path, {"diesel": DIESEL}, SERIES, limits=NONE_UNSERVED)).summary
+    assert summary["hardest_days"]["passed"]
+    assert "Only --verify" in summary["notes"][-1]
+
+
+def test_another_limit_that_the_controller_breaks_is_named(tmp_path):
+    assets = {"pv": PV, "battery": BATTERY | {"soc_initial": 0.2, "unit_kwh": 300}, "diesel": DIESEL}
+    site = site_to_size(tmp_path, assets, SERIES, limits={"min_renewable_fraction": 0.99})
+    notes = skerry.size(site, verify=True).summary["notes"]
+    assert any("does not keep limits.min_renewable_fraction in service" in note for note in notes)

@@ -17,10 +17,10 @@ from controller.live.estimation.picture import (
     reading,
 )
 from controller.live.estimation.presence import Presence, Sighting
-from controller.reserve import GAUGE_ERROR, firm_share
 from plant.conditions import LOAD
 from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT
+from plant.reserve import GAUGE_ERROR, firm_share
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.reserve import GRID_SURGE
+from plant.reserve import GRID_SURGE
 
 PointValues = Mapping[str, Mapping[str, float | None]]
 DEAD_V = 70.0  # below any mains, even Japan's 100 V in a brown-out

@@ -10,11 +10,11 @@ from controller.live.estimation.balance import Balance
 from controller.live.estimation.estimator import Machines
 from controller.live.estimation.picture import LASTING_DOUBT_S, EquipmentFault, Picture, PointValues, reading
 from controller.live.guard.unit import FAIR_SHARE, VISIBLE_SHARE, Circumstances, Unit, UnitReading
-from controller.reserve import TURN_HOURS
 from plant.assets.base.asset import NEGLIGIBLE_KW
 from plant.assets.base.committable import TRACE_KW, Machine
 from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT, RUN
+from plant.reserve import TURN_HOURS
 from plant.site import Site
 from plant.state import Phase, Setpoints, State, UnitState
 

@@ -12,9 +12,9 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from controller import reserve
 from controller.live.estimation.picture import Picture
 from controller.live.guard.unit import FAIR_SHARE, Unit
+from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW
 from plant.site import Site
 from plant.state import Phase

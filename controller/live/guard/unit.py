@@ -6,9 +6,9 @@ off → starting → on line → unloading → resting → off; and from startin
 from typing import NamedTuple
 
 from controller.live.estimation.picture import LASTING_DOUBT_S, EquipmentFault
-from controller.reserve import POLLS_TO_ACT
 from plant.assets.base.committable import Machine
 from plant.config.devices import Device
+from plant.reserve import POLLS_TO_ACT
 from plant.state import Phase, UnitState
 from plant.timeline import HOUR_S
 

@@ -8,6 +8,7 @@ from controller.allocation import Allocation
 from controller.live.allocation import TAPER_S
 from controller.priority_rule import apply_rule
 from plant.conditions import LOAD, Interval
+from plant.simulation.results import Dispatch
 from plant.simulation.simulator import simulate
 from plant.site import Site
 from plant.state import PENALTIES, Outcome, State
@@ -18,16 +19,14 @@ from plant.timeline import HOUR_S
 class Account:
     """One side of the comparison, over the intervals that were compared."""
 
-    cost: float = 0.0  # with the tariff that is forgone and the battery life that is used, but no penalty
+    cost: float = 0.0  # with the tariff that is forgone and the costs that follow use, but no penalty
     unserved_kwh: float = 0.0
     gained: dict[str, float] = field(default_factory=dict)  # kWh or kg, by store
 
     def add(self, site: Site, outcome: Outcome, gains: Mapping[str, float]) -> None:
         self.cost += sum(cost for cause, cost in outcome.costs.items() if cause not in PENALTIES)
         self.cost += site.tariff_per_kwh * outcome.row.get("adlc_kw", 0.0) * outcome.hours
-        self.cost += outcome.hours * sum(
-            each.implied_wear_per_kwh * max(outcome.row[f"{each.name}_kw"], 0.0) for each in site.batteries
-        )
+        self.cost += sum(Dispatch(site, [outcome]).use_costs.values())
         self.unserved_kwh += outcome.row["unserved_kw"] * outcome.hours
         for name, gain in gains.items():
             self.gained[name] = self.gained.get(name, 0.0) + gain

@@ -5,17 +5,17 @@ the reserve and the accounts, and its words on the page.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pydantic import PrivateAttr, model_validator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import PrivateAttr
 
-from plant.assets.base.cost import Cost, Existing
+from plant.assets.base.purchase import Purchase, Size
 from plant.conditions import Conditions, Interval
-from plant.config.fields import KeyFault, Positive, Price, Section, UnitRange, Units
+from plant.config.fields import Positive, Price
 from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Ints
@@ -53,11 +53,6 @@ class StateWords(NamedTuple):
     idle: str
 
 
-class Size(NamedTuple):
-    amount: float
-    unit: str
-
-
 class PowerRange(NamedTuple):
     low_kw: float
     high_kw: float
@@ -85,7 +80,7 @@ class HydrogenLine:
     compressible_kg_per_hour: float
 
 
-class Asset(Section):
+class Asset(Purchase):
     role: ClassVar[Role]
     can_dump: ClassVar[bool] = False  # whether power that it cannot help giving may be thrown away
 
@@ -102,31 +97,8 @@ class Asset(Section):
     control_points: ClassVar[tuple[str, ...]] = ()  # the optional ones that SunSpec is given unasked
     metered_only: ClassVar[bool] = False  # its device only measures, so it works on when that is silent
 
-    name: SkipJsonSchema[str] = ""  # its key under `assets`
     type: str
-    units: Units
-    """The installed number, or `{min, max}` for `size` to choose."""
-    cost: Cost | None = None
-    """What one unit costs; needed when `size` chooses the number."""
-    existing: Existing | None = None
-    """Units that are already installed and paid for."""
     _unserved_cost_per_kwh: float = PrivateAttr(0.0)
-
-    @model_validator(mode="after")
-    def _existing_fits(self) -> Self:
-        if self.existing_units > self.unit_count:
-            raise KeyFault(
-                "existing.units",
-                f"{self.existing_units} is more than units, {self.unit_count}, "
-                "which counts old and new together",
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _life_fits(self) -> Self:
-        if self.cost and self.cost.life_cycles and self.role is not Role.STORAGE:
-            raise KeyFault("cost.life_cycles", "is only for a battery")
-        return self
 
     def placed(self, name: str, unserved_cost_per_kwh: float) -> Self:
         """The asset in its site, which names it and sets the scale of its penalties."""
@@ -140,7 +112,7 @@ class Asset(Section):
     def dispatchable(self) -> bool:
         return self.role not in (Role.AUXILIARY, Role.TANK)
 
-    @property
+    @cached_property
     def draws_only(self) -> bool:
         return self.role in (Role.FLEXIBLE_LOAD, Role.AUXILIARY)
 
@@ -155,43 +127,13 @@ class Asset(Section):
     # Its size and price
 
     @property
-    def existing_units(self) -> int:
-        return self.existing.units if self.existing else 0
+    def parts(self) -> list[Purchase]:
+        """What is bought for it in a number of its own."""
+        return []
 
-    @property
-    def unit_range(self) -> tuple[int, int]:
-        if isinstance(self.units, UnitRange):
-            return max(self.units.min, self.existing_units), self.units.max
-        return self.units, self.units
-
-    @property
-    def unit_count(self) -> int:
-        """The installed units, or before sizing the most that there can be."""
-        return self.units if isinstance(self.units, int) else self.units.max
-
-    @property
-    @abstractmethod
-    def unit_size(self) -> Size:
-        """One unit's size, and what it is measured in."""
-
-    @property
-    def priced_parts(self) -> dict[str, Cost]:
-        """What is bought with each unit, by the name that reports give it."""
-        return {self.name: self.cost} if self.cost else {}
-
-    @property
-    def grid_forming_kw(self) -> float:
-        """One unit's rating, if it can set an island's voltage and frequency."""
-        return 0.0
-
-    @property
-    def sure_forming_kw(self) -> float:
-        """The same, if it is always there."""
-        return self.grid_forming_kw
-
-    def cycled(self, output_kwh_per_year: float) -> Self:
-        """The asset with the life that it has when it gives so much."""
-        return self
+    def with_units(self, units: Mapping[str, int]) -> Self:
+        """The asset with these counts, by its own name and those of its parts."""
+        return self.model_copy(update={"units": units.get(self.name, self.units)})
 
     def retention(self, year: int) -> float:
         """The part of its size that is left in this year of the project, the first being 1."""
@@ -199,6 +141,10 @@ class Asset(Section):
 
     def in_year(self, year: int) -> Self:
         """The asset as it is in this year of the project."""
+        return self
+
+    def escalated(self, factors: Mapping[str, float]) -> Self:
+        """The asset with these causes of cost so many times dearer. Price series are not its own."""
         return self
 
     def in_stage(self, price_factor: float) -> Self:
@@ -225,6 +171,10 @@ class Asset(Section):
         """The nameplate power of all its units, whichever way it flows."""
         return max(self.power_range_kw.high_kw, -self.power_range_kw.low_kw)
 
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        """The most that one unit can give for a moment. Arrays work too."""
+        return 0.0
+
     @property
     def hydrogen_kg_per_kwh(self) -> float:
         """Hydrogen made (or, if negative, used) for each kWh of running."""
@@ -241,13 +191,17 @@ class Asset(Section):
 
     # In an optimisation
 
-    def needs_integers(self, conditions: Conditions) -> bool:
-        """Whether the relaxed problem can break one of its limits."""
-        return False
+    def on_off_limits(self, conditions: Conditions) -> list[str]:
+        """In words, those of its limits and costs that a model without on/off decisions leaves out."""
+        return []
 
     @abstractmethod
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         """Add variables and constraints to `block`. `units` is a variable in sizing, else a number."""
+
+    def use(self, block: Block, window: Window, units: Term, flows: Flows) -> Term:
+        """Over the window, if its costs follow its use."""
+        return 0.0
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
         """Its part in the operating reserve: what more it could give for the whole of each step."""
@@ -295,6 +249,10 @@ class Asset(Section):
         """Those of its columns that are amounts within a step, and so add up over time."""
         return []
 
+    def use_per_hour(self, column: Callable[[str], Any]) -> Any:
+        """Its use, from a dispatch's columns or one row's values."""
+        return 0.0
+
     def notes_on(self, power_kw: Floats, days: Ints, step_hours: float) -> Iterator[str]:
         """What a planner should know of a study's dispatch. `days` numbers each step's day from 0."""
         yield from ()
@@ -313,3 +271,6 @@ class RatedAsset(Asset):
     @property
     def rated_kw(self) -> float:
         return self.unit_count * self.unit_kw
+
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        return self.unit_kw if self.supplies else 0.0

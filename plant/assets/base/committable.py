@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
@@ -26,7 +27,7 @@ from plant.optimisation.blocks import (
     add_variables,
 )
 from plant.state import RUNNING_KW, AssetState, Outcome
-from plant.timeline import HOUR_S
+from plant.timeline import HOUR_S, YEAR_HOURS
 
 HYDROGEN_KWH_PER_KG = 39.41  # higher heating value: the least to make a kg, and the most to get from one
 TRACE_KW = 5 * RUNNING_KW  # safely above what counts as off
@@ -64,6 +65,7 @@ class Machine(RatedAsset):
     | start[t] |      | 1 in a step in which it starts, at `start_cost` each |
     """
 
+    use_keys = ("life_hours", "om_per_hour")
     counts_sets: ClassVar[bool] = False  # whether each unit starts, idles and is paid for by itself
     late_start_s: ClassVar[float] = (
         1200  # waited beyond `start_seconds`: a cold stack may be this much slower
@@ -84,7 +86,7 @@ class Machine(RatedAsset):
     ramp_kw_per_minute: Positive | None = None
     """How fast one unit's power may change."""
 
-    @property
+    @cached_property
     def sign(self) -> int:
         """1 if it supplies the bus, and −1 if it draws on it."""
         return -1 if self.draws_only else 1
@@ -109,20 +111,65 @@ class Machine(RatedAsset):
     @property
     def committable(self) -> bool:
         """Whether it matters that it is on or off, beyond the power itself."""
-        return bool(self.min_load or self.start_cost or self.min_up_hours or self.min_down_hours)
+        timed = self.min_up_hours or self.min_down_hours
+        return bool(self.min_load or self.start_cost or timed or self.running_cost_per_hour)
 
     @property
     def needs_commitment(self) -> bool:
         """Whether its model needs an on/off variable."""
         return self.committable
 
-    @property
+    @cached_property
     def min_stable_kw(self) -> float:
         # Without some minimum, a plan could dodge a start by staying "on" at no power.
         return max(self.min_load * self.unit_kw, TRACE_KW) if self.committable else 0.0
 
-    def needs_integers(self, conditions: Conditions) -> bool:
-        return self.committable
+    def on_off_limits(self, conditions: Conditions) -> list[str]:
+        limits = {
+            "minimum loads": self.min_load,
+            "starts": self.start_cost or self.auxiliaries.warm_up_kw,
+            "minimum times": self.min_up_hours or self.min_down_hours,
+            "idling": self.fuel_curve.idle_litres_per_hour,
+            "running hours at part load": self.running_cost_per_hour,
+        }
+        return [name for name, given in limits.items() if given]
+
+    @property
+    def unit_life_in_use(self) -> float | None:
+        cost = self.cost
+        return (
+            cost.life_hours if cost and (cost.life_hours or math.inf) < cost.life_years * YEAR_HOURS else None
+        )
+
+    @property
+    def upkeep_per_use(self) -> float:
+        return self.cost.om_per_hour if self.cost else 0.0
+
+    @cached_property
+    def running_cost_per_hour(self) -> float:
+        """One unit's upkeep, and its share of the next replacement."""
+        return self.upkeep_per_use + self.implied_wear
+
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        running_cost = self.sign * self.running_cost_per_hour / self.unit_kw
+        return super().cost_per_kwh(values, hydrogen_per_kg) + running_cost
+
+    def use(self, block: Block, window: Window, units: Term, flows: Flows) -> Term:
+        """Sets run one by one, and the units of any other machine all together."""
+        if flows.sets:
+            return window.energy(flows.sets)
+        if (on := block.component("on")) is not None:
+            return window.energy(on, units)
+        return window.energy(flows.power_kw, self.sign / self.unit_kw)
+
+    def running(self, column: Callable[[str], Any]) -> Any:
+        """From a dispatch: its sets, or 1 while it runs. A draw far below its minimum load is not work."""
+        if self.counts_sets:
+            return column(f"{self.name}_running")
+        return 1.0 * (self.sign * column(f"{self.name}_kw") > max(RUNNING_KW, self.min_stable_kw / 2))
+
+    def use_per_hour(self, column: Callable[[str], Any]) -> Any:
+        return self.running(column) * (1 if self.counts_sets else self.unit_count)
 
     @property
     def max_kwh_per_day(self) -> float:
@@ -201,7 +248,10 @@ class Machine(RatedAsset):
     def _build_ramps(
         self, block: Block, window: Window, units: Term, run: list[Term], on: list[Term] | None
     ) -> None:
-        run_before = [window.given(lambda now: abs(now.state_of(self.name).power_kw)), *run]
+        if window.cyclic:
+            run_before = [window.before(block, "run", run[-1], wraps=False), *run]
+        else:
+            run_before = [window.given(lambda now: abs(now.state_of(self.name).power_kw)), *run]
         was_on = [self._was_on(window), *(on or [])]
         relations = {}
         for t, hours in enumerate(window.timeline.hours):
@@ -212,7 +262,7 @@ class Machine(RatedAsset):
             jump_kw = max(self.min_stable_kw - unit_reach_kw * fewest, 0.0)
             starting, stopping = (1 - was_on[t], 1 - on[t]) if on else (1, 1)
             relations[t, "up"] = run[t] - run_before[t] <= unit_reach_kw * units + jump_kw * starting
-            if t:  # the first step's fall is soft: see _build_carry_over
+            if t or window.cyclic:  # the first step's fall is soft: see _build_carry_over
                 relations[t, "down"] = run_before[t] - run[t] <= unit_reach_kw * units + jump_kw * stopping
         add_constraints(block, "ramp", relations)
 

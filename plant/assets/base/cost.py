@@ -20,8 +20,12 @@ class Cost(Section):
     """Years until it is replaced."""
     life_cycles: Annotated[Number, Field(ge=1)] | None = None
     """A battery's life in full cycles of its nameplate capacity, if that ends before `life_years`."""
+    life_hours: Annotated[Number, Field(ge=100)] | None = None
+    """A machine's life in one unit's running hours, if that ends before `life_years`."""
     om_per_year: NonNegative = 0
     """Upkeep of one unit for a year."""
+    om_per_hour: NonNegative = 0
+    """A machine's upkeep for each hour that one unit runs."""
     replacement: NonNegative | None = None
     """The price of replacing one unit; by default, `capital`."""
     scale_exponent: Annotated[Number, Field(ge=0.1, le=1)] = 1.0

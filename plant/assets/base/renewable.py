@@ -1,7 +1,8 @@
 """What PV and wind share: free power up to what the weather offers."""
 
 from abc import abstractmethod
-from typing import ClassVar, Protocol, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Protocol, Self
 
 from plant.assets.base.asset import (
     HydrogenLine,
@@ -118,6 +119,9 @@ class Renewable(RatedAsset):
     @abstractmethod
     def good_per_kw(self, timeline: Timeline, location: Location) -> Floats:
         """What about the best day in ten gives, as far as can be said without history."""
+
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        return self.unit_kw * values[self.name]
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         available_kw = [self.unit_kw * per_kw for per_kw in window.values(self.name)]

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from plant.assets.base.asset import Asset
@@ -42,7 +43,7 @@ class Storage(Asset):
     def level_column(self) -> str:
         return f"{self.name}_{self.level_unit.lower()}"
 
-    @property
+    @cached_property
     def capacity(self) -> float:
         return float(self.store_count(self.unit_count) * self.unit_capacity)
 
@@ -50,11 +51,11 @@ class Storage(Asset):
         """How many times `unit_capacity` so many units of the asset have."""
         return units
 
-    @property
+    @cached_property
     def floor(self) -> float:
         return self.band.floor * self.capacity
 
-    @property
+    @cached_property
     def ceiling(self) -> float:
         return self.band.ceiling * self.capacity
 

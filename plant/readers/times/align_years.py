@@ -4,7 +4,7 @@ import numpy as np
 
 from plant.readers.table import MAX_ROWS
 from plant.readers.times.timestamps import days_of, parts_of
-from plant.timeline import DAY_S, Floats
+from plant.timeline import DAY_S, Floats, Ints
 from plant.timeseries.series import MEAN_YEAR_DAYS
 
 YEAR_S = 365 * DAY_S  # the shortest span that is a whole year
@@ -17,13 +17,32 @@ def _years(start: float, end: float) -> tuple[int, int]:
     return int(years[0]), int(years[1])
 
 
+def _places(edges: Floats, times: Floats) -> Ints:
+    return np.asarray(np.floor((times - edges[0]) / (edges[1] - edges[0])), dtype=np.int64)
+
+
+def _on_the_same_weekday(edges: Floats, middles: Floats, days_away: Ints, by_date: Ints) -> Ints:
+    """At the ends of the series, that may be a week further in. In less than a week, it may be nowhere."""
+    weeks, count = np.round(days_away / 7), len(edges) - 1
+    places = by_date
+    for further in (1, -1, 0):
+        moved = _places(edges, middles + (weeks + further) * 7 * DAY_S)
+        places = np.where((moved >= 0) & (moved < count) & (by_date >= 0) & (by_date < count), moved, places)
+    return places
+
+
 def align_years(
-    edges: Floats, values: Floats, span: tuple[float, float], offset_s: float, typical: bool
+    edges: Floats,
+    values: Floats,
+    span: tuple[float, float],
+    offset_s: float,
+    typical: bool,
+    weekly: bool = False,
 ) -> tuple[Floats, Floats, str] | None:
     """New edges and values that cover `span`, and what was done; None if that cannot or need not be.
 
     A step that the series lacks takes the same date and time from the nearest year that has it.
-    `offset_s` is the site's, which decides where a date begins.
+    `offset_s` is the site's, which decides where a date begins. What is `weekly` keeps its weekdays.
     """
     step_s = edges[1] - edges[0]
     overlaps = edges[0] < span[1] and span[0] < edges[-1]
@@ -49,7 +68,9 @@ def align_years(
     for shift in sorted(shifts, key=lambda shift: (abs(shift - usual_shift), shift)):
         month_ends = days_of(years + shift, months + 1, np.zeros_like(days))
         moved = np.minimum(days_of(years + shift, months, days_of_month), month_ends)  # 29 February
-        places = np.floor((middles + (moved - days) * DAY_S - edges[0]) / step_s).astype(np.int64)
+        places = _places(edges, middles + (moved - days) * DAY_S)
+        if weekly:
+            places = _on_the_same_weekday(edges, middles, moved - days, places)
         taken = np.isnan(new_values) & (places >= 0) & (places < len(values))
         new_values[taken] = values[places[taken]]
         if shift and (taken := taken & needed).any():
@@ -65,8 +86,13 @@ def align_years(
         if typical or not overlaps
         else f"lacks {borrowed:,} of the load's steps, filled"
     )
+    if weekly:
+        return new_edges, new_values, f"{part} by calendar date from {source}, keeping the days of the week"
     leap = ((months == 2) & (days_of_month == 29) & needed).any()
-    rule = "; 29 February repeats the 28th where that year has none" if leap else ""
-    if not leap and len(values) * step_s == YEAR_S + DAY_S:
-        rule = "; its 29 February is not used"
-    return new_edges, new_values, f"{part} by calendar date from {source}{rule}"
+    return new_edges, new_values, f"{part} by calendar date from {source}{_leap_rule(bool(leap), edges)}"
+
+
+def _leap_rule(needs_leap_day: bool, edges: Floats) -> str:
+    if needs_leap_day:
+        return "; 29 February repeats the 28th where that year has none"
+    return "; its 29 February is not used" if edges[-1] - edges[0] == YEAR_S + DAY_S else ""

@@ -23,7 +23,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     from plant.config.point_limits import check_wiring
     from plant.config.site_file import read_site
     from plant.config.wiring_warnings import wiring_warnings
-    from sizing.fleet_options import chosen_assets, require_economics
+    from sizing.fleet_options import chosen_purchases, require_economics
     from skerry.commands.prepare.check_series import read_checked
     from skerry.commands.prepare.check_tariff import tariff_warnings
 
@@ -35,7 +35,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
 
         check_live(checked)
         return
-    to_choose = chosen_assets(checked)
+    to_choose = [each.name for each in chosen_purchases(checked)]
     inputs, only_run = read_checked(checked, runnable=bool(checked.gateway and not to_choose))
     if to_choose:
         require_economics(checked)

@@ -41,7 +41,9 @@ def tariff_warnings(inputs: Inputs) -> list[str]:
 def _days_cut(inputs: Inputs) -> tuple[int, int]:
     """Of some days' plans, those that interrupt, and all. There are none before a fleet is chosen."""
     site = inputs.site
-    if LOAD not in inputs.actual or any(isinstance(each.units, UnitRange) for each in site.assets.values()):
+    if LOAD not in inputs.actual or any(
+        isinstance(each.units, UnitRange) for each in site.purchases.values()
+    ):
         return 0, 0
     timeline = inputs.load_timeline()
     midnights = [steps[0] for steps in timeline.days.values()][1:]  # the first has no past to learn from

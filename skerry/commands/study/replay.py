@@ -1,5 +1,3 @@
-import atexit
-import gc
 from functools import partial
 from typing import Annotated
 
@@ -55,7 +53,6 @@ def replay(
         live=live,
         changes=changes or (),
     )
-    atexit.register(gc.freeze)  # or Python would walk every kept model on its way out
     run_study(study, out, as_json, _show)
 
 

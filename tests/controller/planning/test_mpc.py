@@ -12,7 +12,7 @@ from pyomo.core import Block, ConcreteModel
 import skerry
 from controller.planning.analogue_days import AnalogueDays
 from controller.planning.mpc import make_plan
-from controller.planning.scenario_model import Recording, ScenarioModel, Scenarios, Situation
+from controller.planning.scenario_model import ScenarioModel, Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
 from controller.replay import Replay
 from plant.errors import NoAnswerError
@@ -20,6 +20,7 @@ from plant.optimisation.blocks import Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
 from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel
+from plant.optimisation.template import Recording
 from tests.support import (
     ADLC,
     BATTERY,

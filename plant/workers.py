@@ -12,7 +12,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from queue import SimpleQueue
@@ -21,6 +21,7 @@ from typing import Any, Literal
 from plant.errors import SkerryError
 
 log = logging.getLogger(__name__)
+CHILD = "SKERRY_CHILD"  # set in a child's environment
 Job = Callable[[Callable[[Any], None]], Any]  # given a way to report progress; it must pickle
 
 
@@ -32,6 +33,9 @@ class Event:
 
 
 def cores() -> int:
+    """A child has one, so that it starts no children of its own."""
+    if os.environ.get(CHILD):
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -50,7 +54,7 @@ def _ctrl_c_held() -> Iterator[None]:
 
 class _Child:
     def __init__(self) -> None:
-        settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+        settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", CHILD: "1"}
         with _ctrl_c_held():
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],
@@ -84,7 +88,7 @@ class _Child:
                 pipe.close()
 
 
-class _Pool:
+class Pool:
     """Children that are started when there is a job for them, and then kept for the next."""
 
     def __init__(self) -> None:
@@ -113,9 +117,17 @@ class _Pool:
 
 
 def in_processes(jobs: Iterable[tuple[Hashable, Job]], workers: int) -> Generator[Event, None, None]:
-    """Run the jobs in order, so many at a time. Closing the generator stops them."""
+    """Run the jobs in order, so many at a time. Closing the generator stops them.
+
+    With no workers they run in this process, and a job's progress is told when it ends.
+    """
     waiting = iter(jobs)
-    with closing(_Pool()) as pool:
+    for key, job in () if workers else waiting:
+        reports: list[Any] = []
+        value = job(reports.append)
+        yield from (Event(key, "progress", each) for each in reports)
+        yield Event(key, "done", value)
+    with closing(Pool()) as pool:
         while True:
             while len(pool.busy) < workers and (following := next(waiting, None)):
                 pool.start(*following)
@@ -124,11 +136,13 @@ def in_processes(jobs: Iterable[tuple[Hashable, Job]], workers: int) -> Generato
             yield pool.next_event()
 
 
-def with_helpers(jobs: Mapping[str, Job], helpers: int, report: Callable[[str, Any], None]) -> dict[str, Any]:
+def with_helpers(
+    jobs: Mapping[str, Job], helpers: int, report: Callable[[str, Any], None], kept: Pool | None = None
+) -> dict[str, Any]:
     """Run the jobs in this process, while so many children take those that it has not yet come to.
 
     A job that fails in a child is run again here, so the results and the errors are those of no helpers.
-    `report` is given the progress of the job that is being waited for.
+    `report` is given the progress of the job that is being waited for. A `kept` pool is left open.
     """
     waiting, failed, results = deque(jobs), deque[str](), dict[str, Any]()
 
@@ -149,7 +163,7 @@ def with_helpers(jobs: Mapping[str, Job], helpers: int, report: Callable[[str, A
             take(pool.next_event())
         hand_out()
 
-    with closing(_Pool()) as pool:
+    with nullcontext(kept) if kept else closing(Pool()) as pool:
         while len(results) < len(jobs):
             if waiting or failed:
                 key = (failed or waiting).popleft()

@@ -1,4 +1,4 @@
-"""The running reserve, as the planner prices it, a replay holds it, and the guard enforces it.
+"""The running reserve, as the planner prices it, a study or a replay holds it, and the guard enforces it.
 
 need = (1 + reserve.load) × demand − Σ (1 − reserve.pv or .wind) × what the weather offers
 
@@ -9,9 +9,12 @@ are counted on for it, they must hold it for as long as it takes to bring anothe
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
 from plant.assets.base.renewable import Renewable
+from plant.conditions import PEAK_LOAD
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S
@@ -31,11 +34,12 @@ def firm_share(site: Site, asset: Renewable) -> float:
 
 
 def need_kw(site: Site, state: State, demand_kw: Any, per_kw: Mapping[str, Any]) -> Any:
-    """Arrays work too."""
+    """Arrays work too. Where a study knows the peak within each step, that is the least step in demand."""
     firm_kw = sum(
         firm_share(site, each) * each.rated_kw * per_kw[each.name] for each in state.working(site.renewables)
     )
-    return (1 + site.control.reserve.load) * demand_kw - firm_kw
+    highest_kw = (1 + site.control.reserve.load) * demand_kw
+    return (np.maximum(highest_kw, per_kw[PEAK_LOAD]) if PEAK_LOAD in per_kw else highest_kw) - firm_kw
 
 
 def standing_kw(site: Site, state: State, values: Mapping[str, Any]) -> Any:

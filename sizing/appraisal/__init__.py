@@ -1,0 +1,1 @@
+"""What a fleet means to its owner, beyond its cost."""

@@ -1,0 +1,116 @@
+"""The plant that a fleet is compared with: what is already there, and sets or a grid for the rest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from plant.assets.base.asset import Asset
+from plant.assets.base.purchase import Purchase
+from plant.conditions import LOAD, Interval
+from plant.config.economics import SizingLimits
+from plant.optimisation.running_reserve import FORMED, UNCALLED
+from plant.progress import ignore_fraction
+from plant.simulation.results import Dispatch
+from plant.simulation.simulator import simulate
+from plant.site import DemandResponse, Site
+from plant.state import Setpoints, State
+from sizing.benders.search import Sizer
+from sizing.fleet_options import require_economics
+from sizing.fleet_run import FleetRun
+from sizing.periods import Life, Period
+from sizing.pricing.fleet_dispatch import fleet_job, reserved
+
+
+def base_run(site: Site, life: Life) -> FleetRun | None:
+    """`site` is as its file gives it, with ranges. None if it has nothing to compare with."""
+    if (base := _base_site(site, max(period.peak_kw for period in life.periods))) is None:
+        return None
+    life = life.of(base)
+    if not (base.batteries or base.tanks):
+        return FleetRun(base, life, [_follow_load(period) for period in life.periods])
+    # A store is worth what its dispatch makes of it, so the base gets the same foresight as the fleet.
+    sizer = Sizer(replace(life.periods[0].inputs, site=base), 0.0, lambda *_: None, life)
+    sizer.cheapest()
+    return FleetRun(base, life, *fleet_job(sizer, (), sizer.aims)(ignore_fraction))
+
+
+def _already_there(each: Purchase) -> int:
+    """What has no price is taken to be there too."""
+    return each.existing_units if each.cost else each.unit_range[0]
+
+
+def _base_site(site: Site, peak_kw: float) -> Site | None:
+    diesel, assets = require_economics(site).diesel_base, dict(site.assets)
+    units = {name: _already_there(each) for name, each in site.purchases.items()}
+    if diesel:
+        units |= {asset.name: asset.existing_units for asset in site.bought_supplies}
+        name = "new_diesel" if units.get("diesel") else "diesel"
+        supplies: list[Asset] = [diesel.generator(name).placed(name, site.load.unserved_cost_per_kwh)]
+        assets[name], units[name] = supplies[0], 0
+    else:
+        supplies = [asset for asset in site.bought_supplies if asset.unit_count]
+        units |= {asset.name: asset.unit_range[0] for asset in supplies}
+    if not supplies:
+        return None
+    units |= {a.name: max(a.unit_range[0], a.sets_for(a.need_kw)) for a in site.needs}
+    base = site.replace(
+        assets=assets, demand_response=DemandResponse(), limits=SizingLimits(min_grid_forming_kw=0)
+    )
+    peak_kw += sum(max(load.need_kw, load.min_stable_kw) for load in site.needs)
+    # The sets that cost least to run make up what is lacking; failing those, the grid's connections do.
+    if engines := [each for each in base.generators if each in supplies]:
+        engine = min(engines, key=lambda each: each.cost_per_kwh({}, 0.0))
+        firm = [a for a in base.bought_supplies if a.name not in {g.name for g in base.grids if g.available}]
+        short_kw = peak_kw - sum(units[a.name] * a.unit_size.amount for a in firm)
+        if site.limits.firm_capacity == "n-1":
+            short_kw += max(a.unit_size.amount for a in firm if units[a.name] or a is engine)
+        units[engine.name] += max(math.ceil(short_kw / engine.unit_kw - 1e-9), 0)
+    else:
+        units |= {asset.name: asset.unit_count for asset in supplies}
+    return base.replace(assets={each.name: each for each in _installed(base.with_units(units))})
+
+
+def _installed(site: Site) -> Iterator[Asset]:
+    """Hydrogen's machines need their tank and compressor in the model, even if there are none of those."""
+    hydrogen = any(each.unit_count and each.hydrogen_kg_per_kwh for each in site.machines)
+    return (a for a in site.assets.values() if (a.unit_count if a.dispatchable else hydrogen))
+
+
+def _follow_load(period: Period) -> Dispatch:
+    site, state = period.site, period.site.initial_state()
+    for store in site.stores:  # or what it began with would be free, year after year
+        state.assets[store.name].stored = store.floor
+    conditions, priced = reserved(site, period.conditions), period.escalated
+    outcomes = []
+    for step in range(len(period.timeline)):
+        interval = conditions.interval(step)
+        prices = interval if priced is period else priced.conditions.interval(step)
+        supplies = sorted(priced.site.bought_supplies, key=lambda each: each.cost_per_kwh(prices.values, 0.0))
+        outcomes.append(simulate(site, state, interval, _in_merit_order(site, state, interval, supplies)))
+    return Dispatch(site, outcomes)
+
+
+def _in_merit_order(site: Site, state: State, interval: Interval, supplies: list[Asset]) -> Setpoints:
+    """The cheapest source first, with sets on line for the reserve. A surplus is exported if that pays."""
+    values, setpoints = interval.values, Setpoints()
+    power_kw = setpoints.power_kw = {each.name: each.rated_kw * values[each.name] for each in site.renewables}
+    power_kw |= {load.name: -load.due_kw(state.assets[load.name], interval) for load in site.needs}
+    called_kw, formed = -values[UNCALLED], values[FORMED]
+    for machine in (each for each in site.generators if each.grid_forming_kw):
+        sets = min(
+            max(machine.sets_for(called_kw) if called_kw > 0 else 0, int(not formed)), machine.unit_count
+        )
+        setpoints.sets[machine.name], called_kw, formed = (
+            sets,
+            called_kw - sets * machine.unit_kw,
+            formed or sets,
+        )
+    left_kw = values[LOAD] - sum(power_kw.values())
+    for asset in supplies:
+        power_kw[asset.name] = min(max(left_kw, 0.0), asset.unit_count * asset.unit_supply_kw(values))
+        left_kw -= power_kw[asset.name]
+    unpaid = any(grid.export_price_at(interval) < 0 for grid in site.grids)
+    for each in site.renewables if unpaid and left_kw < 0 else ():
+        curtailed_kw = min(power_kw[each.name], -left_kw)
+        power_kw[each.name], left_kw = power_kw[each.name] - curtailed_kw, left_kw + curtailed_kw
+    return setpoints

@@ -1,0 +1,56 @@
+"""The owner's cash flow, with a grant, a loan and a tariff. It is at today's prices, and before tax."""
+
+from typing import Any
+
+from plant.config.economics import Loan
+from sizing.economics import Payment, by_year, capital, internal_rate, present_value, yearly
+from sizing.fleet_run import FleetRun
+
+LUMPS = ("capital", "replacement", "salvage")
+
+
+def repayment(loan: Loan, amount: float) -> float:
+    """The equal yearly sum, in the money of its day."""
+    return amount / present_value(yearly("", [1.0] * loan.years), loan.interest_rate)
+
+
+def owner_cash_flow(run: FleetRun) -> dict[str, Any]:
+    """Funding beyond the capital is not drawn. Income is positive."""
+    terms, tariff, outlay = run.terms, run.site.tariff_per_kwh, capital(run.payments)
+    grant = min(terms.grant.towards(outlay), outlay) if terms.grant else 0.0
+    lent = min(terms.loan.towards(outlay), outlay - grant) if terms.loan else 0.0
+    funding, repaid = [Payment(0, "capital", -grant - lent)], list[Payment]()
+    if loan := terms.loan:
+        real = (repayment(loan, lent) / (1 + loan.inflation_rate) ** (year + 1) for year in range(loan.years))
+        repaid = yearly("loan", real)
+    rise, served = 1 + terms.tariff_escalation_per_year, run.each_year(lambda figures: figures.served_kwh)
+    per_tariff = yearly("sales", (kwh * rise**passed for passed, kwh in enumerate(served)))
+    sales = [Payment(each.years, each.kind, -tariff * each.amount) for each in per_tariff]
+    parts = {
+        "sales": sales,
+        "funding": funding,
+        "equipment": [each for each in run.paid if each.kind in LUMPS],
+        "running": [each for each in run.paid if each.kind not in LUMPS],
+        "repayment": repaid,
+    }
+    everything = [payment for part in parts.values() for payment in part]
+    columns = {key: by_year(part, terms.years) for key, part in (parts | {"net": everything}).items()}
+    rows = [
+        {"year": year} | {key: -sums[year] for key, sums in columns.items()}
+        for year in range(terms.years + 1)
+    ]
+    covers = [(row["sales"] + row["running"]) / -row["repayment"] for row in rows if row["repayment"]]
+    sold_kwh = present_value(per_tariff, terms.discount_rate)
+    owed = present_value([*run.paid, *funding, *repaid], terms.discount_rate)
+    return {
+        "grant": grant,
+        "loan": lent,
+        "equity": outlay - grant - lent,
+        "repayment_per_year": repayment(loan, lent) if loan else 0.0,
+        "break_even_tariff": owed / sold_kwh if sold_kwh > 1e-6 else None,
+        "tariff": tariff,
+        "net_present_value": -present_value(everything, terms.discount_rate) if tariff else None,
+        "irr": internal_rate(everything) if tariff and outlay - grant - lent > 1e-6 else None,
+        "min_debt_cover": min(covers) if covers and tariff else None,
+        "cash_flow": rows,
+    }

@@ -1,0 +1,123 @@
+"""The running reserve that the gateway will hold, in the search's model, where sets may be on line in part.
+
+Σ (run[m, t] + spare[m, t]) + batteries and grids + lack[t] ≥ need[t] + flexible loads' draw[t]
+min_load × (run[m, t] + spare[m, t]) ≤ run[m, t]
+
+| Symbol      | Unit | Is                                                                          |
+| spare[m, t] | kW   | What is on line of machine m beyond its output. It burns idle fuel.         |
+| lack[t]     | kW   | Not held, or held by sets whose minimum load is dumped. Both cost the same. |
+
+For one given fleet, the need can also be rounded up to whole sets. A fleet gains nothing by having too few
+sets to hold the reserve with.
+"""
+
+import math
+
+import numpy as np
+
+from plant import reserve
+from plant.assets.base.asset import Asset
+from plant.assets.base.committable import Machine
+from plant.conditions import AVAILABLE, PEAK_LOAD, Conditions
+from plant.optimisation.blocks import Block, Term, add_constraints, add_up, add_variables
+from plant.optimisation.model import PlantModel
+from plant.optimisation.running_reserve import ROOM, UNCALLED, with_reserve
+from plant.simulation.results import Dispatch
+from plant.site import Site
+from plant.timeline import Floats
+
+
+def _idle_fuel_per_kwh(machine: Machine) -> float:
+    """For each kW that is on line for an hour."""
+    return machine.fuel_curve.idle_litres_per_hour * machine.fuel_curve.price_per_litre / machine.unit_kw
+
+
+def _idling(site: Site) -> list[Machine]:
+    return [each for each in site.backups if each.unit_count and each.grid_forming_kw and each.committable]
+
+
+def lack_price(site: Site) -> float:
+    """The least that it costs to keep a kW on line for an hour, with no use for its minimum load."""
+    return min(
+        (
+            _idle_fuel_per_kwh(each)
+            + each.upkeep_per_use / each.unit_kw
+            + each.min_load * each.fuel_curve.litres_per_kwh * each.fuel_curve.price_per_litre
+            for each in _idling(site)
+        ),
+        default=0.0,
+    )
+
+
+def price_running_reserve(model: PlantModel) -> list[Term]:
+    """Return the rounding, which is 0 unless the caller raises it."""
+    site, window = model.site, model.window
+    if not (price := lack_price(site)):
+        return []
+    block, steps = model.child("running reserve"), len(window.steps)
+    lack_kw = add_variables(block, "lack", [None] * steps)
+    model.implicit_cost += window.energy(lack_kw, price)
+    on_line_kw = add_up([lack_kw, *(_on_line_kw(model, block, machine) for machine in site.backups)])
+    shares = [window.values(g.name + AVAILABLE) if g.available else [1.0] * steps for g in site.grids]
+    parts = [on_line_kw, [-(1 + site.control.reserve.load) * kw for kw in model.demand_kw]]
+    rounding_kw = add_variables(block, "rounding", [0] * steps)
+    parts += [[-kw for kw in rounding_kw], *(model.flows[load.name].power_kw for load in site.flexible_loads)]
+    parts += [[_rated_kw(model, block, battery)] * steps for battery in site.batteries]
+    for grid, ups in zip(site.grids, shares, strict=True):
+        parts.append([reserve.GRID_SURGE * grid.import_max_kw * up * model.units[grid.name] for up in ups])
+    for each in site.renewables:
+        firm_kw = reserve.firm_share(site, each) * each.unit_kw
+        parts.append([firm_kw * per_kw * model.units[each.name] for per_kw in window.values(each.name)])
+    add_constraints(block, "held", (kw >= 0 for kw in add_up(parts)))
+    return rounding_kw
+
+
+def rounding_kw(site: Site, conditions: Conditions) -> Floats:
+    """By step, what whole machines add to the part of the need that this fleet's machines must hold."""
+    series = with_reserve(site, site.initial_state(), conditions, -math.inf).series
+    return np.asarray(np.maximum(np.minimum(series[ROOM], 0.0) - series[UNCALLED], 0.0))
+
+
+def _on_line_kw(model: PlantModel, block: Block, machine: Machine) -> list[Term]:
+    window, name, run_kw = model.window, machine.name, model.flows[machine.name].power_kw
+    if machine not in _idling(model.site):
+        return [machine.unit_kw * model.units[name]] * len(run_kw) if machine.grid_forming_kw else run_kw
+    spare_kw = add_variables(block, f"spare {name}", [None] * len(run_kw))
+    on_line_kw, hours = add_up([run_kw, spare_kw]), window.energy(spare_kw, 1 / machine.unit_kw)
+    if machine.min_load:
+        loaded = (machine.min_load * kw - run_kw[t] <= 0 for t, kw in enumerate(on_line_kw))
+        add_constraints(block, f"loaded {name}", loaded)
+    model.cost += window.energy(spare_kw, _idle_fuel_per_kwh(machine))
+    if name in model.uses:
+        model.uses[name] = model.uses[name] + hours
+        model.implicit_cost += machine.upkeep_per_use * hours
+    return on_line_kw
+
+
+def _rated_kw(model: PlantModel, block: Block, battery: Asset) -> Term:
+    """It is as strong as its weakest part."""
+    ratings = [battery.unit_supply_kw({}) * model.units[battery.name]]
+    ratings += [
+        p.unit_size.amount * model.window.chosen_units.get(p.name, p.unit_count) for p in battery.parts
+    ]
+    if len(ratings) == 1:
+        return ratings[0]
+    (rated_kw,) = add_variables(block, f"rated {battery.name}", [None])
+    add_constraints(block, f"weakest {battery.name}", (rated_kw - kw <= 0 for kw in ratings))
+    return rated_kw
+
+
+def lack_kw(dispatch: Dispatch, conditions: Conditions) -> Floats:
+    """By step, the reserve that a dispatch does not hold."""
+    site, state = dispatch.site, dispatch.site.initial_state()
+    series = {key: values for key, values in conditions.series.items() if key != PEAK_LOAD}
+    demand_kw = dispatch.column("load_kw") + (dispatch.column("rtp_shift_kw") if site.rtp else 0.0)
+    lacking_kw = reserve.need_kw(site, state, demand_kw, series) - reserve.standing_kw(site, state, series)
+    for machine in site.machines:
+        if not machine.grid_forming_kw:
+            lacking_kw -= dispatch.column(f"{machine.name}_kw")
+        elif machine.committable:
+            lacking_kw -= machine.unit_kw * machine.use_per_hour(dispatch.column)
+        else:
+            lacking_kw -= machine.rated_kw
+    return np.asarray(np.maximum(lacking_kw, 0.0))

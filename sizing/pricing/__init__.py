@@ -1,0 +1,1 @@
+"""Pricing a fleet in full: with every on/off decision, and the running reserve."""

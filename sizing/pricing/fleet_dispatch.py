@@ -1,0 +1,160 @@
+"""A fleet's dispatch with perfect foresight, keeping its machines' limits and the running reserve."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from pyomo.core import quicksum
+
+from plant.conditions import LOAD, Conditions
+from plant.optimisation.blocks import add_constraints, add_variables
+from plant.optimisation.model import PlantModel
+from plant.optimisation.perfect_foresight import DayConstraints, DayWindow, follow_trajectory, on_off_limits
+from plant.optimisation.running_reserve import lacks_reserve, running_reserve_cost, with_reserve
+from plant.optimisation.trajectory import ByStep, Trajectory
+from plant.progress import OnFraction
+from plant.simulation.results import Dispatch
+from plant.site import Site
+from sizing.benders.search import Sizer
+from sizing.benders.subproblem import Aims, Relaxation, Subproblem, in_threads
+from sizing.fleet_options import Fleet
+from sizing.limits import HydrogenSold
+from sizing.operating_reserve import require_reserve
+from sizing.whole_year import day_shares, month_weights
+
+CLOSED = 1e-3  # kWh or kg
+MIN_SHED = "load.min_shed_kw"  # for the peaks within a step
+
+
+def reserved(site: Site, conditions: Conditions) -> Conditions:
+    """With the series of the running reserve."""
+    return with_reserve(site, site.initial_state(), conditions, -math.inf)
+
+
+def left_out(site: Site, conditions: Conditions) -> list[str]:
+    """In words, what the search's model cannot see of this fleet, at worst."""
+    at_worst = {m.name: [-m.rated_kw if m.draws_only else 0.0] for m in site.machines}
+    lacking = lacks_reserve(site, reserved(site, conditions), at_worst)
+    return on_off_limits(site, conditions) + ["the running reserve"] * lacking
+
+
+class _StudyConstraints(DayConstraints):
+    """Each day may use what is left of a limit once the rest of the trajectory has had its part."""
+
+    def __init__(self, relaxation: Relaxation, aims: Aims) -> None:
+        conditions = relaxation.trajectory.conditions
+        self._relaxation, self._limits, self._price = relaxation, aims.limits, aims.excess_price
+        self._left = [limit.allowed(conditions) for limit in aims.limits]
+        self._month_weights = month_weights(conditions.timeline)
+        self._day_shares = day_shares(conditions.timeline)
+        if any(not isinstance(limit, HydrogenSold) for limit in aims.limits):
+            self.shortage_premium = aims.excess_price
+
+    def broken_by(self, site: Site, trajectory: Trajectory) -> bool:
+        given = trajectory.conditions.series | {LOAD: np.array(trajectory.demand_kw)}
+        return lacks_reserve(
+            site, reserved(site, replace(trajectory.conditions, series=given)), trajectory.power_kw
+        )
+
+    def series(self, site: Site, given: Conditions) -> Conditions:
+        held, shed_kw = reserved(site, given), self._relaxation.min_shed_kw
+        return held if shed_kw is None else replace(held, series=held.series | {MIN_SHED: shed_kw})
+
+    def window(self, window: DayWindow) -> DayWindow:
+        return replace(
+            window,
+            wear_prices=self._relaxation.wear_prices,
+            month_weights=self._month_weights,
+            day_shares=self._day_shares,
+        )
+
+    def _room(self, window: DayWindow) -> list[float]:
+        uses = zip(self._left, self._relaxation.limit_uses, strict=True)
+        return [left - float(later[window.stop :].sum()) for left, later in uses]
+
+    def constrain(self, model: PlantModel) -> list[ByStep]:
+        window, uses = model.window, [limit.use(model) for limit in self._limits]
+        if model.site.limits.reserve:
+            require_reserve(model, model.site.limits.reserve)
+        if self._relaxation.min_shed_kw is not None:
+            floors = zip(model.unserved_kw, window.values(MIN_SHED), strict=True)
+            add_constraints(model.block, "short peaks", (kw - shed_kw >= 0 for kw, shed_kw in floors))
+        excesses = add_variables(model.block, "excess", [None] * len(uses))
+        rows = zip(uses, excesses, window.each_given(self._room), strict=True)
+        add_constraints(model.block, "limits", (quicksum(use) - over - room <= 0 for use, over, room in rows))
+        model.cost += self._price * sum(excesses) + running_reserve_cost(model)
+        return list(uses)
+
+    def record(self, values: list[ByStep]) -> None:
+        self._left = [left - sum(use) for left, use in zip(self._left, values, strict=True)]
+
+
+@dataclass(frozen=True)
+class _Year:
+    """A modelled year of the project, through its weather years."""
+
+    first: bool
+    site: Site  # at today's prices
+    escalated: Site
+    price_factors: dict[str, float]
+    relaxations: list[Relaxation]
+
+
+@dataclass(frozen=True)
+class FleetJob:
+    """The slow part of pricing a fleet in full. It can be sent to another process."""
+
+    years: list[_Year]
+    aims: Aims
+
+    def __call__(self, progress: OnFraction) -> tuple[list[Dispatch], dict[str, float]]:
+        """A dispatch for each period, and what each store could not help gaining in the first year."""
+        dispatches, unclosed = list[Dispatch](), dict[str, float]()
+        count = sum(len(year.relaxations) for year in self.years)
+        for year in self.years:
+            site, state = year.escalated, year.site.initial_state()
+            levels = {name: usable[-1] for name, usable in year.relaxations[0].trajectory.usable.items()}
+            for store in site.stores:
+                state.assets[store.name].stored = store.floor + levels[store.name]
+            for relaxation in year.relaxations:
+                outcomes = follow_trajectory(
+                    site,
+                    relaxation.trajectory,
+                    state,
+                    lambda done: progress((len(dispatches) + done) / count),
+                    _StudyConstraints(relaxation, self.aims),
+                )
+                for cause, factor in year.price_factors.items():
+                    for outcome in (each for each in outcomes if cause in each.costs):
+                        outcome.costs[cause] /= factor
+                dispatches.append(Dispatch(year.site, outcomes))
+            for store in site.stores if year.first else ():
+                gain = store.above_floor(state.assets[store.name]) - levels[store.name]
+                unclosed |= {store.name: gain} if abs(gain) > CLOSED else {}
+        return dispatches, unclosed
+
+
+def fleet_job(sizer: Sizer, fleet: Fleet, aims: Aims) -> FleetJob:
+    years = []
+    for year in sizer.life.years:
+        own = [
+            (p, each) for p, each in zip(sizer.life.periods, sizer.subproblems, strict=True) if p.year == year
+        ]
+        period = own[0][0]
+        site, escalated = (sizer.installed(each.site, fleet) for each in (period, period.escalated))
+        relaxations = _relaxations([subproblem for _, subproblem in own], fleet, aims)
+        years.append(_Year(year == 1, site, escalated, period.price_factors, relaxations))
+    return FleetJob(years, aims)
+
+
+def _relaxations(subproblems: list[Subproblem], fleet: Fleet, aims: Aims) -> list[Relaxation]:
+    """Several weather years all start and end at one level, so that they join."""
+    relax = partial(Subproblem.relaxation, units=np.array(fleet, dtype=float), aims=aims)
+    relaxations = in_threads(relax, subproblems)
+    if len(relaxations) == 1 or not (stores := relaxations[0].trajectory.usable):
+        return relaxations
+    levels = {
+        name: float(np.median([each.trajectory.usable[name][-1] for each in relaxations])) for name in stores
+    }
+    return in_threads(partial(relax, levels=levels), subproblems)

@@ -1,0 +1,69 @@
+"""The fleets that have been priced in full, and the best of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from plant.workers import Pool, cores, with_helpers
+from sizing.benders.search import Sizer
+from sizing.benders.subproblem import Aims
+from sizing.fleet_options import Fleet
+from sizing.fleet_run import FleetRun
+from sizing.limits import tightened
+from sizing.pricing.fleet_dispatch import fleet_job
+
+RETRIES = 2  # at aiming further within a limit that on/off decisions have broken
+WORTH_A_HELPER = 2000  # steps: fewer are dispatched before a child process has started
+
+
+@dataclass(frozen=True)
+class FullPrice:
+    cost: float  # economic
+    net_present_cost: float
+    excesses: dict[str, float]
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return bool(self.excesses), self.cost
+
+
+class PricedFleets:
+    """Only the best fleet's dispatch is kept."""
+
+    def __init__(self, sizer: Sizer, report: Callable[["PricedFleets", float], None]) -> None:
+        self.sizer, self._report, self._pool = sizer, report, Pool()
+        self.prices: dict[Fleet, FullPrice] = {}
+        self.best: tuple[Fleet, FleetRun] | None = None
+        steps = sum(len(period.timeline) for period in sizer.life.periods)
+        self._helpers = cores() - 1 if steps >= WORTH_A_HELPER else 0
+
+    def __enter__(self) -> "PricedFleets":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.close()
+
+    def runs(self, fleets: Sequence[Fleet], aims: Aims) -> list[FleetRun]:
+        sizer = self.sizer
+        jobs = {str(fleet): fleet_job(sizer, fleet, aims) for fleet in fleets}
+        done = with_helpers(jobs, self._helpers, lambda _, part: self._report(self, part), self._pool)
+        return [FleetRun(sizer.installed(sizer.inputs.site, f), sizer.life, *done[str(f)]) for f in fleets]
+
+    def add(self, fleets: Sequence[Fleet], aims: Aims) -> None:
+        for fleet, first in zip(fleets, self.runs(fleets, aims), strict=True):
+            wanted = self.best is None or (False, first.economic_cost) < self.prices[self.best[0]].rank
+            run = self.within_limits(fleet, first, aims) if wanted else first
+            price = FullPrice(run.economic_cost, run.net_present_cost, run.excesses)
+            if self.best is None or price.rank < self.prices[self.best[0]].rank or fleet == self.best[0]:
+                self.best = fleet, run
+            self.prices[fleet] = price
+
+    def within_limits(self, fleet: Fleet, run: FleetRun, aims: Aims) -> FleetRun:
+        """On/off decisions can push a year over a limit. Then aim further within it, while that helps."""
+        for _ in range(RETRIES):
+            if (limits := tightened(aims.limits, run.excesses)) == aims.limits:
+                break
+            (other,) = self.runs([fleet], aims := aims._replace(limits=limits))
+            if any(excess >= run.excesses.get(key, 0.0) for key, excess in other.excesses.items()):
+                break
+            run = other
+        return run

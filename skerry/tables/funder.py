@@ -1,0 +1,177 @@
+"""A study's figures as a funder reads them: rounded, and in plain words. Each is from summary.json."""
+
+import calendar
+import math
+from typing import Any
+
+from skerry.tables.common import Rows, amount, percent, price, years_text
+
+ASSUMPTIONS = {"fuel_price": "Fuel", "grid_price": "Grid power", "demand": "Demand"}
+
+
+def rounded(value: float, beside: float | None = None) -> str:
+    """To three figures; or, in a table, to the fourth figure of the largest that it stands `beside`."""
+    size, figures = (value, 3) if beside is None else (beside, 4)
+    decimals = min(figures - 1 - math.floor(math.log10(abs(size))), 1) if abs(size) >= 0.05 else 0
+    return amount(round(value, decimals), max(decimals, 0))
+
+
+def headline(totals: dict[str, Any], currency: str) -> Rows:
+    rows: Rows = [
+        ("to build", f"{rounded(totals['capital'])} {currency}"),
+        ("net present cost", f"{rounded(totals['net_present_cost'])} {currency}"),
+    ]
+    if totals["cost_of_energy"] is not None:
+        rows.append(("cost of a kWh", f"{price(totals['cost_of_energy'])} {currency}"))
+    if hydrogen := totals["cost_of_hydrogen"]:
+        rows.append(("cost of a kg of hydrogen, before sales", f"{price(hydrogen['discounted'])} {currency}"))
+    rows += [
+        ("of the energy is renewable", f"{totals['renewable_fraction']:.0%}"),
+        ("of demand goes unserved", percent(totals["unserved_fraction"])),
+    ]
+    if (base := totals["base"]) and totals["capital"] > base["capital"]:
+        rows.append(("to pay back, against the base plant", years_text(base["payback_years"])))
+    return rows
+
+
+def year_rows(totals: dict[str, Any], currency: str) -> Rows:
+    figures = {
+        "peak_load_kw": ("Peak demand", "kW"),
+        "load_kwh": ("Demand", "kWh"),
+        "unserved_kwh": ("Unserved", "kWh"),
+        "unmet_kwh": ("Needs of pumps and the like that are not met", "kWh"),
+        "interrupted_kwh": ("Interrupted by contract", "kWh"),
+        "curtailed_kwh": ("Sun and wind that find no use", "kWh"),
+        "exported_kwh": ("Exported", "kWh"),
+        "outage_hours": ("Grid outages", "hours"),
+        "fuel_litres": ("Fuel burnt", "litres"),
+        "co2_kg": ("CO₂", "kg"),
+        "hydrogen_made_kg": ("Hydrogen made", "kg"),
+        "hydrogen_sold_kg": ("Hydrogen sold", "kg"),
+        "forgone_revenue": ("Sales lost to interruptions", currency),
+        "bill_increase": ("Rise in customers' bills from real-time prices", currency),
+    }
+    shown = (key for key in figures if totals.get(key) or key == "unserved_kwh")
+    return [(figures[key][0], f"{rounded(totals[key])} {figures[key][1]}") for key in shown]
+
+
+def month_rows(totals: dict[str, Any]) -> Rows:
+    months = totals["by_month"]
+    largest = max(max([month["load_kwh"], *month["output_kwh"].values()]) for month in months)
+    return [
+        (
+            calendar.month_name[month["month"]],
+            *(rounded(kwh, largest) for kwh in (month["load_kwh"], *month["output_kwh"].values())),
+            rounded(month["unserved_kwh"]),
+        )
+        for month in months
+    ]
+
+
+def controller_rows(check: dict[str, Any], currency: str) -> Rows:
+    """With perfect foresight, and under the controller."""
+    labels = {
+        "net_present_cost": f"Net present cost, {currency}",
+        "operating_cost": f"Operating cost a year, {currency}",
+        "fuel_litres": "Fuel a year, litres",
+        "co2_kg": "CO₂ a year, kg",
+        "unserved_kwh": "Unserved a year, kWh",
+        "worst_unserved_fraction": "Unserved in the worst year",
+        "renewable_fraction": "Renewable share",
+    }
+    sides = check["foresight"], check["controller"]
+    return [
+        (
+            label,
+            *(
+                percent(s[key]) if key.endswith("fraction") else rounded(s[key], sides[0][key] or None)
+                for s in sides
+            ),
+        )
+        for key, label in labels.items()
+        if any(side[key] for side in sides) or "unserved" in key
+    ]
+
+
+def endurance_text(endurance: dict[str, Any]) -> str:
+    def hours(key: str) -> str:
+        longest = endurance["survived"][-1]["hours"]
+        return f"over {longest // 24} days" if endurance[key] >= longest else f"{endurance[key]:g} hours"
+
+    if not endurance["max_hours"]:
+        return "If the grid failed, the site could not carry its whole demand at any hour."
+    return (
+        f"If the grid failed, the site would carry its whole demand for {hours('median_hours')} typically, "
+        f"and {hours('min_hours')} at worst."
+    )
+
+
+def endurance_rows(endurance: dict[str, Any]) -> Rows:
+    def span(hours: int) -> str:
+        return f"{hours // 24} days" if hours >= 48 else f"{hours} hours" if hours > 1 else "1 hour"
+
+    shares = [each["share"] for each in endurance["survived"]]
+    shown = endurance["survived"][: sum(share > 0 for share in shares) + 1]
+    return [(span(each["hours"]), f"{math.floor(100 * each['share'])}%") for each in shown]
+
+
+def base_rows(totals: dict[str, Any]) -> Rows:
+    base = totals["base"]
+    labels = {
+        "net_present_cost": "Net present cost",
+        "capital": "Cost to build",
+        "fuel_litres": "Fuel a year, litres",
+        "co2_kg": "CO₂ a year, kg",
+    }
+    rows: Rows = [
+        (label, rounded(totals[k]), rounded(base[k])) for k, label in labels.items() if totals[k] or base[k]
+    ]
+    if totals["cost_of_energy"] is not None and base["cost_of_energy"] is not None:
+        rows.append(("Cost of a kWh", price(totals["cost_of_energy"]), price(base["cost_of_energy"])))
+    return rows
+
+
+def owner_rows(owner: dict[str, Any], currency: str) -> Rows:
+    sums = {
+        "grant": "Grant",
+        "loan": "Loan",
+        "equity": "The owner's own money",
+        "repayment_per_year": "Repayment each year",
+    }
+    rows: Rows = [(label, f"{rounded(owner[key])} {currency}") for key, label in sums.items() if owner[key]]
+    if owner["break_even_tariff"] is not None:
+        rows.append(("Tariff that breaks even", f"{price(owner['break_even_tariff'])} {currency}/kWh"))
+    if owner["tariff"]:
+        rows.append(("Tariff that is charged", f"{price(owner['tariff'])} {currency}/kWh"))
+        rows.append(("Net present value to the owner", f"{rounded(owner['net_present_value'])} {currency}"))
+        rows.append(
+            ("Return on the owner's money", "none" if owner["irr"] is None else f"{owner['irr']:.1%}")
+        )
+    if owner["min_debt_cover"] is not None:
+        rows.append(("Lowest debt service cover", f"{owner['min_debt_cover']:.2f} times"))
+    return rows
+
+
+def sensitivity_table(totals: dict[str, Any], discount_rate: float) -> tuple[list[str], Rows]:
+    cost, base = totals["net_present_cost"], totals["base"]
+    usual = {
+        "base_net_present_cost": base and base["net_present_cost"],
+        "unserved_fraction": totals["unserved_fraction"],
+    }
+    rows: Rows = []
+    for case in [{"assumption": "", "change": 0.0, "net_present_cost": cost} | usual, *totals["sensitivity"]]:
+        key, change, theirs = case["assumption"], case["change"], case["base_net_present_cost"]
+        higher, lower = ("higher", "lower") if key == "demand" else ("dearer", "cheaper")
+        name = f"{ASSUMPTIONS.get(key)} {abs(change):.0%} {higher if change > 0 else lower}"
+        if key not in ASSUMPTIONS:
+            name = f"Discount rate of {100 * (discount_rate + change):.3g}%" if key else "As assumed"
+        rows.append(
+            (
+                name,
+                rounded(case["net_present_cost"], cost),
+                f"{(case['net_present_cost'] - cost) / abs(cost):+.1%}" if key and cost else "",
+                *(["" if theirs is None else rounded(theirs, cost)] if base else []),
+                "" if case["unserved_fraction"] is None else percent(case["unserved_fraction"]),
+            )
+        )
+    return ["If", "Net present cost", "Change", *(["The base plant"] if base else []), "Unserved"], rows
