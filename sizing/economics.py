@@ -96,13 +96,18 @@ def life_in_years(bought: Purchase, units: int, use_per_year: float) -> float | 
     return min(units * bought.unit_life_in_use / use_per_year, bought.cost.life_years)
 
 
+def mean_use(uses: Sequence[float], rate: float) -> float:
+    """Of each year's, weighted as that year's costs are."""
+    return float(np.average(uses, weights=(1 + rate) ** -np.arange(float(len(uses)))))
+
+
 def owning_parts(
-    bought: Purchase, years: int, units: int, uses: Sequence[float] = (0.0,)
+    bought: Purchase, years: int, units: int, uses: Sequence[float] = (0.0,), rate: float = 0.0
 ) -> dict[str, list[Payment]]:
     """By the name of each of its priced parts. `uses` are those of each year."""
     parts = {}
     for name, cost in bought.priced_parts.items():
-        life_years = life_in_years(bought, units, float(np.mean(uses))) if bought.unit_life_in_use else None
+        life_years = life_in_years(bought, units, mean_use(uses, rate)) if bought.unit_life_in_use else None
         parts[name] = owning(cost, years, units, bought.existing, life_years)
     if bought.upkeep_per_use:
         parts[bought.name] += yearly("upkeep", (bought.upkeep_per_use * use for use in uses))

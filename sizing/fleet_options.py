@@ -38,7 +38,13 @@ def owning_all(
     """The payments for these and for the project's other costs, by name. `uses` are those of each year."""
     parts: dict[str, list[Payment]] = {}
     for each in bought:
-        parts |= owning_parts(each, economics.years, each.unit_count, (uses or {}).get(each.name, [0.0]))
+        parts |= owning_parts(
+            each,
+            economics.years,
+            each.unit_count,
+            (uses or {}).get(each.name, [0.0]),
+            economics.discount_rate,
+        )
     return parts | {name: owning(cost, economics.years) for name, cost in economics.other_costs.items()}
 
 

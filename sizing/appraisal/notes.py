@@ -40,7 +40,8 @@ def study_notes(study: Study) -> list[str]:
 
 def hardest_days_note(check: dict[str, Any]) -> str:
     shed_kwh, other_kwh, allowed_kwh = (f"{check[key]:,.{1 if check[key] < 100 else 0}f}" for key in AMOUNTS)
-    shed = f"the controller left {shed_kwh} kWh unserved on the {check['days']:.3g} hardest days"
+    days = f"{check['days']:.3g} hardest days" if check["days"] > 1 else "hardest day"
+    shed = f"the controller left {shed_kwh} kWh unserved on the {days}"
     shed += f", and other days add at least {other_kwh}" if check["other_days_kwh"] >= 0.05 else ""
     if check["passed"]:
         return f"Of {allowed_kwh} kWh that may go unserved, {shed}. Only --verify replays the whole series."

@@ -79,7 +79,8 @@ def summarise(study: Study) -> dict[str, Any]:
 
 def life_totals(run: FleetRun, base: FleetRun | None) -> dict[str, Any]:
     """What a fleet costs over the project's life, under the policy that it was run with."""
-    rate, uses = run.terms.discount_rate, {name: float(np.mean(each)) for name, each in run.uses.items()}
+    rate = run.terms.discount_rate
+    uses = {name: economics.mean_use(each, rate) for name, each in run.uses.items()}
     installed = (each for each in run.site.purchases.values() if each.unit_count and each.cost)
     return {
         "net_present_cost": run.net_present_cost,

@@ -107,7 +107,7 @@ def settings(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
             and (name in value.model_fields_set or (item and not hasattr(value, "file")))
         }
     if isinstance(value, dict):
-        for name, item in value.items():
+        for name, item in sorted(value.items(), key=lambda pair: pair[0] != "type"):
             yield from settings(item, *keys, str(name))
     elif value is not None and keys[-1:] == ("type",):
         yield "Kind", name_of(value)

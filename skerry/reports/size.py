@@ -124,13 +124,14 @@ def _fleet_table(offered: Site, totals: dict[str, Any]) -> tuple[list[str], Rows
     for name, each in offered.purchases.items():
         count, (size, unit) = totals["units"][name], each.unit_size
         existing = f" ({each.existing_units} existing)" if each.existing_units else ""
+        installed = f"{count * size:,g} {unit}" if count else ""
+        if count and name in totals["battery_cycles"]:
+            installed += f", {offered.with_units(totals['units']).assets[name].rated_kw:,.5g} kW"
         figures = (
             rounded(totals[key][name]).removesuffix(".0") if count and name in totals[key] else ""
             for key in columns
         )
-        rows.append(
-            (name_of(name), f"{count}{existing}", f"{count * size:,g} {unit}" if count else "", *figures)
-        )
+        rows.append((name_of(name), f"{count}{existing}", installed, *figures))
     return ["", "Units", "Installed", *columns.values()], rows
 
 

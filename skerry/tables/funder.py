@@ -17,9 +17,10 @@ def rounded(value: float, beside: float | None = None) -> str:
 
 
 def headline(totals: dict[str, Any], currency: str) -> Rows:
+    cost = totals["net_present_cost"]
     rows: Rows = [
-        ("to build", f"{rounded(totals['capital'])} {currency}"),
-        ("net present cost", f"{rounded(totals['net_present_cost'])} {currency}"),
+        ("to build", f"{rounded(totals['capital'], cost)} {currency}"),
+        ("net present cost", f"{rounded(cost, cost)} {currency}"),
     ]
     if totals["cost_of_energy"] is not None:
         rows.append(("cost of a kWh", f"{price(totals['cost_of_energy'])} {currency}"))
@@ -124,7 +125,9 @@ def base_rows(totals: dict[str, Any]) -> Rows:
         "co2_kg": "CO₂ a year, kg",
     }
     rows: Rows = [
-        (label, rounded(totals[k]), rounded(base[k])) for k, label in labels.items() if totals[k] or base[k]
+        (label, *(rounded(each[k], totals[k] or None) for each in (totals, base)))
+        for k, label in labels.items()
+        if totals[k] or base[k]
     ]
     if totals["cost_of_energy"] is not None and base["cost_of_energy"] is not None:
         rows.append(("Cost of a kWh", price(totals["cost_of_energy"]), price(base["cost_of_energy"])))
