@@ -82,11 +82,12 @@ class Window:
         return self.state.assets[asset] if self.state else AssetState()
 
     def series(self, key: str) -> Floats:
+        """What a template takes for `values`. It may have a row for each of several scenarios."""
         return self.conditions.series[key]
 
     def values(self, key: str) -> list[Term]:
         """A series, by step. A block may add and multiply these, but not branch on them."""
-        return list(self.series(key).tolist())
+        return list(self.conditions.series[key].tolist())
 
     def given(self, read: Callable[[Any], float]) -> Term:
         """A number that is read from the window. The same holds of it."""

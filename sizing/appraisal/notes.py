@@ -13,6 +13,7 @@ from sizing.fleet_options import require_economics
 from sizing.fleet_run import FleetRun
 from sizing.limits import yearly_limits
 from sizing.periods import weather_span
+from sizing.pricing.fleet_dispatch import RUNNING_RESERVE
 from sizing.study import Study
 from sizing.whole_year import year_scale
 
@@ -128,7 +129,8 @@ def _on_the_answer(study: Study) -> Iterator[str]:
             "To prevent it, set limits.max_unserved_fraction."
         )
     if study.left_out and study.gap >= NOTABLE_GAP and not study.checks:
-        *others, last = study.left_out
+        unheld = () if any(dict(run.site.control.reserve).values()) else (RUNNING_RESERVE,)
+        *others, last = [each for each in study.left_out if each not in unheld] or ["the sources on line"]
         causes = f"{', '.join(others)} and {last}" if others else last
         yield f"The gap is from a bound that does not fully count {causes}, so no fleet may reach it."
     if study.cut_short and study.gap >= NOTABLE_GAP:

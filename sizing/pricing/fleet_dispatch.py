@@ -24,6 +24,7 @@ from sizing.operating_reserve import require_reserve
 from sizing.whole_year import day_shares, month_weights
 
 CLOSED = 1e-3  # kWh or kg
+RUNNING_RESERVE = "the running reserve"
 MIN_SHED = "load.min_shed_kw"  # for the peaks within a step
 
 
@@ -36,7 +37,7 @@ def left_out(site: Site, conditions: Conditions) -> list[str]:
     """In words, what the search's model cannot see of this fleet, at worst."""
     at_worst = {m.name: [-m.rated_kw if m.draws_only else 0.0] for m in site.machines}
     lacking = lacks_reserve(site, reserved(site, conditions), at_worst)
-    return on_off_limits(site, conditions) + ["the running reserve"] * lacking
+    return on_off_limits(site, conditions) + [RUNNING_RESERVE] * lacking
 
 
 class _StudyConstraints(DayConstraints):

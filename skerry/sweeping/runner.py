@@ -39,6 +39,7 @@ FIGURES = (
     "base.payback_years",
     "base.irr",
     "gap",
+    "hardest_days.passed",
 )
 
 

@@ -105,6 +105,7 @@ def comparison_table(rows: list[dict[str, Any]], brief: bool = False) -> tuple[l
         "cost_of_energy": ("Per kWh", price),
         "cost_of_hydrogen.discounted": ("Per kg H₂", price),
         "unserved_fraction": ("Unserved", percent),
+        "hardest_days.passed": ("Hardest days", lambda passed: "held" if passed else "limit broken"),
     }
     if len({row["currency"] for row in rows} - {None}) > 1:
         formats = {"currency": ("Currency", str)} | formats

@@ -74,7 +74,7 @@ def test_a_note_names_only_the_causes_that_the_site_has(tmp_path):
     assets = {"diesel": DIESEL | {"idle_litres_per_hour_per_kw": 0.08}}
     (note,) = (n for n in sized(tmp_path, assets, control=NO_RESERVE).summary["notes"] if "bound" in n)
     assert "idling" in note
-    assert not any(cause in note for cause in ("minimum", "starts", "floor", "export"))
+    assert not any(cause in note for cause in ("minimum", "starts", "floor", "export", "reserve"))
 
 
 def test_the_base_keeps_what_exists(tmp_path):

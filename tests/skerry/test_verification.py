@@ -117,3 +117,11 @@ def test_another_limit_that_the_controller_breaks_is_named(tmp_path):
     site = site_to_size(tmp_path, assets, SERIES, limits={"min_renewable_fraction": 0.99})
     notes = skerry.size(site, verify=True).summary["notes"]
     assert any("does not keep limits.min_renewable_fraction in service" in note for note in notes)
+
+
+def test_a_sweep_shows_which_cases_break_their_limit_in_service(tmp_path):
+    rows = skerry.sweep(
+        surprised(tmp_path), tmp_path / "out", vary={"assets.diesel.units": [1, 2]}, workers=1
+    )
+    assert [row["hardest_days.passed"] for row in rows] == [False, True]
+    assert "limit broken" in (tmp_path / "out" / "report.html").read_text()

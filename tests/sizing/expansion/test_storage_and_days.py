@@ -71,7 +71,7 @@ def test_a_monthly_peak_charge_is_paid_once_a_month_on_representative_days(tmp_p
     grid = {"type": "grid", "import_max_kw": 99, "import_price": 0, "peak_charge_per_kw": 3}
     load = [10] * 24 * 31 + [20] * 24 * 30
     plan = planned(tmp_path, {"grid": grid}, {"load": load}, days=2, years=1)
-    assert plan.summary["operating_cost"] == approx(3 * (10 + 20) * 365 / 61)
+    assert plan.summary["operating_cost"] == approx(3 * (10 + 20) / 2 * 12)
 
 
 def test_coarse_steps_keep_the_energy_and_flatter_the_weather(tmp_path):
