@@ -28,7 +28,7 @@ class DemandCases:
     """The relaxed dispatch is solved again for each, on a core that a fleet's full pricing leaves idle."""
 
     def __init__(self, sizer: Sizer) -> None:
-        self._sizer, self._aside = sizer, ThreadPoolExecutor(1)
+        self._sizer, self._aside = sizer, ThreadPoolExecutor(2)
         self._begun: dict[Fleet, dict[float, Future[tuple[float, float]]]] = {}
 
     def __enter__(self) -> "DemandCases":
@@ -52,7 +52,7 @@ class DemandCases:
             return cost, unserved
 
         self._begun[fleet] = {
-            change: self._aside.submit(figures, change) for change in (0.0, -DEMAND_CHANGE, DEMAND_CHANGE)
+            change: self._aside.submit(figures, change) for change in (DEMAND_CHANGE, -DEMAND_CHANGE, 0.0)
         }
 
     def of(self, fleet: Fleet) -> list[DemandCase]:
@@ -62,7 +62,7 @@ class DemandCases:
         usual = solves[0.0].result()
         return [
             DemandCase(change, *np.subtract(each.result(), usual).tolist())
-            for change, each in solves.items()
+            for change, each in sorted(solves.items())
             if change
         ]
 

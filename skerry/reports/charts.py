@@ -1,9 +1,10 @@
 """Charts of a dispatch, as SVG to place in a page."""
 
 import io
+import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
@@ -13,6 +14,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from plant.simulation.results import Dispatch
 from plant.timeline import Floats
@@ -20,6 +22,7 @@ from skerry.reports.assumptions import name_of
 
 INTERRUPTED, UNSERVED, INK = "#e69f00", "#d53000", "#1c2733"
 UNCOLOURED = "#44aa99"  # for an asset that has no colour of its own
+WIDTH_INCHES, LETTER_INCHES = 9.5, 0.085
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "skerry",  # so the same input gives the same file
@@ -37,14 +40,34 @@ STYLE: dict[Any, Any] = {
 def chart(draw: Callable[[Axes], None], height_inches: float = 3.2) -> Markup:
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # the browser draws the text
-        figure = Figure(figsize=(9.5, height_inches), layout="constrained")
+        figure = Figure(figsize=(WIDTH_INCHES, height_inches))
         draw(axes := figure.add_subplot())
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        _fit(axes, height_inches)
         figure.savefig(
             text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     return Markup(text.getvalue()[text.getvalue().index("<svg") :])
+
+
+def _fit(axes: Axes, height_inches: float) -> None:
+    """Leave room for the labels by their length. A layout engine would draw the whole chart twice."""
+
+    def inches(texts: Iterable[Text]) -> float:
+        lines = (line for text in texts for line in text.get_text().splitlines())
+        return LETTER_INCHES * max((len(line) + sum(map(_is_wide, line)) for line in lines), default=0)
+
+    legend = axes.get_legend()
+    left = min(0.2 + inches(axes.get_yticklabels()) + 0.3 * bool(axes.get_ylabel()), WIDTH_INCHES / 2.5)
+    right = min(0.8 + inches(legend.get_texts()), WIDTH_INCHES / 2.5) if legend else 0.5
+    bottom = 0.35 + 0.22 * bool(axes.get_xlabel())
+    width, height = 1 - (left + right) / WIDTH_INCHES, 1 - (bottom + 0.2) / height_inches
+    axes.set_position((left / WIDTH_INCHES, bottom / height_inches, width, height))
+
+
+def _is_wide(letter: str) -> bool:
+    return unicodedata.east_asian_width(letter) in "WF"
 
 
 def time_axis(axes: Axes, dispatch: Dispatch) -> Floats:
