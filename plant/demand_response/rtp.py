@@ -210,7 +210,7 @@ class RTP(Section):
             excess += sum(kwh * overcharge[t] for t, kwh in base_kwh.items())
             relations[day, "energy"] = shift_kwh - gained[day] + lost[day] == 0
             relations[day, "bill"] = excess - overpaid[day] <= 0
-        window.may_wait(add_constraints(block, "daily", relations)[1::2])
+        add_constraints(block, "daily", relations)
         # Dearer than shedding, so that no shortage makes it pay to break them; the bill comes first.
         price = 2 * window.unserved_cost_per_kwh
         return price * (sum(gained) + sum(lost) + 5 / self.flat_price * sum(overpaid))

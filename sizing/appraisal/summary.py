@@ -236,6 +236,7 @@ def _against_base(run: FleetRun, base: FleetRun) -> dict[str, Any]:
         "cost_of_energy": base.cost_of_energy,
         "fuel_litres": base.first_year.fuel_litres,
         "co2_kg": base.first_year.co2_kg,
+        "unserved_kwh": base.first_year.unserved_kwh,
         "cash_flow": by_year(base.payments, terms.years),
         "payback_years": economics.payback_years(extra, terms.years),
         "discounted_payback_years": economics.payback_years(extra, terms.years, terms.discount_rate),

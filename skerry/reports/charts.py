@@ -62,6 +62,7 @@ def _fit(axes: Axes, height_inches: float) -> None:
     left = min(0.2 + inches(axes.get_yticklabels()) + 0.3 * bool(axes.get_ylabel()), WIDTH_INCHES / 2.5)
     right = min(0.8 + inches(legend.get_texts()), WIDTH_INCHES / 2.5) if legend else 0.5
     bottom = 0.35 + 0.22 * bool(axes.get_xlabel())
+    bottom += inches(text for text in axes.get_xticklabels() if text.get_rotation())
     width, height = 1 - (left + right) / WIDTH_INCHES, 1 - (bottom + 0.2) / height_inches
     axes.set_position((left / WIDTH_INCHES, bottom / height_inches, width, height))
 

@@ -25,7 +25,9 @@ def headline(totals: dict[str, Any], currency: str) -> Rows:
     if totals["cost_of_energy"] is not None:
         rows.append(("cost of a kWh", f"{price(totals['cost_of_energy'])} {currency}"))
     if hydrogen := totals["cost_of_hydrogen"]:
-        rows.append(("cost of a kg of hydrogen, before sales", f"{price(hydrogen['discounted'])} {currency}"))
+        rows.append(
+            ("cost of a kg of hydrogen, before sales", f"{rounded(hydrogen['discounted'])} {currency}")
+        )
     rows += [
         ("of the energy is renewable", f"{totals['renewable_fraction']:.0%}"),
         ("of demand goes unserved", percent(totals["unserved_fraction"])),
@@ -121,6 +123,7 @@ def base_rows(totals: dict[str, Any]) -> Rows:
     labels = {
         "net_present_cost": "Net present cost",
         "capital": "Cost to build",
+        "unserved_kwh": "Unserved a year, kWh",
         "fuel_litres": "Fuel a year, litres",
         "co2_kg": "CO₂ a year, kg",
     }
@@ -141,14 +144,19 @@ def owner_rows(owner: dict[str, Any], currency: str) -> Rows:
         "equity": "The owner's own money",
         "repayment_per_year": "Repayment each year",
     }
-    rows: Rows = [(label, f"{rounded(owner[key])} {currency}") for key, label in sums.items() if owner[key]]
+    rows: Rows = [
+        (label, f"{rounded(owner[key], owner[key])} {currency}") for key, label in sums.items() if owner[key]
+    ]
     if owner["break_even_tariff"] is not None:
         rows.append(("Tariff that breaks even", f"{price(owner['break_even_tariff'])} {currency}/kWh"))
     if owner["tariff"]:
         rows.append(("Tariff that is charged", f"{price(owner['tariff'])} {currency}/kWh"))
         rows.append(("Net present value to the owner", f"{rounded(owner['net_present_value'])} {currency}"))
         rows.append(
-            ("Return on the owner's money", "none" if owner["irr"] is None else f"{owner['irr']:.1%}")
+            (
+                "Return on the owner's money",
+                "none" if owner["irr"] is None else f"{amount(100 * owner['irr'], 1)}%",
+            )
         )
     if owner["min_debt_cover"] is not None:
         rows.append(("Lowest debt service cover", f"{owner['min_debt_cover']:.2f} times"))
