@@ -125,6 +125,7 @@ def main(parts: list[str], scratch: Path) -> None:
     for name in examples.names() if "examples" in parts else ():
         examples.write(name, scratch / name)
         size(name, scratch / name / "site.yaml", scratch)
+    for name in examples.names() if "examples" in parts else ():  # last, or its memory would count as theirs
         time_check(name, scratch / name / "site.yaml")
     for name in examples.names() if "cases" in parts else ():
         examples.write(name, scratch / name)

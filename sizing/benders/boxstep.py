@@ -58,6 +58,7 @@ def search(
     cuts: list[BendersCut],
     gap: float,
     report: Callable[[SearchStatus], None],
+    at_once: int,
 ) -> SearchStatus:
     """Add to `evaluations` and `cuts` until no fleet can be cheaper than the best by more than `gap`.
 
@@ -77,7 +78,7 @@ def search(
             for each in _in_boxes(master, options, best.units, best.cost - aim * size)
             if each not in tried
         )
-        fleets = list(dict.fromkeys([*islice(near, AT_ONCE), hopeful]))[:AT_ONCE]
+        fleets = list(dict.fromkeys([*islice(near, at_once), hopeful]))[:at_once]
         more = evaluate(fleets, best.cost + HOPELESS * size)
         evaluations += more
         cuts += [each.cut for each in more]

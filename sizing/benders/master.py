@@ -8,7 +8,7 @@ minimise  owning(n) + θ   subject to  θ ≥ intercept[k] + gradient[k] · n  f
 | θ         | currency | The present cost of operating it, which is convex in n  |
 
 A cost with an economy of scale lies above its chord over any range of counts, so each node's LP takes the
-chords over its own ranges (Falk and Soland 1969). HiGHS's own search needs ten times as long for that.
+chords over its own ranges (Falk and Soland 1969).
 """
 
 import heapq

@@ -20,7 +20,7 @@ from plant.optimisation.highs import run
 from plant.site import Site
 from plant.timeline import Floats, Timeline
 from plant.timeseries.inputs import Inputs
-from sizing.benders.boxstep import Evaluation, SearchStatus, box_about, search
+from sizing.benders.boxstep import AT_ONCE, Evaluation, SearchStatus, box_about, search
 from sizing.benders.cycle import RelaxedCycle
 from sizing.benders.master import BendersCut, MasterProblem
 from sizing.benders.subproblem import Aims, Subproblem, SubproblemResult, in_threads
@@ -151,8 +151,11 @@ class Sizer:
 
     def _search(self, options: FleetOptions) -> SearchStatus:
         """Raise the price of breaking a limit until the cheapest fleet keeps it. The cuts stay valid."""
+        at_once = max(AT_ONCE // len(self.subproblems), 1)  # several periods keep the cores busy already
         while True:
-            status = search(self._evaluate_each, options, self.evaluations, self.cuts, self._gap, self._tell)
+            status = search(
+                self._evaluate_each, options, self.evaluations, self.cuts, self._gap, self._tell, at_once
+            )
             if not status.best.excesses:
                 return status
             within = [each for each in self.evaluations if each.within_limits]
