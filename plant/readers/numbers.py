@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from plant.readers.table import Table, TableColumn
+from plant.readers.table import Flags, Table, TableColumn, Texts
 from plant.timeline import Floats
 
 MARKER = re.compile(
@@ -39,6 +39,13 @@ def read_numbers(table: Table, column: TableColumn, decimal: str | None = None) 
     if high.any() and (others := values[~high & ~np.isnan(values)]).size:
         values[high & (values > HIGH_MARKER_RATIO * np.abs(others).max())] = np.nan
     return np.asarray(values + 0.0)  # -0.0 becomes 0.0
+
+
+def lacks_reading(cells: Texts | Floats, or_zero: bool = False) -> Flags:
+    """For a few cells, which need not be numbers."""
+    nothing = "|".join(re.escape(f"{marker:g}") for marker in LOW_MARKERS) + ("|-?0" if or_zero else "")
+    pattern = re.compile(rf"{MARKER.pattern}|({nothing})([.,]0*)?", re.I)
+    return np.array([bool(pattern.fullmatch(str(cell))) for cell in cells], bool)
 
 
 def _parse(table: Table, column: TableColumn, decimal: str | None) -> Floats:

@@ -22,6 +22,7 @@ MAX_COLUMNS = 2_000  # room for a column to each meter or each minute of the day
 MAX_CELLS = 60_000_000  # about 1 GB, at 16 bytes each
 MAX_NAMES_SHOWN = 40  # of a table's columns in a message: enough to choose from, without filling the screen
 COARSEST_STEP_S = 3 * HOUR_S  # longer steps hide the day's shape: its peaks, its noon and its night
+JITTER = 0.1  # of a step: how far a logger's stamp may stray from the grid and still be on it
 
 # Clocks that are known only once the site is.
 LOCAL = "the site's local time"

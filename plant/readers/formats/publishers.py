@@ -8,7 +8,7 @@ import numpy as np
 from plant.readers.formats.layout import Above
 from plant.readers.numbers import read_numbers
 from plant.readers.table import LOCAL, SOLAR, STANDARD, Table, TableColumn, fold, without_brackets
-from plant.readers.times import timestamps as stamp
+from plant.readers.times import zones
 from plant.readers.units import LOAD, OUTPUT
 from plant.timeline import HOUR_S
 
@@ -94,7 +94,7 @@ def recognise(table: Table, above: Above) -> None:
         label(table, HOMER)
     elif table.stamps is None and [column.name for column in table.columns] == ["column 1"]:
         table.format = "homer-load"
-    elif table.stamps and not table.clocks and (mentioned := stamp.zone_in(text)):
+    elif table.stamps and not table.clocks and (mentioned := zones.zone_in(text)):
         table.clocks = (LOCAL, mentioned)  # the remark may be about the rows, or only about the export
     label(table, PLAIN)
 
@@ -111,7 +111,7 @@ def label(table: Table, names: Names) -> None:
 
 
 def fixed_clock(offset_s: float, table: Table) -> timezone:
-    if not abs(offset_s) <= stamp.MAX_OFFSET_S:
+    if not abs(offset_s) <= zones.MAX_OFFSET_S:
         raise table.fault(f"states a time zone {offset_s / HOUR_S:g} hours from UTC, and there is none")
     return timezone(timedelta(seconds=offset_s))
 
@@ -157,7 +157,7 @@ def pvgis(
 
 
 def open_meteo(table: Table, offset_s: float) -> None:
-    """One offset holds for the whole file, and radiation is the mean of the step before its stamp."""
+    """One offset holds for the whole file, and radiation is the mean of the step before its zones."""
     table.format, table.clocks = "open-meteo", (fixed_clock(offset_s, table),)
     label(table, OPEN_METEO)
     for column in table.columns:

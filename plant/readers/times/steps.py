@@ -1,14 +1,14 @@
 """Puts a table's rows on even steps of real time."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
 from plant.config.fields import Source
 from plant.readers.numbers import read_numbers
 from plant.readers.table import (
+    JITTER,
     LOCAL,
     MAX_ROWS,
     SOLAR,
@@ -20,15 +20,15 @@ from plant.readers.table import (
     Table,
     count,
 )
-from plant.readers.times import daylight
+from plant.readers.times import daylight, zones
 from plant.readers.times import timestamps as stamp
+from plant.readers.times.clock_changes import real_times
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 # The intervals that loggers and publishers use; a step that is nearly one of them is taken for it.
 USUAL_STEPS_S = np.array(
     [1, 2, 5, 10, 15, 20, 30, *(60 * m for m in (1, 2, 3, 5, 10, 15, 20, 30, 60, 180, 1440))]
 )
-JITTER = 0.1  # of a step: how far a logger's stamp may stray from the grid and still be on it
 MIN_PHASE_SHARE = 0.3  # of rows that must share an offset for the grid to take it; fewer may be chance
 MAX_LAG_HOURS = 1  # of sunshine from solar noon, for a clock to fit the sun; cloud alone moves it by less
 
@@ -66,22 +66,25 @@ def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place |
     if table.mid_step and not source.stamps:
         wall -= wall % step_s
     if absolute and stamps.offsets_s is not None:
-        times, said = wall - stamps.offsets_s, "the offset in each stamp"
+        times, said = wall - ending_s - stamps.offsets_s, "the offset in each stamp"
         if source.timezone:
             notes.append("its stamps give their own offsets, so `timezone` has no effect")
         fixed: tzinfo | None = timezone(timedelta(seconds=stamps.offsets_s[0]))
     else:
-        clock = _choose_clock(table, source, wall + (step_s / 2 - ending_s), zone, place, notes)
+        clock, sure = _choose_clock(table, source, wall + (step_s / 2 - ending_s), zone, place, notes)
         if clock is None and (stamps.typical or table.stamps is None):
             clock = STANDARD
         shown = _zone_of(clock, wall, zone, table.place or place)
-        times = _real_times(wall, shown, ending_s, source, notes)
+        if isinstance(shown, timezone):
+            times = wall - ending_s - zones.offset_at(shown, 0)
+        else:
+            times = real_times(table, wall - ending_s, step_s, bool(ending_s), shown, sure, notes)
         unsure = len(table.clocks) > 1 and not (zone or source.timezone)
         said = " or ".join(map(str, table.clocks)) if unsure else str(clock or LOCAL)
         fixed = shown if not unsure and (isinstance(clock, tzinfo) or shown != UTC) else None
         if stamps.offsets_s is not None:
-            times = np.where(np.isnan(stamps.offsets_s), times, wall - stamps.offsets_s)
-    steps = _on_grid(times - ending_s, step_s, table)
+            times = np.where(np.isnan(stamps.offsets_s), times, wall - ending_s - stamps.offsets_s)
+    steps = _on_grid(times, step_s, table)
     steps.typical, steps.clock, steps.zone = stamps.typical, said, fixed
     steps.notes = notes + steps.notes
     return steps
@@ -159,46 +162,35 @@ def _is_ending(table: Table, stamps: Stamps, source: Source, step_s: float, note
     return table.ending or bool(to_24)
 
 
-def named_zone(name: str) -> tzinfo:
-    offset_s = stamp.offset_s(name)
-    return ZoneInfo(name) if offset_s is None else timezone(timedelta(seconds=offset_s))
-
-
 def _choose_clock(
     table: Table, source: Source, middles: Floats, zone: tzinfo | None, place: Place | None, notes: list[str]
-) -> FileClock | None:
+) -> tuple[FileClock | None, bool | None]:
+    """The clock, and whether the file surely follows its summer time, is doubted to, or says nothing."""
     if source.timezone:
-        return named_zone(source.timezone)
+        return zones.named_zone(source.timezone), True
+    if not table.clocks and (season := zones.season_in(table.time_name, zone, middles[0])):
+        return season[0], not season[1]  # a winter name is often used all year
     if len(table.clocks) < 2 or zone is None:
-        return table.clocks[0] if table.clocks else None
+        return (table.clocks[0], table.clocks[0] != LOCAL) if table.clocks else (None, None)
     place = table.place or place
-    zones = [_zone_of(clock, middles, zone, place) for clock in table.clocks]
-    offsets_s = [_offset_s(one, middles[0]) for one in zones]
-    if len(set(offsets_s)) == 1:
-        return zones[0]
+    choices = [_zone_of(clock, middles, zone, place) for clock in table.clocks]
+    weeks = np.append(np.arange(middles.min(), middles.max(), 7 * DAY_S), middles.max()).tolist()
+    offsets_s = [[zones.offset_at(one, time) for time in weeks] for one in choices]
+    if offsets_s[0] == offsets_s[1]:
+        return choices[0], None
+    if table.clocks[0] == LOCAL and choices[1] == zones.standard_time(zone, middles[0]):
+        return zone, False
     if place and (sunshine := table.holding("ghi")):
         values = read_numbers(table, sunshine[0], source.decimal)
-        lags = [abs(daylight.lag_hours(middles - offset_s, values, place[1])) for offset_s in offsets_s]
-        if min(lags) < MAX_LAG_HOURS:
-            best = int(np.argmin(lags))
-            notes.append(
-                f"its times were taken as {zones[best]}, which fits the sun; `timezone` overrides that"
-            )
-            return zones[best]
+        lags = [abs(daylight.lag_hours(middles - each[0], values, place[1])) for each in offsets_s]
+        if min(lags) < MAX_LAG_HOURS and lags[0] != lags[1]:
+            best = choices[int(np.argmin(lags))]
+            notes.append(f"its times were taken as {best}, which fits the sun; `timezone` overrides that")
+            return best, None
     raise table.fault(
         f"does not say whether its times are in {table.clocks[0]} or {table.clocks[1]}; "
-        f"set `timezone` to {zones[0]} or {zones[1]}"
+        f"set `timezone` to {choices[0]} or {choices[1]}"
     )
-
-
-def _offset_s(zone: tzinfo, wall: float, later: bool = False) -> float:
-    moment = (datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=wall)).replace(fold=int(later))
-    return (moment.utcoffset() or timedelta()).total_seconds()
-
-
-def _standard(zone: tzinfo, wall: float) -> tzinfo:
-    """The lower of winter's and summer's offsets, since Ireland's rules call summer its standard."""
-    return timezone(timedelta(seconds=min(_offset_s(zone, wall + days * DAY_S) for days in (0, 120, 240))))
 
 
 def _zone_of(clock: FileClock | None, wall: Floats, zone: tzinfo | None, place: Place | None) -> tzinfo:
@@ -206,57 +198,7 @@ def _zone_of(clock: FileClock | None, wall: Floats, zone: tzinfo | None, place: 
         return clock
     if clock == SOLAR and place:  # NASA POWER's is that of the nearest 15° meridian
         return timezone(timedelta(hours=round(min(max(place[1], -180), 180) / 15)))
-    return zone or UTC if clock in (None, LOCAL) else _standard(zone or UTC, wall[0])
-
-
-def _offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
-    """Each stamp's offset before and after any change of the clocks that touches it."""
-    days, day_of_row = np.unique(wall // DAY_S, return_inverse=True)
-    opening = np.array([_offset_s(zone, day * DAY_S) for day in days.tolist()])
-    closing = np.array([_offset_s(zone, (day + 1) * DAY_S, later=True) for day in days.tolist()])
-    before, after = opening[day_of_row], opening[day_of_row]
-    for row in np.flatnonzero((opening != closing)[day_of_row]).tolist():
-        before[row], after[row] = _offset_s(zone, wall[row]), _offset_s(zone, wall[row], later=True)
-    return before, after
-
-
-def _real_times(wall: Floats, zone: tzinfo, ending_s: float, source: Source, notes: list[str]) -> Floats:
-    """As the clocks change, a stamp that ends a step may show the old time or the new. One reads evenly."""
-    if isinstance(zone, timezone):
-        return wall - _offset_s(zone, 0)
-    readings = []
-    for shift_s in sorted({0, ending_s}):
-        said: list[str] = []
-        times = _on_clock(wall - shift_s, zone, source, said) + shift_s
-        readings.append((int((np.abs(np.diff(times)) != ending_s).sum()), len(said), times, said))
-    *_, times, said = min(readings, key=lambda reading: reading[:2])
-    notes += said
-    return times
-
-
-def _on_clock(wall: Floats, zone: tzinfo, source: Source, notes: list[str]) -> Floats:
-    """Real time from a clock's, and NaN for an hour that the clock skipped."""
-    before, after = _offsets(wall, zone)
-    if (skipped := before < after).any():
-        day = date.fromordinal(stamp.EPOCH + int(wall[skipped][0] // DAY_S))
-        if not source.timezone:
-            standard = _standard(zone, wall[0])
-            notes.append(
-                f"has rows in the hour that the clocks skipped on {day}, so all its times were taken as "
-                f"{standard}; `timezone` overrides that"
-            )
-            return wall - _offset_s(standard, 0)
-        notes.append(
-            f"left out {count(int(skipped.sum()), 'row')} in the hour that the clocks skipped on {day}"
-        )
-    times = np.where(skipped, np.nan, wall - before)
-    doubled = np.flatnonzero(before > after)
-    seen: set[float] = set()
-    for row in (doubled[::-1] if wall[0] > wall[-1] else doubled).tolist():
-        if wall[row] in seen:
-            times[row] = wall[row] - after[row]
-        seen.add(wall[row])
-    return times
+    return zone or UTC if clock in (None, LOCAL) else zones.standard_time(zone or UTC, wall[0])
 
 
 def _on_grid(times: Floats, step_s: float, table: Table) -> Steps:

@@ -11,6 +11,7 @@ from plant.readers.formats.cells import SAMPLE_LINES
 from plant.readers.numbers import MARKER, NUMBER, read_numbers
 from plant.readers.table import LOCAL, Flags, Stamps, Table, TableColumn, fold, without_brackets
 from plant.readers.times import timestamps as stamp
+from plant.readers.times.zones import zone_in
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 DATE, TIME, FIGURE, WORDS, EMPTY = "date", "time", "figure", "words", "empty"
@@ -75,8 +76,8 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
         return [*of_kind[TIME], *counted, *parts.values()], _undated_rows(table, of_kind[FIGURE][-1])
     table.time_name = names = " ".join(f"{column.name} {column.unit}" for column in used)
     table.ending = bool(ENDING.search(names))
-    table.clocks = (zone,) if (zone := stamp.zone_in(names)) else ()
-    if not zone and (beside := stamp.zone_in(" ".join(map(_sample, of_kind[WORDS])))):
+    table.clocks = (zone,) if (zone := zone_in(names)) else ()
+    if not zone and (beside := zone_in(" ".join(map(_sample, of_kind[WORDS])))):
         table.clocks = (LOCAL, beside)
     return used, readable
 
@@ -130,7 +131,8 @@ def _seconds(table: Table, hour: TableColumn, minute: TableColumn | None) -> Flo
     if minute is None and (hours >= 100).any() and not (hours % 100 >= 60).any():  # 1330 is half past one
         hours = hours // 100 + hours % 100 / 60
     seconds = np.round(hours * HOUR_S + (_figures(table, minute) * 60 if minute else 0))
-    return np.where((seconds >= 0) & (seconds <= DAY_S), seconds, np.nan)
+    extra = (hours == 25) & (np.roll(hours, 1) == 24)  # on the day when the clocks go back
+    return np.where((seconds >= 0) & ((seconds <= DAY_S) | extra), seconds, np.nan)
 
 
 def _from_parts(

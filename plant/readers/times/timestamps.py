@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import date, timedelta, timezone
+from datetime import date
 
 import numpy as np
 
 from plant.errors import InputError
 from plant.readers.table import Flags, Stamps
+from plant.readers.times.zones import offset_s
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 EPOCH = date(1970, 1, 1).toordinal()
@@ -17,7 +18,6 @@ EXCEL_1970 = 25_569  # a spreadsheet's serial day for 1 January 1970
 YEARS = range(1900, 2200)  # wide enough for any record or projection; a year outside it is a misreading
 NOMINAL_YEAR, NOMINAL_LEAP_YEAR = 2025, 2024  # for typical years and undated rows; any such pair would do
 CENTURY_PIVOT = 70  # two-digit years run from 1970 to 2069
-MAX_OFFSET_S = 14 * HOUR_S  # no time zone is further from UTC than the Line Islands'
 MIN_TYPICAL_DAYS = 360  # a typical year may lack a few
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -32,7 +32,6 @@ TIME = re.compile(
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>.*)",
     re.I,
 )
-OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:(?P<sign>[-+−])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?", re.I)
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", re.I)
 DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/.\s]+(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,\s]+(\d{1,4})[.,\sT_]*"
@@ -59,22 +58,6 @@ def is_date(cell: str) -> bool:
 
 def is_time_of_day(cell: str) -> bool:
     return bool(re.match(r"\d\d?(:\d\d|\s*[ap]\.?m)", cell, re.I))
-
-
-def offset_s(text: str) -> float | None:
-    """Of a zone written like Z, UTC, +06:00 or GMT-3."""
-    found = OFFSET.fullmatch(text)
-    if not text or not found:
-        return None
-    size_s = int(found["hours"] or 0) * HOUR_S + int(found["minutes"] or 0) * 60
-    return None if size_s > MAX_OFFSET_S else size_s if found["sign"] == "+" else -size_s
-
-
-def zone_in(text: str) -> timezone | None:
-    """The zone that a header or a remark names, as in `Time (GMT+6)`."""
-    found = re.search(r"(?<![a-z])(utc|gmt)(\s*[-+−]\d[\d:]*)?(?![a-z])", text, re.I)
-    seconds = offset_s(found[0]) if found else None
-    return None if seconds is None else timezone(timedelta(seconds=seconds))
 
 
 def read_stamps(
