@@ -12,7 +12,7 @@ from controller.live.adlc import LiveAdlc
 from controller.live.allocation import TAPER_S, LiveAllocation
 from controller.live.device_writes import PointWriter, Writes
 from controller.live.estimation.estimator import Estimator
-from controller.live.estimation.picture import EquipmentFault, Picture, PointValues, reading
+from controller.live.estimation.picture import DARK, EquipmentFault, Picture, PointValues, reading
 from controller.live.estimation.screening import Screen
 from controller.live.guard.fleet import UnitFleet
 from controller.live.guard.guard import Guard
@@ -63,6 +63,7 @@ class Decision:
     faults: list[EquipmentFault]
     actions: list[Action]  # the guard's
     reserve_kw: float  # what is on line, beyond what the running reserve needs; negative if it is short
+    reserve_needed_kw: float
 
 
 class LiveController:
@@ -170,10 +171,8 @@ class LiveController:
         assert self._wish
         self._wish.price = price if poll.mode != "shadow" else None
         self._in_force = {} if poll.mode == "shadow" else writes  # in shadow, something else runs the plant
-        loading = self._loading
-        return Decision(
-            authority, writes, outcome, ended_step, self._faults(), loading.actions, loading.reserve_kw
-        )
+        guarded = (self._loading.actions, self._loading.reserve_kw, self._loading.reserve_needed_kw)
+        return Decision(authority, writes, outcome, ended_step, self._faults(), *guarded)
 
     def _customers_alone(self, readings: PointValues) -> PointValues:
         """With the flexible loads that the load's meter sees taken off its reading."""
@@ -283,7 +282,7 @@ class LiveController:
         authority: Authority = "safe" if wish is None else self._supervisor.source(poll.time)
         self._wish = wish = wish or Setpoints(dict(allocation.pinned_kw))
         hold = (
-            "the follower has failed"
+            "Skerry has a fault"
             if self._follower_failure
             else "the first plan is on its way"
             if waiting
@@ -346,7 +345,7 @@ class LiveController:
         parts = (self._estimator, self._fleet, self._inverters, self._interruptions.check)
         faults = [fault for part in parts for fault in part.faults()]
         if self._picture.dark:
-            faults.append(EquipmentFault("blackout", None, "the bus is dead"))
+            faults.append(EquipmentFault("blackout", None, DARK))
         if self._follower_failure:
             faults.append(EquipmentFault("cycle_failed", None, self._follower_failure))
         return faults

@@ -1,6 +1,7 @@
-"""Plain reasons for a plan's starts, stops, interruptions and price changes.
+"""Reasons for a plan's starts, stops, interruptions and price changes, in an operator's words.
 
-Each is a limit that binds in the planned step, or a comparison of the solution's marginal values.
+Each is a limit that binds in the planned step, or a comparison of the solution's marginal values. It says how
+the comparison came out. The figures are for an analyst, who has them in the plan's `energy_value`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,10 +29,16 @@ class Change(NamedTuple):
         return f"{self.what}: {self.why}" if self.why else self.what
 
 
+def nature_of(site: Site) -> str:
+    """Such as "sun", or "sun and wind"."""
+    return " and ".join(sorted({asset.resource for asset in site.renewables if asset.unit_count}))
+
+
 class Explainer:
     def __init__(self, site: Site, state: State, outcomes: list[Outcome], plan_steps: list[PlanStep]) -> None:
         """`state` is as the plan begins, and each outcome has its step of the plan."""
         self._site, self._state, self._outcomes, self._plan_steps = site, state, outcomes, plan_steps
+        self._nature = nature_of(site) or "weather"
 
     def changes(self, step: int) -> Iterator[Change]:
         site, row = self._site, self._outcomes[step].row
@@ -45,15 +52,10 @@ class Explainer:
             )
         for machine in site.machines:
             if (running := self._runs(machine, step)) != self._runs(machine, step - 1):
-                why = (
-                    self._need_load
-                    if machine.need_kw
-                    else self._flexible_load
-                    if machine.draws_only
-                    else self._backup
-                )
                 event: Literal["start", "stop"] = "start" if running else "stop"
-                yield Change(event, machine.name, f"{machine.name} {event}s", why(machine, step, running))
+                yield Change(
+                    event, machine.name, f"{machine.name} {event}s", self._why(machine, step, running)
+                )
         if site.adlc and (groups := [name for name in site.adlc.groups if row[f"adlc_{name}"] > 1e-3]):
             hours = max(row[f"adlc_{name}"] for name in groups) * self._outcomes[step].hours
             what = f"{', '.join(groups)} cut off for up to {60 * hours:.0f} min"
@@ -62,15 +64,23 @@ class Explainer:
             what = f"the price {'rises' if rise > 0 else 'falls'} to {self._money(row['rtp_price'])}"
             yield Change("price", None, what, self._price(step, rise))
         if row["unserved_kw"] > RUNNING_KW:
-            yield Change(
-                "shortage", None, f"{row['unserved_kw']:.1f} kW is unserved", "nothing can give more"
-            )
+            what = f"{row['unserved_kw']:.1f} kW of demand cannot be met"
+            yield Change("shortage", None, what, "nothing can give more")
+
+    def reasons_to_run(self, step: int) -> dict[str, str]:
+        """For each machine that runs in the step, whenever it was started."""
+        return {m.name: self._why(m, step, True) for m in self._site.machines if self._runs(m, step)}
+
+    def _why(self, machine: Machine, step: int, running: bool) -> str:
+        if machine.need_kw:
+            return self._need_load(machine, step, running)
+        return (self._flexible_load if machine.draws_only else self._backup)(machine, step, running)
 
     def _money(self, amount: float) -> str:
         return f"{round(amount, 3) + 0.0:,.{3 if abs(amount) < 1 else 2}f} {self._site.currency}"
 
-    def _worth(self, step: int) -> str:
-        return f"a kWh is worth {self._money(self._plan_steps[step].energy_value)}"
+    def _spare(self, step: int) -> str:
+        return f"there is {self._surplus_kw(step):.0f} kW more from the {self._nature} than customers need"
 
     def _runs(self, machine: Machine, step: int) -> bool:
         if step < 0:
@@ -97,26 +107,22 @@ class Explainer:
             abs(row[store.level_column] - getattr(store, limit)) < NEAR * store.capacity for store in held
         )
 
-    def _next(self, stores: Sequence[Storage], step: int, limit: str) -> str | None:
-        """The time of day at which the stores next reach a limit, if that is soon."""
+    def _soon_at(self, stores: Sequence[Storage], step: int, limit: str) -> bool:
         stop = min(step + round(LOOKS_HOURS / self._site.calendar.step_hours), len(self._outcomes))
-        found = next((later for later in range(step, stop) if self._all_at(stores, later, limit)), None)
-        if found is None:
-            return None
-        return f"{self._site.calendar.local(self._outcomes[found].start + self._site.calendar.step_s):%H:%M}"
+        return any(self._all_at(stores, later, limit) for later in range(step, stop))
 
     def _cost(self, machine: Machine, step: int) -> float:
         return self._plan_steps[step].cost_per_kwh(machine, {})
 
     def _flexible_load(self, machine: Machine, step: int, running: bool) -> str:
         site, value, earns = self._site, self._plan_steps[step].energy_value, self._cost(machine, step)
-        surplus_kw, earning = self._surplus_kw(step), f"a kWh earns {self._money(earns)} in it"
-        if running and surplus_kw >= max(machine.min_stable_kw, RUNNING_KW):
-            return f"sun and wind give {surplus_kw:.0f} kW more than demand, and {earning}"
-        if running and (full_at := self._next(site.batteries, step, "ceiling")):
-            return f"the battery will be full by {full_at} all the same, and {earning}"
+        has_surplus = self._surplus_kw(step) >= max(machine.min_stable_kw, RUNNING_KW)
+        if running and has_surplus:
+            return self._spare(step)
+        if running and self._soon_at(site.batteries, step, "ceiling"):
+            return "the battery will fill all the same, so there is power to spare"
         if running:
-            return f"{earning}, against {self._money(value)} elsewhere"
+            return "what it makes is worth more than the power that it uses"
         if not self._state.assets[machine.name].in_service:
             return "it is out of service"
         if machine.max_kwh_per_day - self._day_kwh(machine, step) < max(machine.min_stable_kw, RUNNING_KW):
@@ -125,10 +131,10 @@ class Explainer:
         if self._all_at(filled, step, "ceiling") and not any(store.sells_overflow for store in filled):
             return f"the {filled[0].noun} is full"
         if value > earns * (1 + NEAR):
-            return f"{self._worth(step)}, more than the {self._money(earns)} that it would earn"
-        if surplus_kw < max(machine.min_stable_kw, RUNNING_KW):
-            return "sun and wind no longer leave a surplus to run it on"
-        return "the surplus goes to the battery first"
+            return "the power is needed more elsewhere"
+        if not has_surplus:
+            return f"there is too little to spare from the {self._nature}"
+        return "the spare power goes to the battery first"
 
     def _need_load(self, machine: Machine, step: int, running: bool) -> str:
         (store,), surplus_kw = self._site.stores_filled_by(machine), self._surplus_kw(step)
@@ -139,7 +145,7 @@ class Explainer:
         )
         hours = max(level - store.floor, 0.0) / machine.need_kw
         if running and surplus_kw >= max(machine.min_stable_kw, RUNNING_KW):
-            return f"sun and wind give {surplus_kw:.0f} kW more than demand, and its store has room"
+            return f"{self._spare(step)}, and its store has room"
         if running:
             return f"its store would last only {hours:.0f} hours, and power will be no cheaper before then"
         if not self._state.assets[machine.name].in_service:
@@ -157,21 +163,20 @@ class Explainer:
 
     def _backup(self, machine: Machine, step: int, running: bool) -> str:
         site, value, cost = self._site, self._plan_steps[step].energy_value, self._cost(machine, step)
-        costing = f"the {self._money(cost)} that its fuel costs"
         if running:
             return self._need(step) or (
-                f"{self._worth(step)}, no less than {costing}"
+                "it is the cheapest way to meet demand, counting the hours ahead"
                 if value >= cost * (1 - NEAR)
-                else "it builds the battery's reserve against a surge or a duller day"
+                else "it keeps charge in the battery, in case demand is high or the weather poor"
             )
         if not self._state.assets[machine.name].in_service:
             return "it is out of service"
         if self._surplus_kw(step) >= 0:
-            return "sun and wind cover demand"
+            return f"there is enough from the {self._nature}"
         if machine.hydrogen_kg_per_kwh and self._all_at(site.tanks, step, "floor"):
             return "the tank is empty"
         if value < cost * (1 - NEAR):
-            return f"{self._worth(step)}, less than {costing}"
+            return "other supply is cheaper than its fuel"
         return "demand can be met without it for now"
 
     def _need(self, step: int) -> str | None:
@@ -181,22 +186,17 @@ class Explainer:
         battery_kw = sum(battery.rated_kw for battery in self._state.working(site.batteries))
         if short_kw > battery_kw + free_kw:
             return f"demand is {short_kw - battery_kw - free_kw:.1f} kW more than the rest can give"
-        if short_kw > free_kw and (empty_at := self._next(site.batteries, step, "floor")):
-            return f"the battery runs out by {empty_at} even with this"
+        if short_kw > free_kw and self._soon_at(site.batteries, step, "floor"):
+            return "the battery would run out without it"
         if self._plan_steps[step].lacks_former:
-            return "something must form the grid"
+            return "nothing else can keep the power on"
         if self._plan_steps[step].lacks_reserve:
-            return "without it, a cloud or a step in demand would be too much"
+            return "without it, a cloud or a jump in demand would be too much"
         return None
 
     def _interruption(self, step: int) -> str:
-        assert self._site.adlc
-        cost = self._site.interruption_cost_per_kwh
-        if self._plan_steps[step].energy_value >= cost * (1 - NEAR):
-            what = (
-                "compensation and the lost tariff come to" if self._site.tariff_per_kwh else "compensation is"
-            )
-            return f"{self._worth(step)}, and the {what} {self._money(cost)}"
+        if self._plan_steps[step].energy_value >= self._site.interruption_cost_per_kwh * (1 - NEAR):
+            return "power is scarce, and paying for a cut costs less than supplying them"
         return self._need(step) or "it saves starting a machine for a small shortfall"
 
     def _price(self, step: int, rise: float) -> str:
@@ -211,7 +211,7 @@ class Explainer:
         ]
         mean, value = sum(values) / len(values), self._plan_steps[step].energy_value
         if (value - mean) * rise > 0 and abs(value - mean) > NEAR * abs(mean):
-            return f"{self._worth(step)}, {'above' if rise > 0 else 'below'} the day's {self._money(mean)}"
+            return f"power is {'scarcer' if rise > 0 else 'more plentiful'} then than in the rest of the day"
         if abs(rise) >= site.rtp.max_change_per_step * (1 - NEAR):
-            return "it may move only so far in a step, so it moves ahead of need"
-        return "this keeps the day's demand whole and its bill within the cap"
+            return "the price may change only a little at a time, so it starts early"
+        return "it balances the day's other prices, so that bills stay fair"

@@ -27,6 +27,7 @@ class Preview(Dispatch):
 
     plan_steps: list[PlanStep]
     changes: list[list[Change]]  # by step
+    reasons_to_run: list[dict[str, str]]  # by step, then machine
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -65,7 +66,8 @@ def preview(site: Site, start_state: State, plan: Plan) -> Preview:
         plan_steps.append(plan_step)
     explainer = Explainer(site, start_state, outcomes, plan_steps)
     changes = [list(explainer.changes(step)) for step in range(len(outcomes))]
-    previewed = Preview(site, outcomes, plan_steps, changes)
+    reasons_to_run = [explainer.reasons_to_run(step) for step in range(len(outcomes))]
+    previewed = Preview(site, outcomes, plan_steps, changes, reasons_to_run)
     for name, short_kwh in previewed.shortfalls_kwh.items():
         if short_kwh >= NOTICED_KWH:
             changes[-1].append(

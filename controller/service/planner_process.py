@@ -28,6 +28,7 @@ class PlannerAnswer:
     plan: Plan
     rows: list[dict[str, Any]]
     changes: list[list[Change]]  # for each row
+    reasons_to_run: list[dict[str, str]]  # for each row, by machine
 
 
 class PlannerProcess:
@@ -113,7 +114,7 @@ def answer(site: Site, request: PlanRequest) -> PlannerAnswer | str:
     except NoAnswerError as error:
         return str(error)
     previewed = preview(site, request.state, plan)
-    return PlannerAnswer(plan, previewed.rows(), previewed.changes)
+    return PlannerAnswer(plan, previewed.rows(), previewed.changes, previewed.reasons_to_run)
 
 
 def _die_after(seconds: int) -> None:

@@ -7,6 +7,7 @@ from controller.live.estimation import gauges
 from controller.live.estimation.available_power import AvailablePower
 from controller.live.estimation.balance import Balance, add_up_supply
 from controller.live.estimation.picture import (
+    DARK,
     DEAD_V,
     LASTING_DOUBT_S,
     Buffer,
@@ -205,7 +206,7 @@ class Estimator:
             )
             says_so = reading(readings, name, "connected") == 0 or bool(reading(readings, name, FAULT))
             own_word = "it has no voltage" if volts is not None and volts < DEAD_V else ""
-            own_word = own_word or ("it reports so" if says_so else "")
+            own_word = own_word or ("its meter reports an outage" if says_so else "")
             asked = judged and asked_kw.get(name, 0.0) > (PROBE_FLOWS - 1) * flow_kw
             reported = own_word or _darkness(picture)
             seen = Sighting(self.power_kw[name], flow_kw, reported, asked, reconnects=bool(own_word))
@@ -280,4 +281,4 @@ class Estimator:
 
 
 def _darkness(picture: Picture) -> str:
-    return "the bus is dead" if picture.dark else ""
+    return f"it gave nothing when {DARK}" if picture.dark else ""

@@ -8,6 +8,7 @@ from plant.reserve import GRID_SURGE
 
 PointValues = Mapping[str, Mapping[str, float | None]]
 DEAD_V = 70.0  # below any mains, even Japan's 100 V in a brown-out
+DARK = "the power went off"  # a dead bus, as the operator is told of it
 LASTING_DOUBT_S = 10.0  # beyond the ride-through: longer than a reconnection, and short beside a start
 
 

@@ -55,4 +55,7 @@ class Guard:
         # With no machine to start, it is a battery's inverter that will try again.
         supply_kw = sum(unit.rated_kw for unit in formers) or sum(each.give_kw for each in picture.absent)
         cut = customers.hold_back(supply_kw, start_s)
-        return [Action(5, group, "is held back", "demand is brought back in steps") for group in cut]
+        return [
+            Action(5, group, "is kept off", "the power comes back to a few customers at a time")
+            for group in cut
+        ]

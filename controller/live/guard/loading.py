@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from controller.live.estimation.picture import Buffer, Picture
+from controller.live.estimation.picture import DARK, Buffer, Picture
 from controller.live.guard.rules import Action
 from controller.live.guard.unit import Unit
 from plant.assets.base.asset import NEGLIGIBLE_KW
@@ -67,6 +67,7 @@ class Loading:
     short_kw: float = 0.0  # demand that what is on line cannot meet
     spare_kw: float = 0.0  # what more it could give
     reserve_kw: float = 0.0  # and what of that the running reserve does not need
+    reserve_needed_kw: float = 0.0  # the running reserve, beyond what the suppliers carry already
     led: bool = False  # by machines, and not by a battery or a grid
     actions: list[Action] = field(default_factory=list)
 
@@ -127,11 +128,18 @@ class Loader:
         result.short_kw, result.spare_kw = max(short_kw, 0.0), self._machines_kw + self._buffers_kw
         result.spare_kw += sum(picture.output_kw.values()) - picture.demand_kw
         result.reserve_kw = self._machines_kw + self._buffers_kw - self._margins.need_kw - drawn_kw
+        result.reserve_needed_kw = max(self._margins.need_kw - self._carried_kw(), 0.0)
         for unit, lever in (sets | loads).items():
             self._tell(unit, abs(lever.kw) / self._bus_share(unit), wishes_kw)
         self._tell_starters(wishes_kw)
         self._note(batteries, grids, arrays, -sum(lever.kw for lever in loads.values()) - probe_kw)
         return result
+
+    def _carried_kw(self) -> float:
+        """The demand that falls on batteries, grids and machines. An inverter carries the PV behind it."""
+        output_kw = self._picture.output_kw
+        direct_kw = sum(output_kw.get(each.name, 0.0) for each in self._site.renewables if not each.behind)
+        return self._picture.demand_kw - direct_kw
 
     def _bus_share(self, unit: Unit) -> float:
         """With what its compressor draws."""
@@ -145,9 +153,7 @@ class Loader:
             if (size_kw := wishes_kw.get(unit, 0.0)) and unit.held_kw is None:
                 if self._picture.dark or room_kw <= least_kw * (1 if unit.called else START_ROOM):
                     rule, why = (
-                        (5, "the bus is dead")
-                        if self._picture.dark
-                        else (2, "the reserve has no room for it")
+                        (5, DARK) if self._picture.dark else (2, "it would leave too little in reserve")
                     )
                     self._result.actions.append(Action(rule, unit.name, "is kept off", why))
                     size_kw = 0.0

@@ -12,7 +12,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from controller.live.estimation.picture import Picture
+from controller.live.estimation.picture import DARK, Picture
 from controller.live.guard.unit import FAIR_SHARE, Unit
 from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW
@@ -130,15 +130,15 @@ class Rules:
             unit.forms for unit in units
         )
         if not formed and (picture.grids_leaving or not picture.grids):
-            lacks.append(_Lack(1, "nothing else can form the grid", gap_kw, of_former=True))
+            lacks.append(_Lack(1, "nothing else can keep the power on", gap_kw, of_former=True))
         give_kw = sum(battery.give_kw for battery in batteries if battery.sure_kwh > 0)
         spare_kwh = sum(max(battery.sure_kwh, 0.0) for battery in batteries)
         if gap_kw > give_kw + NEGLIGIBLE_KW and (spare_kwh or not batteries):
             lacks.append(
-                _Lack(2, "without it, a cloud or a step in demand would be too much", gap_kw - give_kw)
+                _Lack(2, "without it, a cloud or a jump in demand would be too much", gap_kw - give_kw)
             )
         elif gap_kw > NEGLIGIBLE_KW and spare_kwh < gap_kw * self.bridge_hours + more_kwh:
-            lacks.append(_Lack(2, "the battery would not last until another machine was on line", gap_kw))
+            lacks.append(_Lack(2, "the battery is too low to be relied on without it", gap_kw))
         if picture.grids and picture.grids_leaving:
             lacks = [lack._replace(why=f"the grid is about to go, and {lack.why}") for lack in lacks]
         return [lack._replace(rule=4, why=picture.doubt) for lack in lacks] if picture.doubt else lacks
@@ -197,7 +197,7 @@ class Rules:
         for unit in usable:
             if self.dark_s >= together_s - unit.asset.start_seconds:
                 unit.start()
-        return [Action(5, unit.name, "is started", "the bus is dead") for unit in usable if unit.called]
+        return [Action(5, unit.name, "is started", DARK) for unit in usable if unit.called]
 
     def _release(self, picture: Picture, unwanted: list[Unit], hold: str) -> list[Action]:
         """Let go, one by one, of those that supply can do without. The dearest, or most used, goes first."""
@@ -227,7 +227,7 @@ class Rules:
             lacking = self._lacks(picture, others, self.need_kw)
             return _Lack(3, "nothing has yet taken over its load", 0.0) if lacking else None
         if self._blackouts and self._lit_s < AFTER_DARK_S * AGAIN_FACTOR ** min(self._blackouts - 1, 4):
-            return _Lack(5, "the bus has lately been dead", 0.0)
+            return _Lack(5, "the power went off not long ago", 0.0)
         if self._back_s < RECENT_S:
             return _Lack(3, "the battery or the grid has only just come back", 0.0)
         if hold or unit.unseen_s:

@@ -221,10 +221,10 @@ class Unit:
             self._dead_s += elapsed_s
         starting = state.phase is Phase.STARTING
         if starting and self._dead_s > (self._overdue_s if self.supplies else self._give_up_s):
-            self._failure = f"it has not started, though start_seconds is {self.asset.start_seconds:g}"
+            self._failure = f"it has not started, though that should take {self.asset.start_seconds:g} s"
         given_s = self._give_up_s if starting else max(DROP_OUT_S, POLLS_TO_ACT * self._poll_s)
         if self._dead_s > given_s and not now.overloaded:
-            self._failure = self._failure if starting else "it was on line, and has dropped out"
+            self._failure = self._failure if starting else "it was running, and stopped by itself"
             state.failures += 1
             self._switch(Phase.FAILED)
 

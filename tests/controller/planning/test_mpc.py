@@ -1,5 +1,6 @@
 import gc
 import math
+import re
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -205,6 +206,8 @@ def test_every_change_in_a_plan_has_a_reason(tmp_path):
         if abs(rise := row["rtp_price"] - before["rtp_price"]) > 1e-3:
             expected.add(f"the price {'rises' if rise > 0 else 'falls'}")
         assert all(words in row["reason"] for words in expected), row
+        # The only money that an operator is told of is what customers pay.
+        assert not re.search(r"USD|kWh", re.sub(r"the price \w+ to [\d.]+ USD", "", row["reason"])), row
         before, kinds = row, kinds | expected
     assert len(kinds) >= 6
 

@@ -1,5 +1,7 @@
 """A pump with a daily need and a tank: sized, planned, run by the rule, and live."""
 
+import re
+
 import pytest
 
 import skerry
@@ -89,7 +91,7 @@ def test_a_plan_says_why(tmp_path):
     reasons = "; ".join(
         row["reason"] for row in skerry.plan(write_site(tmp_path, assets, STEADY), "2025-03-09T04:00").rows
     )
-    assert "pump starts: sun and wind give" in reasons
+    assert re.search(r"pump starts: there is \d+ kW more from the sun than customers need", reasons)
     assert "pump stops: its store will last" in reasons
 
 

@@ -180,7 +180,7 @@ def test_a_plan_makes_ice_in_the_sun_and_says_why(tmp_path):
     assert by_hour[16]["ice_kwh"] >= 4 * 12 - 1e-3  # for the night, until the plan ends
     assert [by_hour[hour]["ice_kw"] for hour in (5, *range(18, 24), *range(5))] == [0] * 12
     reasons = "; ".join(row["reason"] for row in rows)
-    assert "ice starts: sun and wind give" in reasons
+    assert re.search(r"ice starts: there is \d+ kW more from the sun than customers need", reasons)
     assert "ice stops: " in reasons
     assert "tank" not in reasons
 
