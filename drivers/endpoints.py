@@ -7,7 +7,7 @@ from typing import Any
 from plant.assets.base.asset import Asset
 from plant.config.devices import Linkable
 from plant.config.point_limits import believable_range, safe_values, wired_devices, written_range
-from plant.config.points import FAULT, FLAG_POINTS, INTERRUPT, RUN, is_amount
+from plant.config.points import FAULT, FLAG_POINTS, INTERRUPT, LEVEL_POINTS, RUN, is_amount
 from plant.config.profiles.description import RATED_KW
 from plant.site import Site
 
@@ -92,7 +92,7 @@ def combined(label: str, values: Sequence[tuple[float, float]]) -> float:
     """One point of a device, from each member's value and share."""
     if is_amount(label):
         return sum(value for value, _ in values)
-    if label in ("soc", "fill"):
+    if label in LEVEL_POINTS:
         return sum(value * share for value, share in values)
     needs_all = label != FAULT and label in (*FLAG_POINTS, RUN)
     return (min if needs_all else max)(value for value, _ in values)

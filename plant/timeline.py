@@ -18,6 +18,12 @@ DAY_S = 86_400
 YEAR_HOURS = 8760
 
 
+def spoken(moment: datetime, now: datetime) -> str:
+    """A local time as a person would say it."""
+    day = {0: "", 1: " tomorrow", -1: " yesterday"}.get((moment.date() - now.date()).days)
+    return f"{moment:%a %d %b %H:%M}" if day is None else f"{moment:%H:%M}{day}"
+
+
 @dataclass(frozen=True)
 class Calendar:
     """A site's time zone and step length."""
@@ -34,6 +40,9 @@ class Calendar:
 
     def iso(self, time: float, timespec: str = "seconds") -> str:
         return self.local(time).isoformat(timespec=timespec)
+
+    def spoken(self, time: float, now: float) -> str:
+        return spoken(self.local(time), self.local(now))
 
     def day(self, time: float) -> int:
         return self.local(time).toordinal()

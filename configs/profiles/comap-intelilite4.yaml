@@ -11,6 +11,7 @@ raw:
 identity: name[0] == 0x496E and name[3] == 0x4C69 and name[5] >> 8 == 0x34  # InteliLite4
 points:
   power_kw: {address: 1020, type: int16, missing: -32768}
+  fuel_level: {address: 1055, scale: 0.01, missing: 0x8000}  # read once the device has fuel_tank_litres
   auto: {value: "mode == 2 and state != 14"}  # 14 is emergency manual
   fault: {value: state == 12}  # a shutdown
   run: {table: coil, address: 4700}

@@ -15,6 +15,7 @@ raw:
 identity: maker == 1
 points:
   power_kw: {address: 1536, type: int32, scale: 0.001, valid: [-2147483648, 2147483639]}
+  fuel_level: {address: 1027, scale: 0.01, valid: [0, 65527]}  # read once the device has fuel_tank_litres
   auto: {value: "mode in [1, 4]"}
   fault: {value: 3 in alarms or 4 in alarms or 5 in alarms}  # a shutdown, an electrical trip, a controlled stop
   run:

@@ -37,6 +37,7 @@ class Generator(Machine):
     can_dump = counts_sets = True
     late_start_s = 30  # time for one more crank; longer would flatten its starter's battery
     stage_keys = ("price_factor",)
+    optional_points = ("auto", "fuel_level")
     words, colour = StateWords("running", "off", "off"), "#8a6d4b"
 
     type: Literal["generator"]

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from plant.config.fields import KeyFault, Name, Number, Positive, Whole
 from plant.config.links import ModbusLink, MqttLink
-from plant.config.points import CLOSED, COMMON_POINTS, INTERRUPT, SECONDS
+from plant.config.points import CLOSED, COMMON_POINTS, FUEL_LEVEL, INTERRUPT, SECONDS
 from plant.config.profiles.description import Description
 from plant.config.profiles.places import Measured
 from plant.config.profiles.profile import SUNSPEC, with_parameters, with_profile
@@ -31,6 +31,8 @@ class Linkable(Description):
     """SunSpec: false only reads an inverter or a battery, and sends it no limit or setpoint."""
     revert_seconds: Annotated[Whole, Field(ge=5, le=28_800)] = 60
     """SunSpec: how long the device keeps a command that is not refreshed."""
+    fuel_tank_litres: Positive | None = None
+    """A generator's: what the tank that `fuel_level` measures holds. Without it, that point is not read."""
 
     @model_validator(mode="before")
     @classmethod
@@ -50,6 +52,10 @@ class Linkable(Description):
             raise ValueError("give exactly one of modbus and mqtt")
         if not self.controlled and (self.sent or not self.is_sunspec):
             raise KeyFault("controlled", "is for a SunSpec device with no written points; leave those out")
+        if FUEL_LEVEL in self.points and not self.fuel_tank_litres:
+            raise KeyFault("fuel_tank_litres", f"is missing; {FUEL_LEVEL} needs the size of the tank")
+        if self.fuel_tank_litres and FUEL_LEVEL not in self.points:
+            raise KeyFault(f"points.{FUEL_LEVEL}", "is missing; map the gauge, or remove fuel_tank_litres")
         if self.is_sunspec:
             self._check_sunspec()
             return
@@ -128,6 +134,11 @@ class Device(Linkable):
     def addressed(self, key: str) -> list[tuple[str, Linkable]]:
         """Its members, or else itself, each with its key."""
         return [(f"{key}.members.{name}", each) for name, each in self.members.items()] or [(key, self)]
+
+    @property
+    def gauged_litres(self) -> float:
+        """What its `fuel_level` stands for when full. 0 if it has no such point."""
+        return sum(each.fuel_tank_litres or 0.0 for each in self.members.values() or [self])
 
     @property
     def report_seconds(self) -> float:

@@ -14,7 +14,7 @@ from plant.conditions import LOAD
 from plant.config.devices import Device, GroupRelay, Linkable
 from plant.config.fields import KeyFault, Name, Number, Positive, Section, SitePath, Variable
 from plant.config.links import SERIAL_KEYS, Broker, Host, ModbusLink, Port, Tls
-from plant.config.points import COMMON_POINTS, FAULT, HEARTBEAT, RUN, Point
+from plant.config.points import COMMON_POINTS, FAULT, FUEL_LEVEL, HEARTBEAT, RUN, Point
 from plant.config.profiles.places import Placement
 from plant.errors import suggest
 
@@ -22,7 +22,7 @@ Mode = Literal["auto", "shadow", "manual", "stop"]
 LinkableT = TypeVar("LinkableT", bound=Linkable)
 NOT_IN_SUNSPEC = (
     *("fill", "sale_kg_per_hour", "available_kw", "temperature_c", "max_charge_kw", "max_discharge_kw"),
-    *("auto", "connected", RUN, HEARTBEAT),
+    *("auto", "connected", FUEL_LEVEL, RUN, HEARTBEAT),
 )
 
 

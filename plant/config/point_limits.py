@@ -8,7 +8,15 @@ from plant.assets.base.asset import Asset
 from plant.conditions import LOAD
 from plant.config.devices import Device, Linkable, Member
 from plant.config.gateway import Gateway
-from plant.config.points import COMMON_POINTS, FLAG_POINTS, RUN, WRITTEN_POINTS, Point, is_amount
+from plant.config.points import (
+    COMMON_POINTS,
+    FLAG_POINTS,
+    LEVEL_POINTS,
+    RUN,
+    WRITTEN_POINTS,
+    Point,
+    is_amount,
+)
 from plant.config.profiles.description import RATED_KW
 from plant.config.profiles.formula import NoValueError, verdict
 from plant.config.profiles.profile import Profile, profile_path
@@ -28,6 +36,12 @@ def wired_devices(site: Site) -> dict[str, Device]:
         for name, device in site.gateway.devices.items()
         if name == LOAD or name in site.device_assets
     }
+
+
+def fuel_tanks_litres(site: Site) -> dict[str, float]:
+    """By device, the size of each fuel tank that has a gauge."""
+    devices = wired_devices(site) if site.gateway else {}
+    return {name: device.gauged_litres for name, device in devices.items() if device.gauged_litres}
 
 
 def written_range(asset: Asset, point: str) -> tuple[float, float]:
@@ -57,7 +71,7 @@ def _usual_range(site: Site, device: str, point: str) -> tuple[float, float]:
         return -math.inf, math.inf
     if point in ("max_charge_kw", "max_discharge_kw"):  # cells may allow far more than their inverter
         return 0.0, math.inf
-    if point in ("soc", "fill"):
+    if point in LEVEL_POINTS:
         return -0.02, 1.05
     if device == LOAD:
         max_kw = sum(asset.power_range_kw.high_kw for asset in site.assets.values())

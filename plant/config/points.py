@@ -11,6 +11,7 @@ from plant.config.profiles.steps import WriteSteps
 HEARTBEAT = "heartbeat"
 FAULT = "fault"
 RUN = "run"
+FUEL_LEVEL = "fuel_level"  # of a set's tank. It is for the operator, and no decision rests on it
 INTERRUPT, CLOSED = (
     "interrupt",
     "closed",
@@ -21,6 +22,7 @@ WRITTEN_POINTS = (
     RUN,
 )
 COMMON_POINTS = ("frequency_hz", "voltage_v", "temperature_c", "energy_kwh")  # any device may have these
+LEVEL_POINTS = ("soc", "fill", FUEL_LEVEL)  # fractions of what a store or a tank holds
 FLAG_POINTS = (FAULT, "auto", "connected", CLOSED)  # read as true or false
 
 

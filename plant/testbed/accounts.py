@@ -52,9 +52,8 @@ class Accounts:
 
     def _machine(self, asset: Machine, outcome: Outcome) -> None:
         name, fuel, row = asset.name, asset.fuel_curve, outcome.row
-        for machine in (
-            each for device in self._site.devices_of(asset) for each in self._parts.banks[device]
-        ):
+        units = [(bank, each) for bank in self._site.devices_of(asset) for each in self._parts.banks[bank]]
+        for device, machine in units:
             row[f"{name}_kw"] += asset.sign * machine.kwh / outcome.hours
             starts, self._starts[machine] = machine.starts - self._starts[machine], machine.starts
             outcome.started += [name] * starts
@@ -67,6 +66,8 @@ class Accounts:
                 outcome.costs["fuel"] += litres * fuel.price_per_litre
                 outcome.fuel_litres += litres
                 outcome.co2_kg += litres * fuel.co2_kg_per_litre
+                if tank := self._parts.fuel_tanks.get(device):
+                    tank.draw(litres)
             for cause in asset.product_causes[:1]:
                 outcome.costs[cause] -= machine.kwh * asset.cost_per_kwh({}, 0.0)
             if any(asset.auxiliaries):

@@ -3,11 +3,12 @@
 import math
 
 from plant.assets.base.committable import Machine
+from plant.config.point_limits import fuel_tanks_litres
 from plant.dynamics.battery import BatteryInverter
 from plant.dynamics.machines import PlantMachine
 from plant.dynamics.microgrid import Microgrid
 from plant.dynamics.sources import Array, GridSupply
-from plant.dynamics.stores import ProductStore, Vessel
+from plant.dynamics.stores import FuelTank, ProductStore, Vessel
 from plant.dynamics.village import Feeder, Village
 from plant.site import Site
 
@@ -44,6 +45,7 @@ class Parts:
         self.banks = {
             name: _bank(each) for name, each in site.device_assets.items() if isinstance(each, Machine)
         }
+        self.fuel_tanks = _fuel_tanks(site)
         self.products = {
             store.name: ProductStore(
                 [machine for device in site.devices_of(store) for machine in self.banks[device]],
@@ -98,6 +100,10 @@ def _bank(asset: Machine) -> list[PlantMachine]:
         )
         for _ in range(count)
     ]
+
+
+def _fuel_tanks(site: Site) -> dict[str, FuelTank]:
+    return {name: FuelTank(litres) for name, litres in fuel_tanks_litres(site).items()}
 
 
 def _batteries(site: Site) -> dict[str, BatteryInverter]:

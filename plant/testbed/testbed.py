@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from plant.conditions import AVAILABLE, LOAD
 from plant.config.point_limits import safe_values, wired_devices
-from plant.config.points import FAULT, HEARTBEAT, RUN
+from plant.config.points import FAULT, FUEL_LEVEL, HEARTBEAT, RUN
 from plant.dynamics.instruments import Instrument
 from plant.dynamics.machines import MachineState, command
 from plant.state import Outcome
@@ -180,6 +180,8 @@ class Testbed:
             own = {"power_kw": sum(each.power_kw for each in bank) * (1 if bank[0].supplies else -1)}
             if product := parts.products.get(name):
                 own["fill"] = product.kwh / product.capacity_kwh
+            if fuel := parts.fuel_tanks.get(name):
+                own[FUEL_LEVEL] = fuel.level
             yield name, own | {FAULT: bank[0].faulted * 1.0, "auto": bank[0].in_auto * 1.0}
         for compressor in self.site.compressors:
             if compressor.name in self.devices:
@@ -215,6 +217,8 @@ class Testbed:
         for asset in self.site.batteries:
             if asset.name in trouble.capacity:
                 parts.batteries[asset.name].capacity_kwh = trouble.capacity[asset.name] * asset.capacity
+        for name, level in trouble.fuel.items():
+            parts.fuel_tanks[name].level = level
         for name, deaf in trouble.deaf.items():
             parts.groups[name].deaf = deaf
         if trouble.unmetered_kw is not None:
@@ -230,6 +234,7 @@ class Testbed:
             (["derated"], [*parts.batteries, *parts.banks]),
             (["failed_starts", "auto"], [*parts.banks]),
             (["soc", "capacity"], [*parts.batteries]),
+            (["fuel"], [*parts.fuel_tanks]),
             (["deaf"], [*parts.groups]),
         ):
             for key in keys:

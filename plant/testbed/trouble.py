@@ -36,6 +36,7 @@ class Trouble(_Order):
     failed_starts: dict[str, Annotated[int, Field(ge=0, strict=True)]] = {}  # so many of its next
     auto: dict[str, StrictBool] = {}  # false takes a machine out of remote control at its own panel
     soc: dict[str, Share] = {}  # the true charge jumps to this
+    fuel: dict[str, Share] = {}  # a set's tank is left this full
     capacity: dict[str, Annotated[Share, Field(gt=0)]] = {}  # a battery's true share of its nameplate
     deaf: dict[str, StrictBool] = {}  # by ADLC group: its relays ignore the signal
     meters: dict[str, dict[str, MeterTrouble]] = {}  # then by point

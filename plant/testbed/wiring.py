@@ -6,7 +6,7 @@ from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
 from plant.config.gateway import Gateway
 from plant.config.point_limits import check_wiring
-from plant.config.points import FAULT, RUN
+from plant.config.points import FAULT, FUEL_LEVEL, RUN
 from plant.site import Site
 
 
@@ -36,7 +36,8 @@ def wired(site: Site, poll_s: float) -> Site:
 
 def _points(asset: Asset) -> list[str]:
     points = [*asset.read_points, *asset.written_points, *asset.optional_points]
-    return [point for point in points if point != RUN] + (["voltage_v"] if asset.metered_only else [FAULT])
+    points = [point for point in points if point not in (RUN, FUEL_LEVEL)]
+    return [*points, "voltage_v" if asset.metered_only else FAULT]
 
 
 def _device(name: str, points: list[str]) -> dict[str, object]:

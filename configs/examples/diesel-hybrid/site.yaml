@@ -64,6 +64,7 @@ gateway:
     diesel:
       profile: dse-gencomm
       modbus: {host: 127.0.0.1, port: 1503, unit: 10}
+      fuel_tank_litres: 200  # leave it out if the set's panel shows no fuel level
   relays:
     north: {profile: shelly-relay, parameters: {prefix: shelly-north}}
     south: {profile: tasmota-relay, parameters: {topic: tasmota-south}}

@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from plant.config.fields import KeyFault, Versioned
 from plant.config.links import SERIAL_KEYS, ModbusSettings, MqttSettings
+from plant.config.points import FUEL_LEVEL
 from plant.config.profiles.description import Description, overlay
 from plant.config.profiles.template import fill, unfilled_topics
 from plant.config.yaml_errors import Included, Origin, explain
@@ -125,6 +126,10 @@ def with_profile(device: Mapping[str, Any], folder: Path, included: Included) ->
             choices = suggest(key, declared) if declared else "it has none"
             raise KeyFault(f"parameters.{key}", f"is not a parameter of {name}; {choices}")
     merged = overlay(below, device)
+    own = device.get("points")
+    asked = device.get("fuel_tank_litres") is not None or (isinstance(own, dict) and FUEL_LEVEL in own)
+    if not asked and isinstance(merged.get("points"), dict):  # many sets have no gauge wired to their panel
+        merged["points"].pop(FUEL_LEVEL, None)
     if merged.keys() & {"modbus", "mqtt", "members"}:
         return merged
     if wanted == "modbus":

@@ -230,6 +230,9 @@ def test_bundled_profiles(tmp_path, cleanup, profile, address):
         ({"points": SET | {"fault": {"address": 1}}}, "register 1 is already"),
         ({"points": SET | {"heartbeat": {"address": 5, "storage": "persistent"}}}, "cannot be persistent"),
         ({"profile": "sunspec", "points": {"power_kw": {"address": 3}}}, "is discovered"),
+        ({"points": SET | {"fuel_level": {"address": 5}}}, "fuel_tank_litres: is missing"),
+        ({"profile": "dse-gencomm", "points": {"fuel_level": {"scale": 0.1}}}, "needs the size of the tank"),
+        ({"profile": "deif-agc150", "fuel_tank_litres": 90}, "fuel_level: is missing"),
     ],
 )
 def test_a_wrong_device_is_explained(tmp_path, cleanup, diesel, message):
