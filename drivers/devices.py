@@ -12,9 +12,10 @@ from drivers.modbus.client import ModbusConnection
 from drivers.modbus.device import ModbusDevice
 from drivers.mqtt.client import CONNECT_S, MqttClient
 from drivers.mqtt.device import MqttDevice
-from drivers.readings import UNHEARD, Reading, Readings
+from drivers.readings import UNHEARD, Reading, Readings, for_control
 from drivers.write_policy import Sent
 from plant.config.links import BrokerAddress
+from plant.config.points import FUEL_LEVEL
 from plant.site import Site
 
 WrittenValues = Mapping[str, Mapping[str, float]]
@@ -108,7 +109,7 @@ class Devices:
         wait([bus.queue(bus.read) for bus in self._buses.values()], patience_s or self._poll_s / 2)
         self._read_at = time.monotonic()
         own = self._own_readings = {name: linked.latest.readings() for name, linked in self.linked.items()}
-        heard = {name for name, points in own.items() if self.linked[name].answers(points)}
+        heard = {name for name, points in own.items() if self.linked[name].answers(for_control(points))}
         for name in (heard - self._heard) & self.over_mqtt.keys():
             self.linked[name].doubt_commands()
         self._heard, readings = heard, self._by_owner(own)
@@ -116,7 +117,7 @@ class Devices:
         self.repeated = {
             name
             for name, points in readings.items()
-            if all((each.age_s or 0.0) >= since_s > 0 for each in points.values())
+            if all((each.age_s or 0.0) >= since_s > 0 for each in for_control(points).values())
         }
         return readings
 
@@ -203,6 +204,7 @@ class Devices:
     def _problems(self, linked: Linked, points: Mapping[str, Reading]) -> dict[str, list[str]]:
         now, name = self._monotonic(), linked.endpoint.owner
         failed = isinstance(linked, ModbusDevice) and linked.failures
+        gauge, points = points.get(FUEL_LEVEL), for_control(points)
         # What a Modbus device holds is read with the rest, but one over MQTT need not report it.
         measured = {key: each for key, each in points.items() if key not in linked.sent}
         expected = points if isinstance(linked, ModbusDevice) else measured
@@ -223,6 +225,7 @@ class Devices:
                 for label, reading in measured.items()
                 if reading.quality == "missing" and name not in self._asleep_at_night
             ],
+            "fuel_unknown": self._gauge_problems(linked, gauge),
             "write_failed": [linked.write_problem] if linked.write_problem else [],
             "no_revert_timer": [
                 f"it has no revert timer for {label}"
@@ -240,6 +243,12 @@ class Devices:
                 if (complaint := sent.complaint(now)) and not linked.write_problem
             ],
         }
+
+    def _gauge_problems(self, linked: Linked, gauge: Reading | None) -> list[str]:
+        if gauge is None or gauge.value is not None:
+            return []
+        awaited = gauge.quality == "unread" and self._monotonic() - self._began <= linked.latest.stale_s
+        return [] if awaited else [linked.latest.problem(FUEL_LEVEL) or "it gives no fuel level"]
 
 
 def _together(label: str, members: list[tuple[Reading, float]]) -> Reading:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from drivers.endpoints import Endpoint
+from plant.config.points import FUEL_LEVEL
 from plant.config.profiles.formula import Formula, NoValueError, parse
 from plant.config.profiles.places import Measured
 
@@ -38,6 +39,11 @@ Readings = dict[str, dict[str, Reading]]
 
 def values_of(readings: Mapping[str, Mapping[str, Reading]]) -> dict[str, dict[str, float | None]]:
     return {name: {label: each.value for label, each in points.items()} for name, points in readings.items()}
+
+
+def for_control(points: Mapping[str, Reading]) -> dict[str, Reading]:
+    """All but a fuel gauge's. They often fail, and must have no say in whether a set is believed."""
+    return {label: each for label, each in points.items() if label != FUEL_LEVEL}
 
 
 def sample_of(source: Measured, raw: float | str | None) -> Sample:

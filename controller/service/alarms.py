@@ -9,147 +9,194 @@ from plant.conditions import LOAD
 
 class Advice(NamedTuple):
     title: str  # for a reader with no training; {} is the device
-    remedy: str
+    remedy: str  # what an operator can do with hands, eyes and a phone
+    for_installer: str = ""  # what takes the site file, a log or a command
 
 
 ADVICE = {
     "device_silent": Advice(
         "{} is not answering",
-        "Check the device's power, cable, address and unit number. It is planned around until it answers.",
+        "Check that it is switched on, and that its data cable is plugged in at both ends. If it stays "
+        "silent, call your installer.",
+        "Check its address and unit number. It is planned around until it answers.",
     ),
     "bad_reading": Advice(
         "{} gives an impossible reading",
-        "Check the point's address, type, scale and word order against the device's manual. The value is "
-        "not used.",
+        "Look at its own display for a fault, and tell your installer what it shows. Skerry does not use "
+        "this reading.",
+        "Check the point's address, type, scale and word order against the device's manual.",
     ),
     "reading_missing": Advice(
-        "{} has no reading",
-        "The device answers but has no value. Look at its own display for a fault or a start-up.",
+        "{} has a reading missing",
+        "Look at its own display. If it is starting up, wait a few minutes. If it shows a fault, tell your "
+        "installer.",
     ),
     "write_failed": Advice(
         "{} refuses commands",
+        "Check that its panel is set to auto or remote. If it is, call your installer.",
         "Check that the device allows remote control, and that the point's address is writable.",
     ),
     "write_ignored": Advice(
         "{} ignores commands",
-        "Put the device in remote mode, and check that no other controller writes to it. If it reverts by "
-        "itself, lower refresh_seconds.",
+        "Set its panel to auto or remote. If it is set so already, call your installer.",
+        "Check that no other controller writes to it. If it reverts by itself, lower refresh_seconds.",
     ),
     "write_rationed": Advice(
         "{} can be commanded only rarely",
+        "Tell your installer. Until it is mended, this device may follow Skerry up to an hour late.",
         "Map the point to a volatile register. A persistent one is written only about once an hour.",
     ),
     "no_revert_timer": Advice(
         "{} would keep its last command if Skerry failed",
-        "It is controlled as usual. Set a fallback for lost communication on the device itself, if it has "
-        "one.",
+        "Nothing is needed now. Tell your installer at the next visit.",
+        "Set a fallback for lost communication on the device itself, if it has one.",
     ),
     "tripped": Advice(
         "{} has tripped",
-        "Find the cause at the machine and clear it. It is tried again by itself; the reset command tries "
-        "it at once.",
+        "Read the fault on its panel, put it right, and press reset there. If it has an engine, check the "
+        "fuel, oil and coolant first. Skerry then tries it again by itself.",
+        "The reset command tries it at once. If it is only slow to start, raise start_seconds.",
     ),
     "disobedient": Advice(
         "{} is not doing as it is told",
-        "Check that it is in remote mode and not derated. If it is only slow, raise response_seconds.",
+        "Check that its panel is set to auto or remote, and that it is not too hot. If this lasts, call "
+        "your installer.",
+        "Check that it is not derated. If it is only slow, raise response_seconds.",
     ),
     "not_in_auto": Advice(
         "{} is under local control",
-        "Put its panel back in auto when the work is done. Until then it cannot be started.",
+        "Put its panel back in auto when the work is done. Until then Skerry cannot start or stop it.",
     ),
     "overloaded": Advice(
         "{} is overloaded",
-        "Check its fuel, its filters and its cooling. Meanwhile another is started.",
+        "Ask people to switch off large loads. Then check its fuel, its filters and its cooling. Skerry "
+        "starts another set if there is one.",
+    ),
+    "fuel_low": Advice(
+        "{} is low on fuel",
+        "Fill its tank. If there is no fuel to hand, order some now and ask people to use less.",
+    ),
+    "fuel_unknown": Advice(
+        "The fuel gauge of {} is not working",
+        "Look in the tank or dip it each day, and tell your installer. Skerry runs the set as usual.",
+        "Check the sender, and the point fuel_level. If the set has no sender, remove fuel_tank_litres.",
     ),
     "override_ending": Advice(
         "{} is about to be stopped",
-        "Renew its override or go back to auto. In manual mode nothing is started in its place.",
+        "Ask whoever put the plant in manual to keep it running, or to go back to auto. Nothing will be "
+        "started in its place.",
+        "Renew its override, or send the mode auto.",
     ),
     "gauge_frozen": Advice(
         "The gauge of {} is stuck",
-        "Restart its management system or check the sensor. The lower of the gauge and the count is used.",
+        "Compare this page with its own display, and tell your installer. Meanwhile Skerry goes by its own "
+        "count, if that is lower.",
+        "Restart its management system, or check the sensor.",
     ),
     "meters_disagree": Advice(
         "The meters do not add up",
+        "Look for a meter whose display is blank or stuck, or for something newly wired in. Tell your "
+        "installer what you find.",
         "Look for a frozen or reversed meter, or a load with no meter. The higher demand is supplied.",
     ),
     "grid_outage": Advice(
         "The grid is down",
-        "The site runs as an island until it is back. If the mains are there, check the main breaker.",
+        "If the neighbours on the grid have power, check the main breaker. If not, report the outage and "
+        "ask people to use less. Skerry goes back to the grid by itself.",
     ),
     "adlc_ignored": Advice(
         "{} did not switch off",
-        "Check that group's relays and their link. It is not paid for, or counted on, while it stays on.",
+        "Check that this group's switch box has power, and that nobody has bypassed it. The group is not "
+        "paid while it stays on.",
+        "Check the relays' link.",
     ),
     "relay_open": Advice(
         "Customers are cut off at {}",
-        "Check the relay and its link, and close it by hand if that is safe. Skerry closes only a "
-        "relay that it opened.",
+        "Make sure that nobody is working on that line. Then switch the relay on by hand. If it opens "
+        "again, leave it off and call your installer.",
+        "Check the relay's link. Skerry closes only a relay that it opened.",
     ),
     "safe_state": Advice(
         "Control is on hold",
-        "Restore the load meter or the battery's link. Until then the guard keeps a supplier running.",
+        "Check that the load meter and the battery are switched on, and their data cables plugged in. "
+        "Meanwhile Skerry keeps a generator or fuel cell running if it can.",
     ),
     "blackout": Advice(
         "Blackout",
-        "Supply is being started. If the village stays dark, check the fuel and restart the inverter. "
+        "If nothing is starting, check each machine's fuel, reset its panel and set it to auto. Restart "
+        "any inverter that has stopped. Ask people to switch off large loads until the power is back.",
         "A machine that is overridden to 0 is not started.",
     ),
     "plan_failed": Advice(
         "No new plan could be made",
-        "Control goes on by the previous plan or the rule. If it lasts, raise control.solve_seconds or "
-        "shorten horizon_hours.",
+        "Nothing is needed now: Skerry goes on by its last plan or the simple rule. If this lasts a day, "
+        "tell your installer.",
+        "Raise control.solve_seconds, or shorten horizon_hours.",
     ),
     "bad_forecast": Advice(
         "A forecast cannot be used",
-        "Check the forecast's sender. The built-in forecast stands in.",
+        "Check that the internet link works. Meanwhile Skerry uses its own forecast.",
+        "Check the forecast's sender.",
     ),
     "broker_lost": Advice(
-        "The link to customers and SCADA is down",
-        "Check the broker, the network, the password and the certificates. Customers cannot be interrupted "
-        "meanwhile.",
+        "The message link is down",
+        "Check that the router has power and its cables are in. If this lasts, call your installer. "
+        "Meanwhile prices and agreed cuts may not reach customers.",
+        "Check the broker, the network, the password and the certificates.",
     ),
     "broker_denied": Advice(
-        "The message broker refuses the gateway",
+        "Some messages are being refused",
+        "Call your installer. Prices and agreed cuts may not reach customers.",
         "Give the gateway's user its topics in the broker's ACL.",
     ),
     "message_too_large": Advice(
-        "Some messages are too large for the broker",
+        "Some messages are too large to send",
+        "Tell your installer. Skerry goes on running the plant.",
         "Raise the broker's packet limit, such as mosquitto's max_packet_size, or shorten horizon_hours.",
     ),
     "flooded": Advice(
         "Too many messages are arriving",
+        "Tell your installer. Some commands or readings may be missed meanwhile.",
         "Find the client that sends so fast on this topic, and slow it.",
     ),
     "influxdb_failed": Advice(
         "Records are not reaching the database",
-        "Check the uplink, the server and the token. The data is kept and will follow.",
+        "Check that the internet link works. The records are kept, and are sent when it does. If this "
+        "lasts a day, tell your installer.",
+        "Check the uplink, the server and the token.",
     ),
     "influxdb_rejected": Advice(
         "The database refused a record",
+        "Nothing is needed now. Tell your installer at the next visit.",
         "Look in the store's `rejected` table. The usual cause is a field that another writer gave another "
         "type.",
     ),
     "store_failed": Advice(
         "The gateway's disk cannot be written",
-        "Free some disk space, or replace the card. Control goes on, and records wait in memory.",
+        "Call your installer today, and leave the gateway switched on. Skerry goes on running the plant.",
+        "Free some disk space, or replace the card. Records wait in memory.",
     ),
     "store_damaged": Advice(
         "The gateway's disk is damaged",
-        "Replace the card soon. What could be read was saved, and the damaged file is kept.",
+        "Ask your installer to bring a new memory card. Skerry goes on running the plant.",
+        "What could be read was saved, and the damaged file is kept.",
     ),
     "data_dropped": Advice(
         "Old records have been lost",
-        "Restore the link to InfluxDB or the disk, or raise max_store_mb. The dropped records are lost.",
+        "Check that the internet link works, and tell your installer. The supply is not affected.",
+        "Restore the link to InfluxDB or the disk, or raise max_store_mb.",
     ),
     "clock_unset": Advice(
         "The gateway's clock is not set",
-        "Set the clock, and fit a real-time clock or its battery. Until then the rule is in control and "
-        "nobody is interrupted.",
+        "Check that the internet link works, since the clock may set itself from it. If this lasts, call "
+        "your installer. Meanwhile Skerry follows the simple rule.",
+        "Set the clock, and fit a real-time clock or its battery. Until then nobody is interrupted.",
     ),
     "cycle_failed": Advice(
         "Skerry has a fault",
-        "This is a fault in Skerry: report it with the log. If it lasts, the devices get their safe state.",
+        "Send your installer a photo of this page. If the plant is not running as it should, switch the "
+        "gateway off and on once.",
+        "Report it with the log. If it lasts, the devices get their safe state.",
     ),
 }
 
@@ -161,8 +208,8 @@ class Alarm(NamedTuple):
     since: float
 
     @property
-    def remedy(self) -> str:
-        return self._advice.remedy
+    def remedies(self) -> dict[str, str]:
+        return {"remedy": self._advice.remedy, "for_installer": self._advice.for_installer}
 
     @property
     def title(self) -> str:

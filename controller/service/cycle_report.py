@@ -30,7 +30,8 @@ class Counts:
 class GuardReport:
     actions: Sequence[Action]
     units: Mapping[str, UnitState]
-    reserve_kw: float
+    reserve_kw: float  # beyond what is needed; negative if it is short
+    reserve_needed_kw: float
 
 
 @dataclass(frozen=True)

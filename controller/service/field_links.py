@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
+from controller.service.fuel_watch import FuelWatch
 from controller.service.scada.topics import Scada
 from drivers.devices import Devices, WrittenValues
 from drivers.faults import Fault
-from drivers.readings import Readings, values_of
+from drivers.readings import Readings, for_control, values_of
 from drivers.relays import Relays
 from drivers.storage.local_store import LocalStore
 from plant.site import Site
@@ -22,6 +23,7 @@ class FieldLinks:
         self._groups, self._relay_names = site.adlc.groups if site.adlc else {}, site.gateway.relays.keys()
         self.devices = Devices(site, scada.mqtt, monotonic)
         self._relays = Relays(site.gateway, store.recall(OPENED) or (), monotonic)
+        self._fuel = FuelWatch(site)
         self._persistent, self._kept = self.devices.persistent, (0, self._relays.opened)
         for key, allowance in (store.recall(ALLOWANCES) or {}).items():
             if key in self._persistent:
@@ -34,10 +36,13 @@ class FieldLinks:
     def read(self) -> Readings:
         readings = self.devices.read()
         self._relays.observe(readings)
+        self._fuel.observe(readings)
         return readings
 
     def of_devices(self, readings: Readings) -> dict[str, dict[str, float | None]]:
-        return values_of({name: points for name, points in readings.items() if name not in self._relay_names})
+        """What the controller is shown."""
+        devices = readings.keys() - self._relay_names
+        return values_of({name: for_control(points) for name, points in readings.items() if name in devices})
 
     def write(
         self, writes: WrittenValues | None, adlc_until: Mapping[str, float], now: float
@@ -56,7 +61,7 @@ class FieldLinks:
         return failures
 
     def faults(self) -> list[Fault]:
-        return self.devices.faults() + self._relays.faults()
+        return self.devices.faults() + self._relays.faults() + self._fuel.faults()
 
     def _remember(self) -> None:
         if self._persistent:

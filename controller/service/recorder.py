@@ -58,9 +58,7 @@ class Recorder:
         active, (published, at) = self.alarms.active, self._alarms
         if not tentative and (raised or cleared or (active != published and abs(now - at) >= RESTATE_S)):
             self._alarms = (active, now)
-            rows = [
-                each._asdict() | {"since": self._iso(each.since), "remedy": each.remedy} for each in active
-            ]
+            rows = [each._asdict() | {"since": self._iso(each.since)} | each.remedies for each in active]
             self._scada.publish("alarms", {"active": rows}, retain=True)
 
     def plan(self, answer: PlannerAnswer | None, source: DecisionSource) -> None:

@@ -315,9 +315,7 @@ class Service:
         if self.planning.problem:
             faults.append(Fault("plan_failed", None, self.planning.problem))
         if settled and blind:
-            faults.append(
-                Fault("safe_state", None, "the load or the battery cannot be seen; only the guard acts")
-            )
+            faults.append(Fault("safe_state", None, "the load meter or the battery cannot be seen"))
         if not tick.dated:
             faults.append(Fault("clock_unset", None, "the computer's clock has not been set"))
         if time.monotonic() - self._failed_at < FAILURE_SHOWN_S:
@@ -353,6 +351,7 @@ class Service:
                 decision.actions,
                 {name: replace(unit) for name, unit in self.state.units.items()},
                 decision.reserve_kw,
+                decision.reserve_needed_kw,
             ),
             duration_s,
             write_delay_s,

@@ -3,27 +3,31 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from pydantic import TypeAdapter
 
+from controller.live.guard.rules import Action
 from controller.planning.explanations import Change
+from controller.service.alarms import Alarm
 from controller.service.cycle_report import CycleReport
+from controller.service.page.guard_log import GuardEntry, with_actions
 from controller.service.page.saving import Comparison, Saving
 from controller.service.planner_process import PlannerAnswer
 from plant.conditions import LOAD
 from plant.simulation.results import StepMeans
 from plant.site import Site
-from plant.state import Outcome, State
+from plant.state import Outcome, Phase, State
 from plant.timeline import DAY_S, HOUR_S
 
 KEY = "page.1"  # the number is the format's
 PLANNED_AHEAD_S = 6 * HOUR_S  # a step is held against the plan of this long before; the latest always agrees
 KEEP_EVERY_S = 600  # little of the saving is lost in a power cut, and the card is spared
 Row = Mapping[str, Any]
+StepRows = list[tuple[int, Row]]
 ChartFigures = dict[str, float | None]
 
 
@@ -40,6 +44,7 @@ class Kept:
     measured: dict[int, ChartFigures] = field(default_factory=dict)  # by step start
     planned: dict[int, ChartFigures] = field(default_factory=dict)
     comparison: Comparison | None = None
+    guard_log: tuple[GuardEntry, ...] = ()
 
 
 KEPT = TypeAdapter(Kept)
@@ -53,7 +58,7 @@ class View:
     state: State
     measured: Mapping[int, ChartFigures]
     planned: Mapping[int, ChartFigures]
-    started_for: Mapping[str, str]  # by machine: why the plan started it
+    guard_log: Sequence[GuardEntry]
     saving: Saving | None
     taken_at: float  # by the monotonic clock
     devices: Mapping[str, list[str]] = field(default_factory=dict)  # of the assets whose units have one each
@@ -67,8 +72,27 @@ class View:
         reading = self.report.readings.get(device, {}).get(point)
         return reading.value if reading else None
 
-    def alarmed(self, code: str) -> bool:
-        return any(alarm.code == code for alarm in self.report.alarms)
+    def alarm(self, code: str, device: str | None = None) -> Alarm | None:
+        return next((each for each in self.report.alarms if (each.code, each.device) == (code, device)), None)
+
+    def phases(self, device: str) -> list[Phase]:
+        """Of each unit behind it. In shadow mode they are only what Skerry would have done, and are off."""
+        units = self.state.units_of(device)
+        return [Phase.OFF if self.report.mode == "shadow" else unit.phase for unit in units]
+
+
+def rounded(number: float | None, digits: int = 2) -> float | None:
+    return None if number is None else round(float(number), digits) + 0.0
+
+
+def rounded_down(number: float | None, digits: int) -> float | None:
+    """For what is left, of which the page must never promise more than there is."""
+    return None if number is None else math.floor(round(number * 10.0**digits, 6)) / 10.0**digits
+
+
+def guard_actions(report: CycleReport) -> Sequence[Action]:
+    """In shadow mode none is carried out."""
+    return () if report.mode == "shadow" else report.guard.actions
 
 
 def figures(site: Site, row: Row) -> ChartFigures:
@@ -84,7 +108,7 @@ def figures(site: Site, row: Row) -> ChartFigures:
     }
 
 
-def steps_of(answer: PlannerAnswer) -> list[tuple[int, Row]]:
+def steps_of(answer: PlannerAnswer) -> StepRows:
     starts = answer.plan.forecast.expected.timeline.starts
     return [(int(start), row) for start, row in zip(starts, answer.rows, strict=True)]
 
@@ -107,7 +131,6 @@ class Ledger:
                 self._kept = kept
         self._means = StepMeans(site, self._end_step)
         self._noted: tuple[PlannerAnswer | None, int] = (None, 0)
-        self._started_for: dict[str, str] = {}
         self._kept_at = -math.inf
         self._devices = {
             m.name: each for m in site.machines if (each := site.devices_of(m)) and m.name not in each
@@ -125,13 +148,14 @@ class Ledger:
                 kept.comparison = kept.comparison or Comparison.starting(before.state, report.outcome.start)
                 levels = {store.name: before.state.assets[store.name].stored for store in site.stores}
                 kept.comparison.add(site, self._state, self._with_unserved(report), levels, prices)
+        self._note_guard(report)
         saving = kept.comparison.saving(site, prices) if kept.comparison else None
         self.view = View(
             report,
             _copy_of(self._state),
             kept.measured,
             kept.planned,
-            self._started_for,
+            kept.guard_log,
             saving,
             time.monotonic(),
             self._devices,
@@ -171,6 +195,11 @@ class Ledger:
         self._kept.measured = recent | {start: figures(self._site, step.row)}
         self._kept_at = -math.inf
 
+    def _note_guard(self, report: CycleReport) -> None:
+        log = self._kept.guard_log = with_actions(self._kept.guard_log, guard_actions(report), report.time)
+        if log and log[-1].since == report.time:  # the gateway may be about to lose its own power
+            self._kept_at = -math.inf
+
     def _note_plan(self, answer: PlannerAnswer, now: int) -> None:
         if answer is self._noted[0] and now == self._noted[1]:
             return
@@ -178,16 +207,11 @@ class Ledger:
         rows = {start: row for start, row in steps_of(answer) if now <= start <= last}
         earlier = {start: each for start, each in self._kept.planned.items() if now - DAY_S <= start <= last}
         self._kept.planned = {start: figures(self._site, row) for start, row in rows.items()} | earlier
-        # A plan that is made once a machine has started no longer says why it did.
-        why_on = {name: why for name, why in self._started_for.items() if self._state.assets[name].running}
-        for change in changes_of(answer).get(now, ()):
-            if change.event == "start" and change.asset:
-                why_on[change.asset] = f"the plan for {self._site.calendar.local(now):%H:%M}: {change.why}"
-        self._started_for = why_on
 
 
 def _copy_of(state: State) -> State:
     """As `copy.deepcopy` would make it, in a fraction of the time."""
     tables: dict[str, Any] = {key: dict(each) for key, each in vars(state).items() if isinstance(each, dict)}
     tables["assets"] = {name: copy.copy(asset) for name, asset in state.assets.items()}
+    tables["units"] = {name: copy.copy(unit) for name, unit in state.units.items()}
     return replace(state, **tables)

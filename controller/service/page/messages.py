@@ -1,15 +1,19 @@
 """What the controller is doing and why, for a reader with no training."""
 
 from controller.forecasting.outages import Announcement
-from controller.service.page.ledger import View
+from controller.planning.explanations import nature_of
+from controller.service.page.ledger import View, guard_actions, steps_of
 from controller.service.scada.commands import Override, held_as
 from plant.assets.base.asset import Asset
+from plant.assets.base.committable import Machine
 from plant.conditions import LOAD
+from plant.files import Json
 from plant.site import Site
 from plant.state import Phase
 
 IDLE_SHARE = 0.01  # of an asset's rating: what a meter may show of standby
 MAX_IDLE_KW = 0.5  # however large the asset, more than this is worth showing
+ALMOST_EMPTY = 0.05  # of a battery's capacity, above its floor
 MODES = {
     "shadow": "Skerry is only watching. Something else runs the plant.",
     "manual": "The plant is under manual control.",
@@ -25,6 +29,8 @@ AUTHORITIES = {
 
 
 def in_charge(view: View) -> str:
+    if view.report.mode == "auto" and view.alarm("blackout"):
+        return "Skerry is trying to bring the power back."
     return MODES.get(view.report.mode) or AUTHORITIES[view.report.authority]
 
 
@@ -42,56 +48,63 @@ def is_idle(asset: Asset, power_kw: float) -> bool:
     return abs(power_kw) <= min(IDLE_SHARE * max(high_kw, -low_kw), MAX_IDLE_KW)
 
 
-def actions(site: Site, view: View) -> list[dict[str, str]]:
-    """Each thing that is being done, with its reason."""
+def actions(site: Site, view: View) -> list[Json]:
+    """Each thing that is being done, and why. `about` is its device, but for cuts and operators' orders."""
     report, cut_until = view.report, dict[str, list[str]]()
     for group, until in view.state.adlc_until.items():
         if until > report.time:
-            cut_until.setdefault(f"{site.calendar.local(until):%H:%M}", []).append(group)
-    said = [
+            cut_until.setdefault(site.calendar.spoken(until, report.time), []).append(group)
+    said: list[tuple[str | None, str, str]] = [
         (
+            None,
             f"{' and '.join(groups)} {'are' if groups[1:] else 'is'} cut off until {until}",
             "this is an agreed, paid cut, which leaves more for later and for others",
         )
         for until, groups in cut_until.items()
     ]
-    said += [(f"{action.device} {action.what}", action.why) for action in report.guard.actions]
+    said += [(each.device, f"{each.device} {each.what}", each.why) for each in guard_actions(report)]
+    guarded = {site.device_assets[name].name for name, _, _ in said if name and name in site.device_assets}
     said += [
-        (f"{name} is starting", "")
-        for name, unit in report.guard.units.items()
-        if unit.phase is Phase.STARTING
+        (name, f"{name} is starting", "")
+        for name in site.device_assets
+        if Phase.STARTING in view.phases(name)
     ]
-    guarded = {
-        site.device_assets[a.device].name for a in report.guard.actions if a.device in site.device_assets
-    }
-    said += [_override(site, name, override) for name, override in report.overrides.items()]
-    said += [_announcement(site, each) for each in report.announced]
+    said += [
+        (None, _held(site, name, each), ordered(site, view, name)) for name, each in report.overrides.items()
+    ]
+    said += [(None, *_announcement(site, each, report.time)) for each in report.announced]
     for asset in site.powered:
-        power_kw = view.value(asset.name)
-        if power_kw is None or is_idle(asset, power_kw) or asset.name in {*guarded, *report.overrides}:
+        name, power_kw = asset.name, view.value(asset.name)
+        if power_kw is None or is_idle(asset, power_kw) or name in {*guarded, *report.overrides}:
             continue
+        spare_kw = (view.value(name, "available_kw") or 0.0) - power_kw
         if asset not in site.renewables:
-            said.append((f"{asset.name} is {state_of(asset, power_kw)}", _why(site, view, asset, power_kw)))
-        elif (spare_kw := (view.value(asset.name, "available_kw") or 0.0) - power_kw) > max(
-            0.1 * power_kw, 1
-        ):
-            said.append((f"{asset.name} is held back", f"nothing can use or store another {spare_kw:.0f} kW"))
-    return [{"what": what, "why": why} for what, why in said]
+            said.append((name, f"{name} is {state_of(asset, power_kw)}", _why(site, view, asset, power_kw)))
+        elif spare_kw > max(0.1 * power_kw, 1):
+            said.append((name, f"{name} is held back", f"nothing can use or store another {spare_kw:.0f} kW"))
+    return [{"what": what, "why": why, "about": about} for about, what, why in said]
 
 
-def _override(site: Site, name: str, override: Override) -> tuple[str, str]:
+def _held(site: Site, name: str, override: Override) -> str:
     asset, power_kw = site.device_assets[name], override.power_kw
-    what = f"{name} is {held_as(site, name, round(abs(power_kw), 1))}"
     if override.kind == "hand_over":
-        what = f"{name} is to be off, once other supply has its load"
-    elif power_kw and asset.power_range_kw.low_kw < 0 < asset.power_range_kw.high_kw:
+        return f"{name} is to be off, once other supply has its load"
+    what = f"{name} is {held_as(site, name, round(abs(power_kw), 1))}"
+    if power_kw and asset.power_range_kw.low_kw < 0 < asset.power_range_kw.high_kw:
         what += f", {asset.words.taking if power_kw < 0 else asset.words.giving}"
-    ends = "" if override.kind == "take_over" else f" until {site.calendar.local(override.until):%H:%M}"
-    return what, f"an operator asked for this{ends}"
+    return what
 
 
-def _announcement(site: Site, announced: Announcement) -> tuple[str, str]:
-    start, end = (f"{site.calendar.local(time):%a %d %b %H:%M}" for time in (announced.start, announced.end))
+def ordered(site: Site, view: View, device: str) -> str:
+    """The reason for a device that is overridden, and nothing for any other."""
+    if (override := view.report.overrides.get(device)) is None:
+        return ""
+    ends = f" until {site.calendar.spoken(override.until, view.report.time)}"
+    return "an operator asked for this" + ("" if override.kind == "take_over" else ends)
+
+
+def _announcement(site: Site, announced: Announcement, now: float) -> tuple[str, str]:
+    start, end = (site.calendar.spoken(time, now) for time in (announced.start, announced.end))
     event = "a storm" if announced.event == "storm" else "a grid outage"
     return (
         f"{event} is expected from {start} until {end}",
@@ -99,31 +112,66 @@ def _announcement(site: Site, announced: Announcement) -> tuple[str, str]:
     )
 
 
+def why_running(site: Site, view: View, device: str, power_kw: float) -> str:
+    """The guard's word comes first, since it has the last."""
+    guarded = next((each.why for each in guard_actions(view.report) if each.device == device), "")
+    return guarded or ordered(site, view, device) or _why(site, view, site.device_assets[device], power_kw)
+
+
 def _why(site: Site, view: View, asset: Asset, power_kw: float) -> str:
     if view.report.mode != "auto" or view.report.authority == "safe":
         return ""
-    planned = view.started_for.get(asset.name, "") if view.report.authority != "rules" else ""
-    need = _need(site, view, asset, power_kw)
-    return f"{need}. From {planned}" if need and planned else need or planned
+    planned, need = _planned_reason(site, view, asset), _need(site, view, asset, power_kw)
+    by_rule = view.report.authority == "rules"
+    otherwise = "the simple rule calls for it" if by_rule else "it evens out supply and demand"
+    if not (isinstance(asset, Machine) and asset.supplies):
+        return need or planned or otherwise  # the meters know a surplus better than the forecast did
+    if view.state.working(site.grids):
+        return planned or _run_too_short(site, view, asset) or need or otherwise
+    outage = "the grid is down, and " if any(grid.unit_count for grid in site.grids) else ""
+    lacking = _battery_trouble(site, view)
+    return outage + (lacking or planned or _run_too_short(site, view, asset) or need or otherwise)
+
+
+def _battery_trouble(site: Site, view: View) -> str:
+    """It comes before the plan's reason, since the plan may not have seen it coming."""
+    if not (working := view.state.working(site.batteries)):
+        return "the battery is out of service" if any(each.unit_count for each in site.batteries) else ""
+    left = (each.above_floor(view.state.assets[each.name]) / each.capacity for each in working)
+    return "the battery is almost empty" if max(left) < ALMOST_EMPTY else ""
+
+
+def _planned_reason(site: Site, view: View, asset: Asset) -> str:
+    answer, now = view.report.answer, site.calendar.floor(view.report.time)
+    if answer is None or view.report.authority == "rules":
+        return ""
+    steps = zip(steps_of(answer), answer.reasons_to_run, strict=True)
+    return next((reasons.get(asset.name, "") for (start, _), reasons in steps if start == now), "")
+
+
+def _run_too_short(site: Site, view: View, asset: Machine) -> str:
+    """For a set that the plan has no use for."""
+    if view.report.authority == "rules" or not view.state.working([*site.batteries, *site.grids]):
+        return ""
+    minutes = max(60 * asset.min_up_hours, site.control.min_switch_minutes)
+    units = [unit for device in site.devices_of(asset) for unit in view.state.units_of(device)]
+    fresh = any(unit.phase is Phase.ON_LINE and unit.seconds < 60 * minutes for unit in units)
+    return f"once started, it runs for at least {minutes:.0f} minutes" if fresh else ""
 
 
 def _need(site: Site, view: View, asset: Asset, power_kw: float) -> str:
     """What the meters show to call for this."""
     if (load_kw := view.value(LOAD)) is None:
         return ""
-    nature = " and ".join(sorted({a.resource for a in site.renewables if a.unit_count}))
+    nature = nature_of(site)
     nature_kw = sum(view.value(each.name) or 0.0 for each in site.renewables)
     if power_kw < 0 and nature_kw > load_kw:
         return f"there is {nature_kw - load_kw:.1f} kW more from the {nature} than customers need"
     if power_kw > 0 and nature_kw < load_kw:
-        beyond = (
-            f" more than comes from the {nature}"
-            if nature_kw > 0.05
-            else nature and f", and there is no {nature}"
-        )
-        return f"customers need {load_kw - nature_kw:.1f} kW{beyond}"
+        needed = f"customers need {load_kw - nature_kw:.1f} kW"
+        if nature_kw > 0.05:
+            return f"{needed} more than comes from the {nature}"
+        return f"{needed}, and there is no {nature.replace(' and ', ' or ')}" if nature else needed
     if asset in site.batteries:
-        return (
-            "it takes up what the other equipment leaves over" if power_kw < 0 else "it feeds other equipment"
-        )
-    return "the rule calls for it" if view.report.authority == "rules" else "the plan finds this worthwhile"
+        return "there is more power than customers need" if power_kw < 0 else "it feeds other equipment"
+    return ""

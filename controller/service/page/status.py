@@ -1,10 +1,13 @@
 """The page's data. Format 1 may gain keys; none changes its meaning or goes."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
-from controller.service.page import learning, messages, tonight
-from controller.service.page.ledger import View, changes_of, figures
+from controller.service.alarms import Alarm
+from controller.service.page import equipment, fuel, guard_log, learning, messages, tonight
+from controller.service.page.ledger import StepRows, View, changes_of, figures, rounded, rounded_down
 from controller.service.page.supply_left import SupplyLeft
+from drivers.readings import Reading, for_control
 from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
 from plant.config.points import CLOSED, INTERRUPT
@@ -37,7 +40,7 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
         | {"until": iso(tonight.next_morning(site, report.time))},
         "forecast": learning.progress(site, report.answer.plan.forecast if report.answer else None),
         "supply": {
-            "hours_left": _rounded(supply_left.hours(view), 1),
+            "hours_left": rounded_down(supply_left.hours(view), 1),
             "not_counted": [asset.name for asset in site.bought_supplies if asset.unit_count],
         },
         "control": {
@@ -47,8 +50,13 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
             "actions": messages.actions(site, view),
             "planned_at": iso(report.answer.plan.made_at) if report.answer else None,
         },
-        "load_kw": _rounded(view.value(LOAD)),
-        "flows": _flows(site, view),
+        "load_kw": rounded(view.value(LOAD)),
+        "flows": equipment.flows(site, view),
+        "sets": equipment.sets(site, view),
+        "grids": equipment.grids(site, view),
+        "reserve": equipment.reserve(view),
+        "fuel": fuel.stocks(site, view, ahead),
+        "guard": guard_log.listed(view.guard_log, site.calendar, report.time),
         "stores": _stores(site, view),
         "past": _past(site, view),
         "ahead": _ahead(site, view, ahead),
@@ -56,28 +64,16 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
         "interruptions": _interruptions(site, view, ahead) if site.adlc else None,
         "devices": [each | _relay(site, view, each["name"]) for each in devices(view)],
         "alarms": [
-            alarm._asdict() | {"since": iso(alarm.since), "title": alarm.title, "remedy": alarm.remedy}
-            for alarm in sorted(report.alarms, key=lambda alarm: (alarm.device is None, alarm.since))
+            alarm._asdict() | {"since": iso(alarm.since), "title": alarm.title} | alarm.remedies
+            for alarm in sorted(report.alarms, key=_reading_order)
         ],
         "saving": _saving(site, view),
     }
 
 
-def _rounded(number: float | None, digits: int = 2) -> float | None:
-    return None if number is None else round(float(number), digits) + 0.0
-
-
-def _flows(site: Site, view: View) -> list[Json]:
-    flows = []
-    for asset in site.powered:
-        if asset.unit_count:
-            power_kw = view.value(asset.name)
-            idle = power_kw is not None and messages.is_idle(asset, power_kw)
-            flow = {"name": asset.name, "type": asset.type, "power_kw": _rounded(power_kw), "idle": idle}
-            flows.append(
-                flow | {"state": messages.state_of(asset, power_kw), "renewable": asset in site.renewables}
-            )
-    return flows
+def _reading_order(alarm: Alarm) -> tuple[bool, bool, bool, float]:
+    """A blackout, then what has tripped, then other equipment, then the gateway's own troubles."""
+    return alarm.code != "blackout", alarm.code != "tripped", alarm.device is None, alarm.since
 
 
 def _stores(site: Site, view: View) -> list[Json]:
@@ -85,7 +81,8 @@ def _stores(site: Site, view: View) -> list[Json]:
         {
             "name": store.name,
             "type": store.type,
-            "fraction": _rounded(_fraction(view, store), 4),
+            "fraction": rounded(_fraction(view, store), 4),
+            "tripped": view.alarm("tripped", store.name) is not None,
             "counted": _is_counted(view, store),
             "floor": store.band.floor,
             "ceiling": store.band.ceiling,
@@ -116,7 +113,7 @@ def _past(site: Site, view: View) -> list[Json]:
     ]
 
 
-def _ahead(site: Site, view: View, steps: tonight.StepRows) -> list[Json]:
+def _ahead(site: Site, view: View, steps: StepRows) -> list[Json]:
     if not view.report.answer:
         return []
     forecast, ahead = view.report.answer.plan.forecast, []
@@ -129,9 +126,9 @@ def _ahead(site: Site, view: View, steps: tonight.StepRows) -> list[Json]:
             {
                 "time": site.calendar.iso(start),
                 "planned": figures(site, row),
-                "demand_range_kw": [_rounded(each[LOAD][step]) for each in ranges],
-                "renewable_range_kw": [_rounded(kw) for kw in offered_kw],
-                "unserved_kw": _rounded(row["unserved_kw"]),
+                "demand_range_kw": [rounded(each[LOAD][step]) for each in ranges],
+                "renewable_range_kw": [rounded(kw) for kw in offered_kw],
+                "unserved_kw": rounded(row["unserved_kw"]),
                 "reasons": [str(change) for change in changes[start]],
                 "changes": [change._asdict() for change in changes[start]],
             }
@@ -139,19 +136,19 @@ def _ahead(site: Site, view: View, steps: tonight.StepRows) -> list[Json]:
     return ahead
 
 
-def _prices(site: Site, view: View, steps: tonight.StepRows) -> list[Json]:
+def _prices(site: Site, view: View, steps: StepRows) -> list[Json]:
     """An announced price stands. The others are only planned."""
     if not site.rtp or view.report.mode == "shadow":
         return []
     announced = {at: price for at, price in view.state.prices.items() if at >= view.state.step_start}
     prices = {start: row["rtp_price"] for start, row in steps} | announced
     return [
-        {"time": site.calendar.iso(at), "price": _rounded(prices[at], 4), "announced": at in announced}
+        {"time": site.calendar.iso(at), "price": rounded(prices[at], 4), "announced": at in announced}
         for at in sorted(prices)
     ]
 
 
-def _interruptions(site: Site, view: View, steps: tonight.StepRows) -> list[Json]:
+def _interruptions(site: Site, view: View, steps: StepRows) -> list[Json]:
     """Those in force, then those planned: so many minutes, at some time from `start` to `end`."""
     now, step_s, iso = view.report.time, site.calendar.step_s, site.calendar.iso
     in_force = {group: until for group, until in view.state.adlc_until.items() if until > now}
@@ -175,20 +172,24 @@ def _interruptions(site: Site, view: View, steps: tonight.StepRows) -> list[Json
 def devices(view: View) -> list[Json]:
     found = []
     for name, points in view.report.readings.items():
-        quality = min((each.quality for each in points.values()), key=WORST_FIRST.index, default="good")
-        alarm = next((alarm for alarm in view.report.alarms if alarm.device == name), None)
-        trouble = alarm.code.replace("_", " ") if alarm and quality == "good" else None
+        quality, health = _worst(points), _worst(for_control(points))
+        alarm = min((a for a in view.report.alarms if a.device == name), key=_reading_order, default=None)
+        trouble = alarm.code.replace("_", " ") if alarm and health == "good" else None
         ages_s = [each.age_s for each in points.values() if each.age_s is not None]
         found.append(
             {
                 "name": name,
-                "ok": quality == "good" and alarm is None,
+                "ok": health == "good" and alarm is None,
                 "quality": quality,
-                "state": trouble or HEALTH[quality],
-                "age_seconds": _rounded(min(ages_s, default=None), 1),
+                "state": trouble or HEALTH[health],
+                "age_seconds": rounded(min(ages_s, default=None), 1),
             }
         )
     return found
+
+
+def _worst(points: Mapping[str, Reading]) -> str:
+    return min((each.quality for each in points.values()), key=WORST_FIRST.index, default="good")
 
 
 def _relay(site: Site, view: View, name: str) -> Json:
@@ -205,5 +206,5 @@ def _relay(site: Site, view: View, name: str) -> Json:
 def _saving(site: Site, view: View) -> Json | None:
     if (saving := view.saving) is None:
         return None
-    amounts = {key: _rounded(value) for key, value in (asdict(saving) | {"amount": saving.amount}).items()}
+    amounts = {key: rounded(value) for key, value in (asdict(saving) | {"amount": saving.amount}).items()}
     return amounts | {"since": site.calendar.iso(saving.since)}

@@ -11,20 +11,19 @@ import numpy as np
 from controller.allocation import Allocation
 from controller.forecasting.forecast import Forecast
 from controller.priority_rule import apply_rule
-from controller.service.page import learning
-from controller.service.page.ledger import Row, View, steps_of
+from controller.service.page import fuel, learning
+from controller.service.page.ledger import Row, StepRows, View, steps_of
 from plant.assets.base.asset import Role
 from plant.conditions import LOAD, Conditions
 from plant.simulation.simulator import simulate
 from plant.site import Site
-from plant.state import Setpoints
+from plant.state import Phase, Setpoints
 from plant.timeline import HOUR_S, Floats
 
 MORNING_HOUR = 6  # about when the sun returns, in the tropics all year
 MENDED_AFTER_S = HOUR_S  # a gap further off than this will be planned again before it comes
 NOTICED_SHARE = 0.02  # of demand: less than this unserved is within the meters' error
 Level = Literal["ok", "interruptions", "tight", "short", "dark", "unknown"]
-StepRows = list[tuple[int, Row]]
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def groups_off(site: Site, row: Row) -> list[str]:
 
 def verdict(site: Site, view: View) -> Verdict:
     report, until = view.report, next_morning(site, view.report.time)
-    if plain := _without_looking_ahead(view):
+    if plain := _without_looking_ahead(site, view):
         return plain
     forecast = report.answer.plan.forecast if report.answer else None
     edges = forecast.expected.timeline.edges if forecast else None
@@ -68,16 +67,31 @@ def verdict(site: Site, view: View) -> Verdict:
     # The plan's far steps are coarse, and later plans mend a gap in them that the plant can cover.
     soon = [(at, row) for at, row in expected if at < report.time + MENDED_AFTER_S]
     if _first_short(site, soon + simulated, report.time) and _first_short(site, expected, report.time):
-        return _shortage(site, expected, report.time)
+        return _with_causes(_shortage(site, expected, report.time), site, view, expected)
     if edges[-1] < until:
-        return Verdict("unknown", "Cannot tell yet", f"The forecast ends at {_clock(site, edges[-1])}.")
+        ends = site.calendar.spoken(edges[-1], report.time)
+        return Verdict("unknown", "Cannot tell yet", f"The forecast ends at {ends}.")
     bad_day = _simulated(site, view, _bad_day(site, forecast), policy)
-    return _margin(site, view, expected, bad_day, _hoped_for(site, forecast, until))
+    margin = _margin(site, view, expected, bad_day, _hoped_for(site, forecast, until))
+    return _with_causes(margin, site, view, bad_day)
 
 
-def _without_looking_ahead(view: View) -> Verdict | None:
-    if view.alarmed("blackout"):
-        return Verdict("dark", "Power is short now", "The village is dark, and supply is being started.")
+def _with_causes(found: Verdict, site: Site, view: View, steps: StepRows) -> Verdict:
+    """With the grid or the fuel that the night has to do without."""
+    detail = found.detail
+    if any(view.alarm("grid_outage", grid.name) for grid in site.grids):
+        detail += " This assumes that the grid stays down."
+    if found.level != "ok" and (dry := fuel.dry_after(site, view, (row for _, row in steps))):
+        detail += f" The fuel for {learning.listed(dry)} may run out, so add some."
+    return replace(found, detail=detail)
+
+
+def _without_looking_ahead(site: Site, view: View) -> Verdict | None:
+    if view.alarm("blackout"):
+        backups = (name for machine in site.backups for name in site.devices_of(machine))
+        starting = [name for name in backups if Phase.STARTING in view.phases(name)]
+        doing = f"Skerry is starting {learning.listed(starting)}." if starting else "No machine is starting."
+        return Verdict("dark", "The power is off", f"The village is dark. {doing}")
     if view.report.mode != "auto":
         return Verdict(
             "unknown", "Automatic control is off", "Skerry is not running the plant, so it cannot tell."
@@ -110,7 +124,8 @@ def _margin(site: Site, view: View, expected: StepRows, bad_day: StepRows, hoped
     if cutting:
         headline = "Lights stay on tonight, with agreed cuts"
         return Verdict("interruptions", headline, cutting + "Everyone else stays on.")
-    enough = f"There is enough until {MORNING_HOUR:02}:00, even if demand is high and the weather poor."
+    morning = site.calendar.spoken(next_morning(site, now), now)
+    enough = f"There is enough until {morning}, even if demand is high and the weather poor."
     return Verdict("ok", "Lights stay on tonight", enough)
 
 
@@ -121,21 +136,18 @@ def _cuts(site: Site, view: View, steps: StepRows) -> str:
     if not cuts:
         return ""
     names, first = " and ".join(sorted({group for _, group in cuts})), cuts[0][0]
-    return f"Expect cuts for {names}, from {_clock(site, first) if first > now else 'now'}. "
-
-
-def _clock(site: Site, time: float) -> str:
-    return f"{site.calendar.local(time):%H:%M}"
+    return f"Expect cuts for {names}, from {site.calendar.spoken(first, now) if first > now else 'now'}. "
 
 
 def _first_short(site: Site, steps: StepRows, now: float) -> str | None:
     short = (at for at, row in steps if row["unserved_kw"] > NOTICED_SHARE * row["load_kw"] + 1e-3)
-    return next((_clock(site, max(at, now)) for at in short), None)
+    return next((site.calendar.spoken(max(at, now), now) for at in short), None)
 
 
 def _counts_on_the_lost(site: Site, view: View, steps: StepRows) -> bool:
-    """Whether the plan was made before a supplier that it uses went out of service."""
+    """Whether the plan uses a supplier that has since gone out of service, or more fuel than there is."""
     lost = [asset.name for asset in site.powered if not view.state.assets[asset.name].in_service]
+    lost += fuel.dry_after(site, view, (row for _, row in steps))
     return any(row[f"{name}_kw"] > 0 for name in lost for _, row in steps)
 
 
@@ -178,6 +190,8 @@ def _simulated(
         if start >= until:
             break
         state.roll_to(interval.start, site.calendar)
+        for name in fuel.dry_after(site, view, (row for _, row in steps)):
+            state.assets[name].in_service = False
         setpoints = policy(Allocation(site, state, interval, interval.values[LOAD]))
         steps.append((int(start), simulate(site, state, interval, setpoints).row))
     return steps

@@ -135,7 +135,7 @@ class Orders:
         """In manual mode, nothing replaces a supplier whose override lapses."""
         suppliers = {name for machine in site.backups for name in site.devices_of(machine)}
         return [
-            Fault("override_ending", name, f"it will be stopped at {site.calendar.local(until):%H:%M}")
+            Fault("override_ending", name, f"it will be stopped at {site.calendar.spoken(until, time)}")
             for name, (power_kw, until, _) in self.overrides.items()
             if self.mode == "manual" and name in suppliers and power_kw and until - time <= ENDING_S
         ]

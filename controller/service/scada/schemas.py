@@ -71,7 +71,16 @@ TOPICS = {
         steps=_list(_object({"reason": TEXT}, time=TIME) | _each(NUMBER)),
     ),
     "alarms": _object(
-        active=_list(_object(code=TEXT, device=_or_null(TEXT), since=TIME, message=TEXT, remedy=TEXT))
+        active=_list(
+            _object(
+                {"for_installer": TEXT},
+                code=TEXT,
+                device=_or_null(TEXT),
+                since=TIME,
+                message=TEXT,
+                remedy=TEXT,
+            )
+        )
     ),
     "adlc": _object({"seconds": {"type": "integer", "minimum": 0}}, interrupt=FLAG, until=_or_null(TIME)),
     "rtp": _object(prices=_list(_object(time=TIME, price=NUMBER))),

@@ -5,18 +5,20 @@ import re
 import urllib.error
 import urllib.request
 from collections.abc import Sequence
+from datetime import datetime
 from http.client import HTTPException
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from plant.errors import InputError, SkerryError
 from plant.files import Json
+from plant.timeline import spoken
 from skerry import terminal
 
 FORMAT = 1  # the one that this release can read
 TIMEOUT_S = 10  # as long as the gateway allows a request
 MAX_BYTES = 8 * 2**20  # far more than any status; whatever answers may not be a gateway
-CHANGES_SHOWN = 4  # so that it all fits one screen
+CHANGES_SHOWN = GUARD_SHOWN = 4  # so that it all fits one screen
 
 
 def address(where: str, changes: Sequence[str]) -> str:
@@ -65,7 +67,7 @@ def fetch(page: str) -> Json:
 
 def show(status: Json) -> None:
     status, console = terminal.printable(status), terminal.console()
-    console.print(f"{status['site']['name']}, {status['time'][:10]} {_clock(status['time'])}", style="bold")
+    console.print(f"{status['site']['name']}, {status['time'][:10]} {status['time'][11:16]}", style="bold")
     if status["stale"]:
         console.print(f"NOT LIVE: what follows is {status['age_seconds']:.0f} s old.", style="bold red")
     else:
@@ -73,24 +75,74 @@ def show(status: Json) -> None:
         if learning := (status.get("forecast") or {}).get("summary"):  # an earlier release gives none
             console.print(learning)
     for alarm in status["alarms"]:
-        console.print(f"\nALARM since {_clock(alarm['since'])}: {alarm['title']}", style="bold red")
-        console.print(f"{alarm['message']}\nWhat to do: {alarm['remedy']}")
-    console.print(f"\n{status['control']['summary']}")
-    for action in status["control"]["actions"]:
-        console.print(f"- {action['what']}" + (f": {action['why']}" if action["why"] else ""))
+        console.print(f"\nALARM: {alarm['title']}", style="bold red")
+        console.print(f"Since {_when(status, alarm['since'])}: {alarm['message']}.")
+        console.print(f"What to do: {alarm['remedy']}")
+        if for_installer := alarm.get("for_installer"):
+            console.print(f"For the installer: {for_installer}")
+    for line in (f"\n{status['control']['summary']}", *_doings(status), *_guard(status)):
+        console.print(line)
     print()
     terminal.show(terminal.table(("Device", "Health", "Doing", "kW", "Level"), _devices(status), left=3))
     print()
-    for line in _outlook(status):
+    for line in (*_in_hand(status), *_outlook(status)):
         console.print(line)
 
 
-def _clock(time: str) -> str:
-    return time[11:16]
+def _when(status: Json, time: str) -> str:
+    return spoken(datetime.fromisoformat(time), datetime.fromisoformat(status["time"]))
+
+
+def _doings(status: Json) -> list[str]:
+    """Here and below, a gateway of an earlier release lacks some keys."""
+    sets = status.get("sets", [])
+    said = [(f"{each['name']}: {each['state']}{_count(each)}", each["why"]) for each in sets]
+    covered = {each[key] for each in sets for key in ("name", "asset")}
+    said += [(a["what"], a["why"]) for a in status["control"]["actions"] if a.get("about") not in covered]
+    return [f"- {what}" + (f" ({why})" if why else "") for what, why in said]
+
+
+def _count(sets: Json) -> str:
+    several = sets["units"] > 1 and sets["units_running"]
+    return f", {sets['units_running']} of {sets['units']} sets" if several else ""
+
+
+def _guard(status: Json) -> list[str]:
+    lines = [
+        f"{_when(status, each['since'])}  {each['what']}: {each['why']}. "
+        f"Rule {each['rule']}: {each['rule_says']}."
+        for each in status.get("guard", [])[:GUARD_SHOWN]
+    ]
+    return ["\nWhat the guard did:", *lines] if lines else []
+
+
+def _in_hand(status: Json) -> list[str]:
+    down = (grid for grid in status.get("grids", []) if grid["up"] is False)
+    lines = [f"{grid['name']} has been down since {_when(status, grid['down_since'])}." for grid in down]
+    if reserve := status.get("reserve"):
+        lines.append(
+            f"The reserve in hand is {reserve['in_hand_kw']:.1f} kW, which is "
+            f"{'enough' if reserve['enough'] else 'TOO LITTLE'}: "
+            f"a sudden change could take {reserve['needed_kw']:.1f} kW."
+        )
+    for fuel in status.get("fuel", []):
+        stock = "no reading" if fuel["litres"] is None else f"{fuel['litres']:,.0f} litres"
+        if (hours := fuel["hours_left"]) is not None:
+            stock += f", enough for at least {_lasting(hours)} at the planned use"
+        lines.append(f"Fuel for {fuel['name']}: {stock}.")
+    return lines
+
+
+def _lasting(hours: float) -> str:
+    """The gateway has rounded it down, and so does this."""
+    if hours < 1:
+        return f"{60 * hours:.0f} minutes"
+    return f"{hours:.1f} hours" if hours < 48 else f"{hours // 24:.0f} days"
 
 
 def _devices(status: Json) -> list[tuple[str, ...]]:
-    flows = {flow["name"]: flow for flow in status["flows"]} | {"load": {"power_kw": status["load_kw"]}}
+    flows = {flow["name"]: flow for flow in (*status["flows"], *status.get("sets", []))}
+    flows |= {"load": {"power_kw": status["load_kw"]}}
     levels = {store["name"]: store["fraction"] for store in status["stores"]}
     rows: list[tuple[str, ...]] = []
     for device in status["devices"]:
@@ -111,16 +163,16 @@ def _reasons_but_for_prices(step: Json) -> list[str]:
 def _outlook(status: Json) -> list[str]:
     lines, currency = [], status["site"]["currency"]
     if (hours := status["supply"]["hours_left"]) is not None:
-        lines.append(f"The stores alone would last {hours:.1f} hours.")
+        lines.append(f"The stores alone would last {_lasting(hours)}.")
     if status["prices"]:
         lines.append(f"A kWh costs customers {status['prices'][0]['price']:.2f} {currency}.")
     if saving := status["saving"]:
         way = "behind" if saving["amount"] < 0 else "ahead of"
         amount = f"{abs(saving['amount']):,.2f} {currency}"
-        lines.append(f"An estimated {amount} {way} the priority rule, over {saving['hours']:,.0f} hours.")
+        lines.append(f"An estimated {amount} {way} the simple rule, over {saving['hours']:,.0f} h.")
     changes = [
-        f"{step['time'][5:10]} {_clock(step['time'])}  {reason}"
-        for step in status["ahead"]
+        f"{_when(status, step['time']) if place else 'Now'}  {reason}"
+        for place, step in enumerate(status["ahead"])
         for reason in _reasons_but_for_prices(step)
     ]
     return lines + (["\nTo come:", *changes[:CHANGES_SHOWN]] if changes else [])

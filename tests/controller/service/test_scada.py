@@ -54,12 +54,18 @@ def test_every_message_fits_its_published_schema(rig, mosquitto, scada):
 
 
 def test_the_manual_lists_every_alarm_and_the_code_raises_no_other():
-    rows = re.findall(r"^\| `(\w+)` \|.*\| (.*) \|$", (ROOT / "docs" / "alarms.md").read_text(), re.M)
-    assert dict(rows) == {code: advice.remedy for code, advice in ADVICE.items()}
+    manual = (ROOT / "docs" / "alarms.md").read_text()
+    rows = re.findall(r"^\| (.*)<br>`(\w+)` \|.*\| (.*) \| (.*?) ?\|$", manual, re.M)
+    assert {code: (title.replace("*Device*", "{}"), *rest) for title, code, *rest in rows} == ADVICE
     source = "".join(
         path.read_text() for folder in ("drivers", "controller") for path in (ROOT / folder).rglob("*.py")
     )
     assert set(re.findall(r'(?:Fault|\.latch)\(\s*"(\w+)"', source)) <= set(ADVICE)
+
+
+def test_no_remedy_asks_an_operator_for_a_setting_or_an_engineers_word():
+    jargon = re.compile(r"\w_\w|broker|register|token|\blog\b|\bbus\b|setpoint|override|SCADA|InfluxDB")
+    assert [code for code, advice in ADVICE.items() if jargon.search(advice.title + advice.remedy)] == []
 
 
 def test_retained_expired_repeated_and_malformed_commands_are_refused_with_a_reason(rig, mosquitto, scada):

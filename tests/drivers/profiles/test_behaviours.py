@@ -374,3 +374,22 @@ def test_a_start_that_is_sent_once_goes_again_when_the_panel_is_back_in_auto(ben
     fake.mode = "manual"
     rig.poll(diesel={"run": 0})
     assert not fake.requested
+
+
+def test_a_fuel_gauge_on_its_own_topic_neither_silences_a_set_nor_speaks_for_it(bench, broker):
+    fake = MqttFake(broker, "set/run")
+    points = {"power_kw": {"topic": "kw"}, "fuel_level": {"topic": "fuel"}}
+    points["run"] = {"topic": "set/run", "read_back": False}
+    device = {"mqtt": {"stale_seconds": 30}, "points": points, "fuel_tank_litres": 90}
+    rig = bench(fake, broker=broker, diesel=device)
+    for seconds, alarms in ((20, []), (20, ["fuel_unknown"])):  # it is given its time to be heard
+        fake.say("kw", "5")
+        rig.settle()
+        assert rig.poll(seconds)["diesel"]["power_kw"] == 5
+        assert list(rig.alarms) == alarms
+    rig.clock.advance(40)
+    fake.say("fuel", "0.5")
+    rig.settle()
+    assert rig.devices.read()["diesel"]["fuel_level"].value == 0.5
+    assert [fault.code for fault in rig.devices.faults()] == ["device_silent"]
+    assert "diesel" in rig.devices.repeated

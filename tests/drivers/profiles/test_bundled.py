@@ -1,6 +1,7 @@
 """Each bundled profile against a fake that was written apart from it."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -110,6 +111,15 @@ def test_faults_modes_and_sentinels(bench, broker, name, state, reads):
     case = BY_NAME[name]
     found = case.start(bench, broker, **state)[0].poll(0)[case.device]
     assert {label: found[label] for label in reads} == near(reads)
+
+
+@pytest.mark.parametrize(("name", "no_sender"), [(SETS[0], 0xFFFF), (SETS[1], 0x8000)])
+def test_a_sets_fuel_gauge_is_read_once_its_tank_has_a_size(bench, name, no_sender):
+    rig, fake = replace(BY_NAME[name], keys={"fuel_tank_litres": 200}).start(bench, None, fuel_percent=37)
+    assert rig.poll(0)["diesel"]["fuel_level"] == 0.37
+    fake.fuel_percent = no_sender
+    assert rig.poll()["diesel"]["fuel_level"] is None
+    assert rig.alarms == {"fuel_unknown": "it gives no fuel level"}
 
 
 @pytest.mark.parametrize("name", SETS)

@@ -1,11 +1,10 @@
 // The parts of the page that look back a day, and ahead.
 
 import { chart } from "./chart.js";
-import { clock, html, number, sentence, when } from "./dom.js";
+import { clock, html, number, sentence, timed, when } from "./dom.js";
 
 const percent = (figures) => figures?.battery_fraction == null ? null : 100 * figures.battery_fraction;
 const any = (values) => values.some(Boolean);
-const timed = (time, ...content) => html("li.timed", html("time", time), html("div", content));
 
 function batteryChart(stores, options) {
   const batteries = stores.filter((store) => store.holds === "electricity");
@@ -56,15 +55,15 @@ export function past([steps, stores, width]) {
 
 /** The plan's reasons, but for those of prices, which move in most steps and would bury the rest. */
 export function changes(steps) {
-  const all = steps.flatMap((step) => step.changes.map((change) => ({ time: step.time, ...change })));
+  const all = steps.flatMap((step, place) => step.changes.map((change) => ({ time: step.time, now: !place, ...change })));
   const first = all.filter((change) => change.event !== "price").slice(0, 7);
   return [first, all.filter((change) => !first.includes(change))];
 }
 
 export function reasons(listed) {
   if (!listed.length) return html("p", "No starts, stops or cuts are planned.");
-  return html("ul.rows", listed.map(({ time, what, why }) =>
-    timed(when(time), html("strong", what), html("p.quiet", sentence(why)))));
+  return html("ul.rows", listed.map(({ time, now, what, why }) =>
+    timed(now ? "Now" : when(time), html("strong", what), html("p.quiet", sentence(why)))));
 }
 
 export function interruptions(cuts) {
@@ -73,7 +72,7 @@ export function interruptions(cuts) {
   return [
     html("h3", "Agreed cuts"),
     cuts.length ? html("ul.rows", shown.map(({ group, start, end, minutes, active }) => active
-      ? timed("Now", html("strong", group), ` is off until ${clock(end)}`)
+      ? timed("Now", html("strong", group), ` is off until ${when(end)}`)
       : timed(when(start), html("strong", group), ` off for about ${minutes} min, before ${clock(end)}`),
     )) : html("p", "None is planned."),
     cuts.length > shown.length && html("p.quiet", `And ${cuts.length - shown.length} more after these.`),

@@ -14,6 +14,8 @@ export function html(selector, ...children) {
   return filled(document.createElement(tag), classes.length ? { class: classes.join(" ") } : {}, children);
 }
 
+export const timed = (time, ...content) => html("li.timed", html("time", time), html("div", content));
+
 export const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
@@ -49,8 +51,32 @@ const dated = (time, parts) =>
 
 export const weekday = (time) => dated(time, { weekday: "short" });
 export const date = (time) => dated(time, { day: "numeric", month: "short", year: "numeric" });
-export const when = (time) => `${weekday(time)} ${clock(time)}`;
+
+let today = "";
+const DAYS_OFF = { 0: "", 1: " tomorrow", "-1": " yesterday" };
+
+/** Return whether it is another day than before, so that all that `when` has said is out of date. */
+export function setToday(time) {
+  const before = today;
+  today = time.slice(0, 10);
+  return today !== before;
+}
+
+/** A time as a person would say it. */
+export function when(time) {
+  const day = DAYS_OFF[(Date.parse(time.slice(0, 10)) - Date.parse(today)) / 864e5];
+  return day === undefined ? `${weekday(time)} ${clock(time)}` : `${clock(time)}${day}`;
+}
+
 export const sentence = (text) => text && `${text[0].toUpperCase()}${text.slice(1)}.`;
+
+/** For what is left: rounded downwards, so that it never promises more than there is. */
+export function lasting(hours) {
+  const minutes = Math.floor(60 * hours + 1e-6);
+  if (minutes < 60) return `${minutes} min`;
+  if (minutes < 180 && minutes % 60) return `${Math.floor(hours)} h ${minutes % 60} min`;
+  return hours < 48 ? `${Math.floor(hours)} h` : `${Math.floor(hours / 24)} days`;
+}
 
 export function duration(seconds) {
   if (seconds < 90) return `${number(seconds)} s`;

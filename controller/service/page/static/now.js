@@ -1,9 +1,9 @@
 // The parts of the page that say how things are now.
 
-import { bar, date, duration, html, number, sentence, sign, when } from "./dom.js";
+import { bar, date, duration, html, lasting, number, sentence, sign, timed, when } from "./dom.js";
 
 const SIGNS = { ok: "good", interruptions: "good", tight: "warn", short: "bad", dark: "bad" };
-const MAX_HOURS = 168;
+const MAX_HOURS = 168, MAX_FUEL_HOURS = 720;
 
 const notice = (kind, headline, ...lines) =>
   html(`div.notice.${kind}`, sign(kind), html("div", html("h2", headline), lines));
@@ -16,32 +16,82 @@ export const learning = (summary) => summary && html("p.card.unsure", summary);
 export const alarms = (active) => active.map((alarm) =>
   notice("bad", alarm.title,
     alarm.remedy && html("p", html("strong", "What to do: "), alarm.remedy),
-    html("p.quiet", `Since ${when(alarm.since)}: ${alarm.message}`)));
+    html("p.quiet", `Since ${when(alarm.since)}: ${alarm.message}.`),
+    alarm.for_installer && html("details.quiet", html("summary", "For the installer"), alarm.for_installer)));
 
-export function stores([all, { hours_left: hours, not_counted: backups }]) {
-  const tile = (title, figure, ...more) => html("div.card", html("h2", title), html("p.big", figure), more);
-  const left = hours >= MAX_HOURS ? "7+ days" : duration(hours * 3600);
-  const without = backups.length ? `on stores alone, without ${backups.join(" or ")}` : "if no more sun or wind came";
-  return [
-    all.map(({ name, fraction, floor, capacity, unit, counted }) => fraction === null
-      ? tile(name, "?", html("p.quiet", "no reading"))
-      : tile(name, `${number(100 * Math.max(fraction, 0))}%`, bar(fraction, "store", floor),
-        html("p.quiet", `${number(Math.max(fraction - floor, 0) * capacity, capacity < 100 ? 1 : 0)} ${unit} to use`),
-        counted && html("p.quiet", "estimated: it has no gauge"))),
-    all.length && (hours === null
-      ? tile("supply left", "?", html("p.quiet", "not known"))
-      : tile("supply left", hours ? left : "none", html("p.quiet", without))),
-  ];
+const tile = (title, figure, ...more) => html("div.card", html("h2", title), html("p.big", figure), more);
+const alarmed = (title, figure, ...more) => html("div.card.bad", html("h2", title), html("p.big", figure), more);
+const note = (text) => html("p.quiet", text);
+
+function storeTile({ name, fraction, floor, capacity, unit, counted, tripped }) {
+  if (fraction === null) return tile(name, "?", note("no reading"));
+  const percent = `${number(100 * Math.max(fraction, 0))}%`;
+  if (tripped) return alarmed(name, percent, bar(fraction, "fault", floor), note("tripped: it cannot be used"));
+  return tile(name, percent, bar(fraction, "store", floor),
+    note(`${number(Math.max(fraction - floor, 0) * capacity, capacity < 100 ? 1 : 0)} ${unit} to use`),
+    counted && note("estimated: it has no gauge"));
 }
 
-export const control = ({ summary, actions }) => html("ul.rows",
-  html("li", summary),
-  actions.map(({ what, why }) => html("li", html("strong", what), html("p.quiet", sentence(why)))));
+function supplyTile({ hours_left: hours, not_counted: backups }) {
+  if (hours === null) return tile("supply left", "?", note("not known"));
+  const without = backups.length ? `on stores alone, without ${backups.join(" or ")}` : "if no more sun or wind came";
+  return tile("supply left", hours >= MAX_HOURS ? "7+ days" : lasting(hours), note(without));
+}
+
+function fuelTile({ name, litres, fraction, low, planned_litres_per_day: perDay, hours_left: hours }) {
+  if (litres === null) return tile(`fuel for ${name}`, "?", note("no reading"));
+  const lasts = hours === null ? (perDay === null ? "no plan says how long it lasts" : "none is planned to be used")
+    : `lasts ${hours >= MAX_FUEL_HOURS ? "30+ days" : lasting(hours)} at the planned use`;
+  return (low ? alarmed : tile)(`fuel for ${name}`, `${number(litres)} L`, bar(fraction, low ? "fault" : "store"),
+    note(low ? `low: ${lasts}` : lasts));
+}
+
+function reserveTile(reserve) {
+  if (!reserve) return tile("reserve in hand", "?", note("not known"));
+  const { in_hand_kw: inHand, needed_kw: needed, enough } = reserve;
+  const kw = (value) => `${number(value, 1)} kW`;
+  const most = Math.max(inHand, needed, 0.1);
+  return (enough ? tile : alarmed)("reserve in hand", inHand >= 100 ? `${number(Math.floor(inHand))} kW` : kw(inHand),
+    bar(inHand / most, enough ? "store" : "fault", needed / most),
+    note(`${enough ? "enough" : "too little"}: a sudden change could take ${kw(needed)}`));
+}
+
+const gridTile = ({ name, up, down_since: since }) => up === false
+  ? alarmed(name, "Down", note(`since ${when(since)}`))
+  : tile(name, up ? "On" : "?", note(up ? "no outage is seen" : "no reading"));
+
+export const tiles = ([stores, supply, fuel, reserve, grids]) => [
+  grids.map(gridTile), stores.map(storeTile), stores.length && supplyTile(supply), fuel.map(fuelTile), reserveTile(reserve),
+];
+
+const SET_WORDS = { "no reading": "gives no reading", tripped: "has tripped" };
+
+function setRow({ name, state, why, power_kw: kw, units, units_running: running }) {
+  const what = `${name} ${SET_WORDS[state] ?? `is ${state}`}${running && units > 1 ? `, ${running} of ${units} sets` : ""}`;
+  return html("li", pair(html(state === "tripped" ? "strong.fault" : "strong", what), running && `${number(kw, 1)} kW`),
+    note(sentence(why)));
+}
+
+export function control([{ summary, actions }, sets]) {
+  const others = actions.filter(({ about }) => !sets.some(({ name, asset }) => about === name || about === asset));
+  return html("ul.rows", html("li", summary), sets.map(setRow),
+    others.map(({ what, why }) => html("li", html("strong", what), note(sentence(why)))));
+}
+
+export function guard(entries) {
+  const row = ({ rule, rule_says: says, what, why, since, until, active }) => {
+    const seconds = (Date.parse(until) - Date.parse(since)) / 1000;
+    return timed(when(since),
+      html("strong", what), seconds >= 60 && (active ? `, for ${duration(seconds)} so far` : ` for ${duration(seconds)}`),
+      html("p", sentence(why)), html("p.quiet", `Rule ${rule}: ${says}.`));
+  };
+  return entries.length ? html("ul.rows", entries.map(row)) : html("p", "It has not had to act in the last day.");
+}
 
 export function flows([assets, loadKw]) {
   const customers = { name: "customers", colour: "demand", power_kw: loadKw === null ? null : -Math.max(loadKw, 0) };
   const all = [customers, ...assets.map((flow) => ({ ...flow, colour: flow.renewable ? "nature" : "store" }))];
-  const moving = all.filter((flow) => flow.power_kw !== null && !flow.idle);
+  const moving = all.filter((flow) => flow.power_kw !== null && !flow.still);
   const maxKw = Math.max(...moving.map((flow) => Math.abs(flow.power_kw)), 0.1);
   const side = (title, listed) => listed.length && [
     html("h3", title),
@@ -54,14 +104,15 @@ export function flows([assets, loadKw]) {
   return [
     side("Coming from", moving.filter((flow) => flow.power_kw > 0)),
     side("Going to", moving.filter((flow) => flow.power_kw <= 0)),
+    all.filter((flow) => flow.still && !flow.idle).map(({ name, state }) => html("p", html("strong", `${name}: ${state}`))),
     named("Off or idle", all.filter((flow) => flow.idle)),
     named("No reading", all.filter((flow) => flow.power_kw === null)),
   ];
 }
 
-export const devices = (all) => all.map(({ name, ok, state, quality, age_seconds: age, doing, supplying }) =>
+export const devices = (all) => all.map(({ name, ok, state, age_seconds: age, doing, supplying }) =>
   html(ok ? "li" : "li.fault", pair(name === "load" ? "load meter" : doing ? `${name} relay` : name,
-    [sign(ok ? "good" : "bad"), quality === "stale" ? `${state} for ${duration(age)}` : state]),
+    [sign(ok ? "good" : "bad"), state === "not answering" ? `${state} for ${duration(age)}` : state]),
     doing && (supplying === false ? html("p", html("strong", doing)) : html("p.quiet", doing))));
 
 export function saving([saved, currency]) {

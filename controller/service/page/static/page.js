@@ -1,12 +1,13 @@
 // Asks the gateway for its status, shows it, and says so when it is no longer live.
 
 import * as days from "./days.js";
-import { duration, present, when } from "./dom.js";
+import { clock, duration, present, setToday, weekday } from "./dom.js";
 import * as now from "./now.js";
 
 const EVERY_MS = 1000;
 const TIMEOUT_MS = 5000;
 const FORMAT = 1;
+const GUARD_SHOWN = 4;
 const NOT_KNOWN = { level: "unknown", headline: "Cannot tell: no live data", detail: "Go and look at the plant." };
 
 const part = (id) => document.getElementById(id);
@@ -25,20 +26,24 @@ function draw(id, data, build = (text) => text) {
 
 function show(status) {
   const { site, ahead } = status;
+  if (setToday(status.time)) drawn.clear();
   const fleet = status.stores.map(({ holds, floor, capacity }) => ({ holds, floor, capacity }));
   const [soon, later] = days.changes(ahead);
   document.querySelector("main").hidden = false;
   part("reasons-card").hidden = !ahead.length;
   part("later").hidden = !later.length;
+  part("earlier").hidden = status.guard.length <= GUARD_SHOWN;
   part("customers-card").hidden = !status.prices.length && !status.interruptions;
   const width = part("past").clientWidth;
   draw("site", site.name);
   draw("notes", site.notes);
-  draw("clock", when(status.time));
+  draw("clock", `${weekday(status.time)} ${clock(status.time)}`);
   draw("alarms", status.alarms, now.alarms);
-  draw("stores", [status.stores, status.supply], now.stores);
+  draw("stores", [status.stores, status.supply, status.fuel, status.reserve, status.grids], now.tiles);
   draw("learning", status.forecast?.summary ?? "", now.learning);
-  draw("control", status.control, now.control);
+  draw("control", [status.control, status.sets], now.control);
+  draw("guard", status.guard.slice(0, GUARD_SHOWN), now.guard);
+  draw("earlier-guard", status.guard.slice(GUARD_SHOWN), now.guard);
   draw("flows", [status.flows, status.load_kw], now.flows);
   draw("devices", status.devices, now.devices);
   draw("saving", [status.saving, site.currency], now.saving);

@@ -10,17 +10,23 @@ from tests.support import ISLAND
 
 @pytest.fixture
 def served(rig):
-    """Call it for a running `Rig` with a page: `url` is its address, and `status()` its present data."""
+    """Call it for a running `Rig` with a page: `url` is its address, and `status()` its present data.
 
-    def start(assets=ISLAND, **more):
+    `devices` take the place of the usual ones of the same name or asset.
+    """
+
+    def start(assets=ISLAND, devices=None, mqtt_port=None, **more):
         port = free_port()
-        gateway = island(http={"port": port})
+        gateway = island(mqtt_port, http={"port": port})
         modbus_port = gateway["devices"]["load"]["modbus"]["port"]
-        devices = gateway["devices"] | {
+        given = devices or {}
+        usual = gateway["devices"] | {
             "diesel": registers(modbus_port, 6, power_kw=kw(0), setpoint_kw=kw(10)),
             "mains": registers(modbus_port, 7, power_kw=kw(0)),
         }
-        gateway["devices"] = {name: devices[name] for name in (*assets, "load") if name in devices}
+        replaced = {device.get("asset") for device in given.values()}
+        names = [name for name in (*assets, "load") if name in usual and name not in replaced]
+        gateway["devices"] = {name: usual[name] for name in names} | given
         plant = rig(gateway, assets, **more).start()
         plant.port, plant.url = port, f"http://127.0.0.1:{port}/"
         plant.get = lambda path: NO_PROXY.open(plant.url + path, timeout=30).read().decode()

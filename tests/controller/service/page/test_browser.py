@@ -78,7 +78,7 @@ def test_the_demo_on_a_phone_and_a_desktop_while_the_battery_fails_and_returns(b
     silence_battery(True)
     for tab in tabs:
         tab("#tonight h2").to_have_text("Cannot tell: check the plant")
-        tab("#alarms").to_contain_text(re.compile("battery is not answeringWhat to do: Check the device's"))
+        tab("#alarms").to_contain_text(re.compile("battery is not answeringWhat to do: Check that it is"))
         tab("#alarms h2 >> nth=0").to_be_in_viewport()
         tab("#devices .fault").to_contain_text(["not answering"])
         tab("#stores").to_contain_text("battery?no reading")

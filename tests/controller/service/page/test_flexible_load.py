@@ -31,5 +31,6 @@ def test_the_page_shows_a_pump_with_no_gauge_and_an_announced_storm(rig, browser
     page = browser.new_page()
     page.goto(f"http://127.0.0.1:{port}/")
     expect(page.locator("#stores")).to_contain_text(re.compile(r"water5\d%.*estimated: it has no gauge"))
-    expect(page.locator("#control")).to_contain_text(re.compile(r"a storm is expected from \w+ \d\d Mar 18:"))
+    expected = re.compile(r"a storm is expected from 18:00 until Mon 03 Mar 14:00")
+    expect(page.locator("#control")).to_contain_text(expected)
     expect(page.locator("#control")).to_contain_text("water is filling its store")

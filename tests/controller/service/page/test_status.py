@@ -36,7 +36,7 @@ def samples(plant):
 
 @pytest.mark.parametrize(
     ("load_kw", "level", "headline"),
-    [(2, "ok", "Lights stay on tonight"), (10, "short", "Power may run short from 00:00")],
+    [(2, "ok", "Lights stay on tonight"), (10, "short", "Power may run short from 00:00 tomorrow")],
 )
 def test_the_verdict_and_the_hours_left_follow_from_what_is_stored(served, load_kw, level, headline):
     plant = served(SOLAR, load=load_kw, sun=0, start=EVENING)
@@ -44,9 +44,9 @@ def test_the_verdict_and_the_hours_left_follow_from_what_is_stored(served, load_
     status = plant.status()
     assert (status["tonight"]["level"], status["tonight"]["headline"]) == (level, headline)
     assert status["tonight"]["until"] == "2025-03-02T06:00:00+06:00"
-    assert status["supply"]["hours_left"] == pytest.approx(42.75 / load_kw, abs=0.1)
+    assert 0 <= 42.75 / load_kw - status["supply"]["hours_left"] < 0.1  # never rounded up
     why = f"customers need {load_kw:.1f} kW, and there is no sun"
-    assert status["control"]["actions"] == [{"what": "battery is supplying", "why": why}]
+    assert status["control"]["actions"] == [{"what": "battery is supplying", "why": why, "about": "battery"}]
 
 
 def test_losing_the_fuel_cell_changes_the_verdict_before_there_is_a_new_plan(served, monkeypatch):
@@ -75,7 +75,7 @@ def test_losing_the_fuel_cell_changes_the_verdict_before_there_is_a_new_plan(ser
     assert 'skerry_power_watts{asset="fuel_cell"}' not in metrics
     assert metrics["skerry_load_watts"] == 11_000
     assert metrics["skerry_cycles_total"] == plant.service.cycles
-    assert "What to do: Check the device's power" in status_command(plant.url).output
+    assert "What to do: Check that it is switched on" in status_command(plant.url).output
 
     hours = status["saving"]["hours"]
     plant.run(2, 600)

@@ -1,0 +1,56 @@
+"""What the guard has done in the last day."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.live.guard.rules import Action
+from plant.files import Json
+from plant.timeline import DAY_S, Calendar
+
+MAX_ENTRIES = 30
+SAME_SPELL_S = 300  # an action at its threshold comes and goes, and is one entry all the same
+RULES = {
+    1: "Something must always keep the power on",
+    2: "Keep enough in reserve",
+    3: "Stop a machine only when something else has taken over",
+    4: "When in doubt, keep supply running",
+    5: "Bring the power back after a blackout",
+    6: "Supply comes before a machine's rest or quiet hours",
+}
+
+
+class GuardEntry(NamedTuple):
+    action: Action  # with its latest reason
+    since: float
+    until: float
+
+
+def with_actions(log: Sequence[GuardEntry], actions: Sequence[Action], now: float) -> tuple[GuardEntry, ...]:
+    """Oldest first. What a clock that was set back has left in the future is dropped."""
+    entries = [entry for entry in log if 0 <= now - entry.until < DAY_S]
+    for action in actions:
+        for place, entry in enumerate(entries):
+            if entry.action[:3] == action[:3] and now - entry.until < SAME_SPELL_S:
+                entries[place] = GuardEntry(action, entry.since, now)
+                break
+        else:
+            entries.append(GuardEntry(action, now, now))
+    return tuple(entries[-MAX_ENTRIES:])
+
+
+def listed(log: Sequence[GuardEntry], calendar: Calendar, now: float) -> list[Json]:
+    """The `guard` of the page's data: what it is doing, and then the newest first."""
+    in_order = sorted(log, key=lambda entry: (entry.until != now, -entry.since))
+    return [
+        {
+            "rule": rule,
+            "rule_says": RULES[rule],
+            "device": device,
+            "what": f"{device} {what}" if until == now else f"{device} {what}".replace(" is ", " was "),
+            "why": why,
+            "since": calendar.iso(since),
+            "until": calendar.iso(until),
+            "active": until == now,
+        }
+        for (rule, device, what, why), since, until in in_order
+    ]
