@@ -43,6 +43,8 @@ def to_own_unit(
     notes: list[str],
 ) -> Floats:
     unit, own = source.unit or column.unit, units.KNOWN[quantity][0]
+    if not source.unit:
+        _refuse_doubtful_unit(table, column, source, quantity, steps.step_s)
     if source.cumulative:
         unit = unit or "kWh"
         if not units.is_amount(unit, quantity):
@@ -71,6 +73,21 @@ def to_own_unit(
     if source.scale != 1:
         notes.append(f"multiplied by {source.scale:g}")
     return values * source.scale
+
+
+def _refuse_doubtful_unit(
+    table: Table, column: TableColumn, source: Column, quantity: str, step_s: float
+) -> None:
+    """Unless every unit that the column may be in gives the same values."""
+    taken = column.unit or ("kWh" if source.cumulative else "")
+    same = units.conversion(taken, quantity, step_s) if taken else (0, 1)
+    for unit in column.doubts:
+        other = units.conversion(unit, quantity, step_s)
+        if other != same and (other or column.unit):
+            raise table.fault(
+                f"{column.name} may be in {taken or units.KNOWN[quantity][0]} or in {unit}, which the file "
+                "mentions too; keep to one unit in a column, and set `unit` to it"
+            )
 
 
 def _per_installed_kw(

@@ -24,8 +24,7 @@ def describe(source: Source) -> dict[str, Any]:
     faults = []
     for column in table.columns:
         try:
-            name = column.name if column.name not in figures else f"{column.name} ({len(figures) + 1})"
-            figures[name] = _figures(table, column, source)
+            figures[column.name] = _figures(table, column, source)
         except InputError as error:
             sample = column.cells[:SAMPLE_CELLS]
             if 2 * sum(1 for cell in sample if NUMBER.fullmatch(cell)) >= len(sample):

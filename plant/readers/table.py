@@ -23,6 +23,7 @@ MAX_CELLS = 60_000_000  # about 1 GB, at 16 bytes each
 MAX_NAMES_SHOWN = 40  # of a table's columns in a message: enough to choose from, without filling the screen
 COARSEST_STEP_S = 3 * HOUR_S  # longer steps hide the day's shape: its peaks, its noon and its night
 JITTER = 0.1  # of a step: how far a logger's stamp may stray from the grid and still be on it
+PLAIN_FORMATS = ("csv", "tsv", "xlsx")  # tables that no known publisher wrote
 
 # Clocks that are known only once the site is.
 LOCAL = "the site's local time"
@@ -54,6 +55,9 @@ class TableColumn:
     quantity: str = ""  # what a publisher's column holds: ghi, dni, dhi, temp_air, wind_speed, load or output
     height_m: float | None = None
     ending: bool = False  # its stamps end their steps, though the table's do not
+    place: int = -1  # in a plain table, counted from 0
+    aliases: list[str] = field(default_factory=list)  # the other headings above it
+    doubts: list[str] = field(default_factory=list)  # units that the file mentions, and that may be its own
 
 
 @dataclass
@@ -97,9 +101,12 @@ class Table:
             [one for one in self.columns if fold(without_brackets(one.name)) == fold(wanted)],
             [one for one in self.columns if fold(one.name + one.unit) == fold(wanted)],
             self.holding(wanted),
+            [one for one in self.columns if fold(wanted) in map(fold, one.aliases)],
+            [one for one in self.columns if fold(wanted) == f"column{one.place + 1}"],
         ):
             if len(found) > 1:
-                raise self.fault(f"has {len(found)} columns named '{wanted}'; rename all but one")
+                names = ", ".join(one.name for one in found[:MAX_NAMES_SHOWN])
+                raise self.fault(f"has {len(found)} columns like '{wanted}'; set `column` to one of: {names}")
             if found:
                 return found[0]
         raise self.fault(f"has no column '{wanted}'; {suggest(wanted, [one.name for one in self.columns])}")

@@ -32,6 +32,7 @@ KNOWN: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
 ZERO_C = {"k": 273.15, "f": 32.0}  # 0 °C on each scale
 OTHER_UNITS = {"va", "kva", "mva", "kvah", "var", "kvar", "mvar", "kvarh", "a", "v", "kv", "hz", "pa", "hpa"}
 MAX_UNIT_CHARACTERS = 30  # longer text is a remark, and is spared the patterns below
+MAX_NAME_CHARACTERS = 200  # likewise
 ALL_UNITS = OTHER_UNITS.union(*(rates | amounts for _, rates, amounts in KNOWN.values()))
 # Patterns and their replacements, applied in this order.
 SPELLINGS = (
@@ -39,16 +40,21 @@ SPELLINGS = (
     (r"_?per_?", "/"),
     (r"kilo", "k"),
     (r"mega", "m"),
-    (r"watts?", "w"),
+    (r"watts?-?", "w"),
     (r"(hours?|hr)$", "h"),
     (r"^(celsius|fahrenheit|kelvin)$", lambda found: found[0][0]),
     (r"^(kmh|kph)$", "km/h"),
     (r"^(knots?|kts?)$", "kn"),
     (r"^(ms-1|mps)$", "m/s"),
     (r"^mp/h$", "mph"),
-    (r"(?<=[whj])m-2$", "/m2"),
+    (r"(?<=[whj])m-?2$", "/m2"),
+    (r"(?<=w)h/h$", ""),
     (r"^(ct?|cents?|p|øre|öre|¢)/kwh$", "c/kwh"),
     (r"^(?!c/|[kmg]?wh?/)[^/\d]{1,4}/([km]wh)$", r"/\1"),
+)
+# What may follow the unit in a name: a phase, or how the step was summed up.
+QUALIFIER = re.compile(
+    r"[\s_(\[-]+(?:(?:ph(?:ase)?[\s_]?)?(?:[abcrst]|l[123])|avg|mean|max|min|total)[)\]]?$", re.I
 )
 
 
@@ -64,8 +70,33 @@ def is_unit(text: str) -> bool:
     return len(text) < MAX_UNIT_CHARACTERS and plain(text) in ALL_UNITS
 
 
+def is_electrical(text: str) -> bool:
+    """Whether it is a unit of power, energy or their price."""
+    return is_unit(text) and plain(text) in POWER_KW | ENERGY_KWH | KNOWN[PRICE][1]
+
+
 def unit_in(name: str) -> str:
-    """The unit that a header names, as in `Load (kW)`, `load_kwh` or `MW demand`."""
+    """The unit that a header names, as in `Load (kW)`, `load_kwh`, `MW demand` or `Energy Wh (A)`."""
+    stem = name
+    for _ in range(2):
+        stem = QUALIFIER.sub("", stem) if len(stem) < MAX_NAME_CHARACTERS else stem
+    unit, before = _last_unit(name), _last_unit(stem)
+    return before if not unit or is_electrical(before) else unit
+
+
+def without_unit(name: str) -> str:
+    """A header's words, less its unit and all that is in brackets."""
+    words = re.split(r"[\s_,]+", re.sub(r"[(\[][^()\[\]]*[)\]]", " ", QUALIFIER.sub("", name)).strip())
+    tails = (
+        start
+        for start in range(1, len(words))[-3:]
+        for glue in ("", "/")
+        if is_unit(glue.join(words[start:]))
+    )
+    return " ".join(words[: next(tails, None)])
+
+
+def _last_unit(name: str) -> str:
     for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         if is_unit(bracketed):
             return str(bracketed.strip())

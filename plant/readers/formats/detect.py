@@ -3,7 +3,7 @@
 from plant.config.fields import Source
 from plant.errors import InputError
 from plant.files import MAX_DATA_BYTES, decode, read_bytes
-from plant.readers.formats import cells, json_files, layout, publishers, weather_years
+from plant.readers.formats import cells, headings, json_files, layout, publishers, weather_years
 from plant.readers.table import Table
 from plant.readers.times import timestamps as stamp
 
@@ -21,6 +21,7 @@ UNREADABLE = {
 
 def open_table(source: Source) -> Table:
     table = _open(source)
+    headings.number_repeats(table)
     if table.stamps and not table.stamps.typical and stamp.has_mixed_years(table.stamps):
         table.stamps = stamp.as_typical(table.stamps)
     return table

@@ -7,6 +7,7 @@ import numpy as np
 
 from plant.config.fields import Source
 from plant.errors import InputError
+from plant.readers.formats import headings
 from plant.readers.formats.cells import SAMPLE_LINES, SPREADSHEET, CellGrid
 from plant.readers.numbers import NUMBER
 from plant.readers.table import Flags, Table, TableColumn, count, fold
@@ -36,13 +37,14 @@ def find_table(grid: CellGrid, source: Source) -> tuple[Table, Above]:
     usual = _usual_kinds(kinds)
     start = _first_data_row(kinds, usual, head, source.file)
     header, units = _header_rows(head[:start], kinds, usual)
+    if header is None and _is_numbered_header(grid, usual):
+        header, start = 0, 1
     names = [""] * len(usual) if header is None else [" ".join(cell.split()) for cell in head[header]]
     first = _first_body_row(kinds, usual, -1 if header is None else units or header, start)
+    stated = [cell.strip("[]() ") for cell in head[units]] if units else [""] * len(usual)
     columns = [
-        TableColumn(
-            name, column[first:], (head[units][place].strip("[]() ") if units else "") or unit_in(name)
-        )
-        for place, (name, column) in enumerate(zip(names, grid.columns, strict=True))
+        TableColumn(name, cells[first:], stated[place] or unit_in(name), place=place)
+        for place, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
     ]
     layout = {SPREADSHEET: "xlsx", "\t": "tsv"}.get(grid.delimiter, "csv")
     table = Table(source.file, layout, columns, grid.lines[first:], None, delimiter=grid.delimiter)
@@ -64,7 +66,37 @@ def find_table(grid: CellGrid, source: Source) -> tuple[Table, Above]:
     ]
     if len(table.lines) < 2 or not table.columns:
         raise table.fault("needs a column of numbers with at least two rows of data")
-    return table, head[: start if header is None else header]
+    above = head[: start if header is None else header]
+    figures, words = ([one for one in table.columns if usual[one.place] == kind] for kind in (FIGURE, WORDS))
+    top = _top_heading(above, figures) if header else len(above)
+    headings.name_columns(figures, head[top:first])
+    of_units = headings.find_units(figures, words, head[top:first], above[:top])
+    table.columns = [column for column in table.columns if column not in of_units or not figures]
+    return table, above
+
+
+def _is_numbered_header(grid: CellGrid, usual: list[str]) -> bool:
+    """As pandas writes for columns without names: numbers, in a first row that cannot be one of data."""
+    if len(grid.lines) < MIN_DATA_RUN:
+        return False
+    first, below = grid.row(0), grid.columns[0][1:]
+    if not first[0] and all(map(str.isdigit, first[1:])):  # above the dates, or the rows' numbers
+        counts = all(cell == str(row + (below[0] == "1")) for row, cell in enumerate(below[:SAMPLE_LINES]))
+        return usual[0] == DATE or counts
+    numbered = first == [str(place) for place in range(len(first))]
+    return numbered and bool(np.strings.endswith(below, ".0").any() and not np.strings.isdigit(below).any())
+
+
+def _top_heading(above: Above, figures: list[TableColumn]) -> int:
+    """Headings above the header stand over the figures. A title or a labelled remark starts further left."""
+    top = len(above)
+    while top > max(len(above) - MAX_HEADING_ROWS, 0):
+        row = above[top - 1]
+        over_all = all(kind_of(row[column.place]) == WORDS for column in figures)
+        if row[0] and not (over_all and (len(figures) > 1 or TIME_NAME.fullmatch(fold(row[0])))):
+            break
+        top -= 1
+    return top
 
 
 def _usual_kinds(kinds: list[list[str]]) -> list[str]:

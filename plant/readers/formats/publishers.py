@@ -7,18 +7,27 @@ import numpy as np
 
 from plant.readers.formats.layout import Above
 from plant.readers.numbers import read_numbers
-from plant.readers.table import LOCAL, SOLAR, STANDARD, Table, TableColumn, fold, without_brackets
+from plant.readers.table import (
+    LOCAL,
+    PLAIN_FORMATS,
+    SOLAR,
+    STANDARD,
+    Table,
+    TableColumn,
+    fold,
+    without_brackets,
+)
 from plant.readers.times import zones
-from plant.readers.units import LOAD, OUTPUT
+from plant.readers.units import LOAD, OUTPUT, without_unit
 from plant.timeline import HOUR_S
 
 FIGURE = r"(-?\d+(?:[.,]\d+)?)"
 # By folded name: the quantity, and the unit where the file states none. A figure in a name is a height.
 Names = dict[str, tuple[str, str]]
 PLAIN: Names = {
-    "ghi|globalhorizontal(irradiance|radiation)?": ("ghi", ""),
-    "dni|directnormal(irradiance|radiation)?": ("dni", ""),
-    "dhi|diffusehorizontal(irradiance|radiation)?": ("dhi", ""),
+    "ghi|globalhorizontal(irradiance|(ir)?radiation)?": ("ghi", ""),
+    "dni|directnormal(irradiance|(ir)?radiation)?": ("dni", ""),
+    "dhi|diffusehorizontal(irradiance|(ir)?radiation)?": ("dhi", ""),
     "tempair|airtemperature|ambienttemperature|drybulb": ("temp_air", ""),
     "windspeed|wspd": ("wind_speed", ""),
 }
@@ -97,6 +106,22 @@ def recognise(table: Table, above: Above) -> None:
     elif table.stamps and not table.clocks and (mentioned := zones.zone_in(text)):
         table.clocks = (LOCAL, mentioned)  # the remark may be about the rows, or only about the export
     label(table, PLAIN)
+    _label_loosely(table)
+    for column in table.columns if table.format not in PLAIN_FORMATS else ():
+        column.doubts = []  # a publisher's units are known
+
+
+def _label_loosely(table: Table) -> None:
+    """By a name less its unit, or by `(GHI)` within it, but only where one column alone fits."""
+    for pattern, (quantity, _) in PLAIN.items():
+        fitting = [
+            column
+            for column in table.columns
+            if re.fullmatch(pattern, fold(without_unit(column.name)))
+            or re.match(rf"(?!.*(clear|uncert|flag)).*\({quantity}\)", column.name, re.I)
+        ]
+        if len(fitting) == 1 and not table.holding(quantity):
+            fitting[0].quantity = fitting[0].quantity or quantity
 
 
 def label(table: Table, names: Names) -> None:

@@ -17,7 +17,10 @@ from plant.readers.units import unit_in
 from plant.timeline import DAY_S, HOUR_S, Floats
 
 EPW = re.compile(r'\s*"?LOCATION"?[,;\t].*\n+"?DESIGN CONDITIONS', re.I)
-TMY3 = re.compile(r'\s*.*\n+"?Date \(MM/DD/YYYY\)"?[,;\t]"?Time \(HH:MM\)')
+# The station's line of seven fields, and then the header. A title may have been put above.
+TMY3 = re.compile(
+    r'\s*(?:.*\n){0,5}?(?:[^,;\t\n]*[,;\t]){6}.*\n+"?Date \(MM/DD/YYYY\)"?[,;\t]"?Time \(HH:MM\)'
+)
 ANEMOMETER_M = 10.0  # the standard height at a weather station; neither format states one
 EPW_MIN_COLUMNS = 22  # the last field needed, wind speed, is the 22nd
 # The place and unit of each EPW field that a study might use, and the value at and above which it is missing.
@@ -34,9 +37,9 @@ EPW_FIELDS = {
 }
 
 
-def _rows(text: str, path: Path, name: str) -> list[tuple[int, list[str]]]:
+def _rows(text: str, path: Path, name: str, header: str) -> list[tuple[int, list[str]]]:
     """Numbered rows, rid of what a spreadsheet adds in saving: padding, semicolons and decimal commas."""
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    delimiter = max(",;\t", key=text[max(text.find(header), 0) :].lstrip().partition("\n")[0].count)
     rows = enumerate(csv.reader(text.split("\n"), delimiter=delimiter), 1)
     # Equal cells share one string, or a year of them would cost a gateway tens of megabytes.
     plain = functools.cache(lambda cell: cell.replace(",", ".").replace('"', ""))
@@ -78,7 +81,7 @@ def _locate(table: Table, name: str, about: list[str]) -> Table:
 
 
 def read_epw(text: str, path: Path) -> Table:
-    rows = _rows(text, path, "an EPW file")
+    rows = _rows(text, path, "an EPW file", "LOCATION")
     first = next((place for place, (_, row) in enumerate(rows) if row[0].strip().isdigit()), len(rows))
     location, hours = rows[0][1], rows[first:]
     _require_cells(hours, EPW_MIN_COLUMNS, path)
@@ -104,8 +107,9 @@ def read_epw(text: str, path: Path) -> Table:
 
 
 def read_tmy3(text: str, path: Path) -> Table:
-    rows = _rows(text, path, "a TMY3 file")
-    (_, station), (_, names), *hours = rows
+    rows = _rows(text, path, "a TMY3 file", "Date (MM")
+    header = next((place for place, (_, row) in enumerate(rows) if row[0].startswith("Date (MM")), 1)
+    (_, station), (_, names), *hours = rows[header - 1 :]
     _require_cells(hours, max(place for place, name in enumerate(names, 1) if name), path)
     table = Table(path, "tmy3", [], np.array([line for line, _ in hours]), None, ending=True)
     pairs = ((row[0], row[1]) for _, row in hours)

@@ -11,6 +11,7 @@ from plant.readers.table import (
     JITTER,
     LOCAL,
     MAX_ROWS,
+    PLAIN_FORMATS,
     SOLAR,
     STANDARD,
     FileClock,
@@ -150,7 +151,7 @@ def _step_s(times: Floats, table: Table, source: Source) -> float:
 def _is_ending(table: Table, stamps: Stamps, source: Source, step_s: float, notes: list[str]) -> bool:
     if source.stamps:
         return source.stamps == "end"
-    plain = table.format in ("csv", "tsv", "xlsx")
+    plain = table.format in PLAIN_FORMATS
     to_24 = (stamps.seconds == DAY_S).any() and (stamps.seconds > 0).all() and stamps.seconds[0] != DAY_S
     if plain and (table.ending or to_24):
         why = "the header says so" if table.ending else "the days run to 24:00"

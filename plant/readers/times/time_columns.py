@@ -62,9 +62,11 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
         of_kind[DATE] = [column for column in of_kind[DATE] if column is named[0]]
     counted = [column for column in named if column in of_kind[FIGURE]]
     compact = [column for column in counted if re.fullmatch(r"(19|20)\d{6}(\d\d){0,3}", _sample(column))]
-    if dates := of_kind[DATE] or compact:
+    in_parts = {"month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts)
+    dated = [column for column in of_kind[DATE] if not stamp.lacks_year(_sample(column))]
+    if dates := dated or compact or ([] if in_parts else of_kind[DATE]):
         used, readable = _from_dates(table, dates, of_kind[TIME], parts, counted, source)
-    elif {"month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts):
+    elif in_parts:
         used, readable = _from_parts(table, parts, of_kind[TIME])
     elif counted and (stamps := stamp.from_counts(values := _figures(table, counted[0]))):
         table.stamps, used, readable = stamps, counted[:1], ~np.isnan(values)
@@ -74,12 +76,20 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
         )
     else:
         return [*of_kind[TIME], *counted, *parts.values()], _undated_rows(table, of_kind[FIGURE][-1])
+    assert table.stamps
+    _close_days(table.stamps)
     table.time_name = names = " ".join(f"{column.name} {column.unit}" for column in used)
     table.ending = bool(ENDING.search(names))
     table.clocks = (zone,) if (zone := zone_in(names)) else ()
     if not zone and (beside := zone_in(" ".join(map(_sample, of_kind[WORDS])))):
         table.clocks = (LOCAL, beside)
     return used, readable
+
+
+def _close_days(stamps: Stamps) -> None:
+    """A day's last row may say 00:00 for 24:00, and keep its date."""
+    late = (stamps.seconds[:-1] >= DAY_S - HOUR_S) & (stamps.days[1:] == stamps.days[:-1])
+    stamps.seconds[1:][late & (stamps.seconds[1:] == 0)] = DAY_S
 
 
 def _sample(column: TableColumn) -> str:
@@ -110,7 +120,15 @@ def _from_dates(
         pairs = zip((date for date, _ in pairs), clock, strict=True)
     elif only_days and hour:
         used += [hour, *([parts["minute"]] if "minute" in parts else [])]
+    if yearless := stamp.lacks_year(_sample(day)):
+        used += [parts["year"]] if "year" in parts else []
+        years = parts["year"].cells if "year" in parts else repeat(stamp.NOMINAL_LEAP_YEAR)
+        pairs = (
+            (stamp.with_year(date, year), time) for (date, time), year in zip(pairs, years, strict=False)
+        )
     table.stamps, readable = stamp.read_stamps(pairs, source.date_order, table.fault, table.notes)
+    if yearless and "year" not in parts:
+        table.stamps = stamp.as_typical(table.stamps)
     if only_days and hour and not times:
         table.stamps.seconds = _seconds(table, hour, parts.get("minute"))
         readable &= ~np.isnan(table.stamps.seconds)

@@ -38,6 +38,8 @@ DATE = re.compile(
     r"|(\d{4})(\d\d)(\d\d)[\sT_]*",
     re.I,
 )
+MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}"
+YEARLESS = re.compile(rf"({MONTH}[-/.\s]+\d\d?|\d\d?[-/.\s]+{MONTH}|\d\d/\d\d)[.,\s]*", re.I)
 RowFault = Callable[[str, int], InputError]  # from a message and a row
 
 
@@ -46,13 +48,25 @@ def split(stamp: str) -> tuple[str, str]:
     if ":" in stamp[1:3] and (leading := TIME_FIRST.fullmatch(stamp)):
         return leading[2], leading[1]
     found = TIME_STARTS.search(stamp)
-    if found is None or (found[0].isdigit() and " " in stamp and DATE.fullmatch(stamp)):  # 1 Mar 25
+    if found is None or (found[0].isdigit() and " " in stamp and _is_only_date(stamp)):  # 1 Mar 25
         return stamp, ""
     return stamp[: found.start()], stamp[found.start() :]
 
 
+def _is_only_date(text: str) -> bool:
+    return bool(DATE.fullmatch(text) or YEARLESS.fullmatch(text))
+
+
+def lacks_year(cell: str) -> bool:
+    return bool(YEARLESS.fullmatch(split(cell)[0]))
+
+
+def with_year(day: str, year: object = NOMINAL_LEAP_YEAR) -> str:
+    return f"{found[1]} {year}" if (found := YEARLESS.fullmatch(day)) else day
+
+
 def is_date(cell: str) -> bool:
-    day = split(cell)[0]
+    day = with_year(split(cell)[0])
     return not cell.isdigit() and any(_day(day, order) is not None for order in ORDERS)
 
 
