@@ -1,9 +1,9 @@
 """The fuel in stock, where a gauge shows it, and how long it lasts."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from controller.service.page.ledger import Row, StepRows, View, rounded_down
+from controller.service.page.ledger import StepRows, View, rounded_down
 from plant.assets.base.committable import Machine
 from plant.config.point_limits import fuel_tanks_litres
 from plant.config.points import FUEL_LEVEL
@@ -29,18 +29,18 @@ def _stock_litres(view: View, tanks: Mapping[str, float]) -> float | None:
     return litres if tanks else None
 
 
-def dry_after(site: Site, view: View, rows: Iterable[Row]) -> list[str]:
-    """The generators that these steps leave without the fuel for one more at full power.
+def dry_after(site: Site, view: View, steps: StepRows, next_kw: float) -> list[str]:
+    """The generators that these steps leave without the fuel to meet `next_kw` for one more.
 
     What is in the tank of a tripped set does not count.
     """
-    dry, rows = [], list(rows)
+    dry = []
     for machine in site.backups:
-        step = machine.fuel_use(machine.rated_kw * site.calendar.step_hours)
+        step = machine.fuel_use(min(next_kw, machine.rated_kw) * site.calendar.step_hours)
         usable = {n: size for n, size in _tanks_litres(site, machine).items() if not view.alarm("tripped", n)}
         if not step or (litres := _stock_litres(view, usable)) is None:
             continue
-        if litres - sum(row[f"{machine.name}_litres"] for row in rows) < step.litres:
+        if litres - sum(row[f"{machine.name}_litres"] for _, row in steps) < step.litres:
             dry.append(machine.name)
     return dry
 

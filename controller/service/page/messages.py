@@ -14,6 +14,7 @@ from plant.state import Phase
 IDLE_SHARE = 0.01  # of an asset's rating: what a meter may show of standby
 MAX_IDLE_KW = 0.5  # however large the asset, more than this is worth showing
 ALMOST_EMPTY = 0.05  # of a battery's capacity, above its floor
+TOO_LITTLE_RESERVE = "without it, a cloud or a jump in demand would be too much"
 MODES = {
     "shadow": "Skerry is only watching. Something else runs the plant.",
     "manual": "The plant is under manual control.",
@@ -126,11 +127,11 @@ def _why(site: Site, view: View, asset: Asset, power_kw: float) -> str:
     otherwise = "the simple rule calls for it" if by_rule else "it evens out supply and demand"
     if not (isinstance(asset, Machine) and asset.supplies):
         return need or planned or otherwise  # the meters know a surplus better than the forecast did
+    reason = planned or _why_not_relieved(site, view, asset) or need or otherwise
     if view.state.working(site.grids):
-        return planned or _run_too_short(site, view, asset) or need or otherwise
+        return reason
     outage = "the grid is down, and " if any(grid.unit_count for grid in site.grids) else ""
-    lacking = _battery_trouble(site, view)
-    return outage + (lacking or planned or _run_too_short(site, view, asset) or need or otherwise)
+    return outage + (_battery_trouble(site, view) or reason)
 
 
 def _battery_trouble(site: Site, view: View) -> str:
@@ -149,13 +150,18 @@ def _planned_reason(site: Site, view: View, asset: Asset) -> str:
     return next((reasons.get(asset.name, "") for (start, _), reasons in steps if start == now), "")
 
 
-def _run_too_short(site: Site, view: View, asset: Machine) -> str:
-    """For a set that the plan has no use for."""
-    if view.report.authority == "rules" or not view.state.working([*site.batteries, *site.grids]):
+def _why_not_relieved(site: Site, view: View, asset: Machine) -> str:
+    """For a set that the plan has no use for, beside a battery or a grid."""
+    if not view.state.working([*site.batteries, *site.grids]):
         return ""
-    minutes = max(60 * asset.min_up_hours, site.control.min_switch_minutes)
+    guard = view.report.guard
     units = [unit for device in site.devices_of(asset) for unit in view.state.units_of(device)]
-    fresh = any(unit.phase is Phase.ON_LINE and unit.seconds < 60 * minutes for unit in units)
+    on_line_s = [unit.seconds for unit in units if unit.phase is Phase.ON_LINE]
+    if (without_kw := guard.reserve_kw - len(on_line_s) * asset.unit_kw) < 0:
+        short_now = without_kw + guard.reserve_needed_kw < 0
+        return "demand is more than the rest can give" if short_now else TOO_LITTLE_RESERVE
+    minutes = max(60 * asset.min_up_hours, site.control.min_switch_minutes)
+    fresh = view.report.authority != "rules" and any(seconds < 60 * minutes for seconds in on_line_s)
     return f"once started, it runs for at least {minutes:.0f} minutes" if fresh else ""
 
 

@@ -81,7 +81,8 @@ def _with_causes(found: Verdict, site: Site, view: View, steps: StepRows) -> Ver
     detail = found.detail
     if any(view.alarm("grid_outage", grid.name) for grid in site.grids):
         detail += " This assumes that the grid stays down."
-    if found.level != "ok" and (dry := fuel.dry_after(site, view, (row for _, row in steps))):
+    peak_kw = max((row["load_kw"] for _, row in steps), default=0.0)
+    if found.level != "ok" and (dry := fuel.dry_after(site, view, steps, peak_kw)):
         detail += f" The fuel for {learning.listed(dry)} may run out, so add some."
     return replace(found, detail=detail)
 
@@ -147,7 +148,7 @@ def _first_short(site: Site, steps: StepRows, now: float) -> str | None:
 def _counts_on_the_lost(site: Site, view: View, steps: StepRows) -> bool:
     """Whether the plan uses a supplier that has since gone out of service, or more fuel than there is."""
     lost = [asset.name for asset in site.powered if not view.state.assets[asset.name].in_service]
-    lost += fuel.dry_after(site, view, (row for _, row in steps))
+    lost += fuel.dry_after(site, view, steps, 0.0)
     return any(row[f"{name}_kw"] > 0 for name in lost for _, row in steps)
 
 
@@ -190,7 +191,7 @@ def _simulated(
         if start >= until:
             break
         state.roll_to(interval.start, site.calendar)
-        for name in fuel.dry_after(site, view, (row for _, row in steps)):
+        for name in fuel.dry_after(site, view, steps, interval.values[LOAD]):
             state.assets[name].in_service = False
         setpoints = policy(Allocation(site, state, interval, interval.values[LOAD]))
         steps.append((int(start), simulate(site, state, interval, setpoints).row))

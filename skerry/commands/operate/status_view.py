@@ -128,7 +128,7 @@ def _in_hand(status: Json) -> list[str]:
     for fuel in status.get("fuel", []):
         stock = "no reading" if fuel["litres"] is None else f"{fuel['litres']:,.0f} litres"
         if (hours := fuel["hours_left"]) is not None:
-            stock += f", enough for at least {_lasting(hours)} at the planned use"
+            stock += f", enough for {_lasting(hours)} at the planned use"
         lines.append(f"Fuel for {fuel['name']}: {stock}.")
     return lines
 

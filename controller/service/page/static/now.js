@@ -49,11 +49,11 @@ function fuelTile({ name, litres, fraction, low, planned_litres_per_day: perDay,
 function reserveTile(reserve) {
   if (!reserve) return tile("reserve in hand", "?", note("not known"));
   const { in_hand_kw: inHand, needed_kw: needed, enough } = reserve;
-  const kw = (value) => `${number(value, 1)} kW`;
+  const figure = inHand >= 100 ? number(Math.floor(inHand)) : number(inHand, 1);
   const most = Math.max(inHand, needed, 0.1);
-  return (enough ? tile : alarmed)("reserve in hand", inHand >= 100 ? `${number(Math.floor(inHand))} kW` : kw(inHand),
+  return (enough ? tile : alarmed)("reserve in hand", `${figure} kW`,
     bar(inHand / most, enough ? "store" : "fault", needed / most),
-    note(`${enough ? "enough" : "too little"}: a sudden change could take ${kw(needed)}`));
+    note(`${enough ? "enough" : "too little"}: a sudden change could take ${number(needed, 1)}\u00a0kW`));
 }
 
 const gridTile = ({ name, up, down_since: since }) => up === false

@@ -7,7 +7,7 @@ import pytest
 from drivers.background import free_port
 from tests.controller.service.page.test_browser import PHONE, Tab
 from tests.controller.service.page.test_status import EVENING, SOLAR, status_command
-from tests.controller.service.rig import kw, registers
+from tests.controller.service.rig import RULES_ONLY, kw, registers
 from tests.support import ADLC, BATTERY, DIESEL
 
 SETS = DIESEL | {"units": 2, "start_seconds": 20}
@@ -84,6 +84,19 @@ def test_a_trip_a_blackout_and_the_guards_answer(served, browser):
     assert "set2 was started" in [entry["what"] for entry in plant.status()["guard"]]
 
 
+def test_a_set_that_runs_only_for_the_reserve_says_so(served):
+    assets = {"battery": BATTERY | {"unit_kw": 11, "soc_initial": 0.9}, "diesel": SETS}
+    plant = served(assets, deep_sea_sets("set1", "set2"), start=EVENING, changes=RULES_ONLY)
+    plant.run(10)
+    status = plant.status()
+    assert sets_of(status)["set1"] == ("running", "without it, a cloud or a jump in demand would be too much")
+    assert status["reserve"]["in_hand_kw"] == 11 + 20 - 10
+    plant.plant.upset(auto={"set2": False}, scale={"load": 1.5})
+    plant.run(4)
+    (_, why), (state, _) = sets_of(plant.status()).values()
+    assert (why, state) == ("demand is more than the rest can give", "not in auto")
+
+
 def test_fuel_is_counted_down_and_too_little_of_it_spoils_the_night(served, browser):
     plant = served({"diesel": DIESEL}, deep_sea_sets("set1"), start=EVENING)  # 2.5 litres an hour
     plant.run(3)
@@ -99,12 +112,12 @@ def test_fuel_is_counted_down_and_too_little_of_it_spoils_the_night(served, brow
     plant.run()
     status, tab = plant.status(), Tab(browser, plant.url, PHONE)
     assert plant.alarms == {("fuel_low", "set1"): "its tank is 7% full"}
-    assert status["tonight"]["headline"] == "Power may run short from 01:00 tomorrow"
+    assert status["tonight"]["headline"] == "Power may run short from 02:00 tomorrow"  # 14 litres at 20:48
     assert "The fuel for diesel may run out" in status["tonight"]["detail"]
     tab("#stores .bad").to_have_text("fuel for diesel14 Llow: lasts 5 h at the planned use")  # of 5.6
     tab("#alarms").to_contain_text("set1 is low on fuelWhat to do: Fill its tank.")
     tab.assert_sound(plant.url)
-    assert "Fuel for diesel: 14 litres, enough for at least 5.6 hours" in in_terminal(plant)
+    assert "Fuel for diesel: 14 litres, enough for 5.6 hours" in in_terminal(plant)
 
     for level, low in ((0.22, True), (0.3, False), (0.22, False)):  # it does not come and go as fuel sloshes
         plant.plant.upset(fuel={"set1": level})
