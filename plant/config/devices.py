@@ -55,7 +55,7 @@ class Linkable(Description):
         if FUEL_LEVEL in self.points and not self.fuel_tank_litres:
             raise KeyFault("fuel_tank_litres", f"is missing; {FUEL_LEVEL} needs the size of the tank")
         if self.fuel_tank_litres and FUEL_LEVEL not in self.points:
-            raise KeyFault(f"points.{FUEL_LEVEL}", "is missing; map the gauge, or remove fuel_tank_litres")
+            raise KeyFault(f"points.{FUEL_LEVEL}", "is missing; map a set's gauge, or drop fuel_tank_litres")
         if self.is_sunspec:
             self._check_sunspec()
             return
