@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +17,7 @@ from plant.config.yaml_file import parse_file
 from plant.errors import suggest
 
 SUNSPEC = "sunspec"
+BUNDLED = Path(__file__).parents[3] / "configs" / "profiles"  # not imported: a user may have a configs.py
 MAX_BYTES = 262_144  # fifty times the largest that is bundled
 HEADING_KEYS = ("format", "description", "source", "one_source", "tried_on", "parts")
 LONE_STEP = re.compile(r"\b(write|take_control|release)\.(?!\d)")  # which is the first of a list of one
@@ -93,7 +93,7 @@ class _CheckedPart(Part):
 
 
 def bundled_profiles() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(str(files("configs") / "profiles")).glob("*.yaml"))}
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.yaml"))}
 
 
 def profile_path(name: str, folder: Path) -> Path:
