@@ -6,7 +6,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ Json = dict[str, Any]  # a JSON object
 MAX_DATA_BYTES = 500_000_000  # several times ten years of minutes, and still within a laptop's memory
 MAX_SETTINGS_BYTES = 500_000  # a larger one is a data file that was named by mistake
 COMMENTED = re.compile(r"""(?:[^'"#]|'[^']*'|"[^"]*")*(?<!\S)#""")
+FORMULA = re.compile(r"(?!-\d+(\.\d*)?(e[-+]?\d+)?\Z)(\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\r])")
 MARKED_ENCODINGS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,10 +80,21 @@ def json_text(data: Json) -> str:
 
 def csv_text(rows: Sequence[Json], columns: Sequence[str] = ()) -> str:
     """The header is the first row's keys, or `columns` if there are no rows."""
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0] if rows else columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    names = list(rows[0] if rows else columns)
+    return "".join(csv_lines([names, *(map(row.get, names) for row in rows)]))
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> Iterator[str]:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. Numbers never do."""
+    line = io.StringIO()
+    writer = csv.writer(line)  # its own line end makes it quote a cell that holds either half of one
+    for row in rows:
+        writer.writerow(
+            [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in row]
+        )
+        yield line.getvalue()[:-2] + "\n"
+        line.seek(0)
+        line.truncate()
 
 
 def refuse_overwriting(inputs: Iterable[Path], folder: Path, names: Iterable[str]) -> None:

@@ -1,7 +1,6 @@
 """The local store as CSV. It only reads, so the service may be running."""
 
 import copy
-import csv
 import logging
 import math
 import sqlite3
@@ -18,6 +17,7 @@ from plant.conditions import LOAD
 from plant.config.point_limits import wired_devices
 from plant.config.site_file import SiteFile
 from plant.errors import InputError, SkerryError
+from plant.files import csv_lines
 from plant.timeline import DAY_S, Floats
 from plant.timeseries.stand_ins import column_of
 
@@ -114,7 +114,7 @@ class Export:
         keys = ("kind", "code", "device", "message")
         yield ("time", *keys)
         for record in self._records("event"):
-            yield (self._stamp(record), *(_as_text(record.body[key] or "") for key in keys))
+            yield (self._stamp(record), *(record.body[key] for key in keys))
 
     def _samples(self) -> CsvRows:
         points = [
@@ -146,19 +146,13 @@ def _filled(values: Floats, steps_a_day: int) -> Floats:
     return np.interp(np.arange(len(filled)), known, filled[known]) if known.size else np.zeros(len(filled))
 
 
-def _as_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{text}" if text[:1] in tuple("=+-@\t\r") else text
-
-
 def _write_csv(path: Path, rows: CsvRows) -> int:
     """The number of rows after the header. A failure leaves the old file as it was."""
     draft, count = path.with_name(f".{path.name}.part"), -1
     try:
         with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            for row in rows:
-                writer.writerow(row)
+            for line in csv_lines(rows):
+                file.write(line)
                 count += 1
         draft.replace(path)
     finally:
