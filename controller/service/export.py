@@ -19,7 +19,7 @@ from plant.config.site_file import SiteFile
 from plant.errors import InputError, SkerryError
 from plant.files import csv_lines
 from plant.timeline import DAY_S, Floats
-from plant.timeseries.stand_ins import column_of
+from plant.timeseries.stand_ins import column_of, unit_of
 
 log = logging.getLogger(__name__)
 HISTORY, HISTORY_SITE = "history.csv", "history.yaml"
@@ -85,15 +85,17 @@ class Export:
     def _site_on_history(self, folder: Path, columns: dict[str, str]) -> str:
         data = copy.deepcopy(self.source.data)
         del data["gateway"]  # a study's file must not be able to command the plant
-        file = str((folder / HISTORY).resolve())
-        data["load"] = _reading(data["load"], {"file": file, "column": columns[LOAD]}, ())
+        history = (folder / HISTORY).resolve()
+        series = {
+            key: {"file": str(history), "column": name, "unit": unit_of(key)} for key, name in columns.items()
+        }
+        data["load"] = _reading(data["load"], series[LOAD], ())
         for asset in (each for each in self.source.site.renewables if each.name in columns):
-            series: dict[str, Any] = {"file": file, "column": columns[asset.name]}
-            if asset.efficiency_to_bus != 1:  # the meter is after the losses that a series is put through
-                series["scale"] = 1 / asset.efficiency_to_bus
-            data["assets"][asset.name] = _reading(data["assets"][asset.name], series, asset.weather_keys)
-        text = SiteFile(self.source.site, data).installed({}, folder)
-        return text.replace(file, HISTORY)
+            # The meter is after the losses that a series is put through.
+            scale = {"scale": 1 / asset.efficiency_to_bus} if asset.efficiency_to_bus != 1 else {}
+            section = data["assets"][asset.name]
+            data["assets"][asset.name] = _reading(section, series[asset.name] | scale, asset.weather_keys)
+        return SiteFile(self.source.site, data).installed({}, folder)
 
     def _records(self, kind: str) -> Iterator[StoredRecord]:
         statement = "SELECT * FROM batches WHERE last_ms >= ? AND first_ms < ? ORDER BY id"

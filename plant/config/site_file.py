@@ -42,10 +42,10 @@ def read_site(path: Path, changes: Iterable[str] = ()) -> SiteFile:
 
 
 def _repointed(path: str, source: Path, target: Path) -> str:
-    """The same place, seen from `target`: relative within one project folder, else absolute."""
+    """The same place, seen from `target`: relative within it or one project folder, else absolute."""
     file = Path(os.path.normpath(source / Path(path).expanduser()))
     together = target.is_relative_to(source) and file.is_relative_to(source)
-    return os.path.relpath(file, target) if together else str(file)
+    return os.path.relpath(file, target) if together or file.parent == target else str(file)
 
 
 def _repoint_files(value: Any, moved: Callable[[str], str]) -> None:

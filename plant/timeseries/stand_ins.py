@@ -35,6 +35,11 @@ def column_of(key: str) -> str:
     return "load_kw" if key == LOAD else f"{key}_per_kw"
 
 
+def unit_of(key: str) -> str:
+    """Stated, since a name such as `roof_w_per_kw` suggests another."""
+    return "kW" if key == LOAD else "pu"
+
+
 def _outage_keys(site: Site) -> dict[str, Column]:
     return {
         grid.name + AVAILABLE: grid.available for grid in site.grids if grid.available and grid.unit_count
@@ -77,7 +82,7 @@ def find_stand_ins(site: Site) -> StandIns:
             faults = [str(error)]
         if handed_on.exists():
             try:
-                column = Column.model_construct(file=handed_on, column=column_of(key))
+                column = Column.model_construct(file=handed_on, column=column_of(key), unit=unit_of(key))
                 found.series[key] = tables.read(column, _place(key), *LOAD_RANGE[:2])
                 because = "".join(f", because {fault}" for fault in faults)
                 found.notes.append(f"{key} has a stand-in for history, from {handed_on}{because}")
