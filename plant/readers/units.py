@@ -37,6 +37,7 @@ ALL_UNITS = OTHER_UNITS.union(*(rates | amounts for _, rates, amounts in KNOWN.v
 # Patterns and their replacements, applied in this order.
 SPELLINGS = (
     (r"â(?=[°2])|[\s^*·°º]|deg(rees?)?|(?<=w)-(?=h)|(?<=w)[pe]$|(?<=w)(ac|dc)$", ""),
+    (r"^([км]?)вт(ч?)$", lambda found: found[0].translate(str.maketrans("кмвч", "kmwh", "т"))),
     (r"_?per_?", "/"),
     (r"kilo", "k"),
     (r"mega", "m"),

@@ -8,7 +8,11 @@ from plant.readers import units
 from plant.readers.numbers import MARKER, NUMBER
 from plant.readers.table import Table, TableColumn, fold
 
-UNIT_LABEL = re.compile(r"(.*units?|uom|unitofmeasure(ment)?|(mass)?einheit|unite|unidade?|unita|eenheid)\d*")
+# Headers over a column of units. Under a plain "unit" there may be a generator's name instead.
+UNIT_LABEL = re.compile(
+    r"(?:(units|uom|unitofmeasure(?:ment)?)|.*(?:units?|einheit|unite|unidade?|eenheid))\d*"
+)
+VALUE_LABEL = re.compile(r"value|usage|consumption|quantity|reading|wert|valeur|valor")
 # As in "Demand (MW)" or "Values in kWh", but not a plant's kWp.
 REMARKED_UNIT = re.compile(r"(?:\bin\s+|[(\[])([^\s()\[\],;]*[wh])\b", re.I)
 Headings = Sequence[Sequence[str]]
@@ -74,23 +78,30 @@ def find_units(
 
 
 def _units_held(column: TableColumn) -> list[str]:
-    """The units in a column of them. Without such a header, `A` or `PA` may be a grade or a state."""
-    is_unit = units.is_unit if UNIT_LABEL.fullmatch(fold(column.name)) else units.is_electrical
-    if not any(map(is_unit, set(column.cells[:: len(column.cells) // 50 + 1]))):
+    """The units in a column of them. Without such a header, `A`, `W` or `PA` may be a grade or a state."""
+    label = UNIT_LABEL.fullmatch(fold(column.name))
+    is_unit = units.is_unit if label else lambda cell: len(cell) > 1 and units.is_electrical(cell)
+    if not (label and label[1]) and not any(map(is_unit, column.cells[:: len(column.cells) // 50 + 1])):
         return []
     cells = {units.plain(cell): cell for cell in sorted(set(column.cells)) if not MARKER.fullmatch(cell)}
-    only_units = all(map(is_unit, cells.values())) and list(cells) != ["w"]
-    return list(cells.values()) if only_units or is_unit is units.is_unit else []
+    return list(cells.values()) if label or all(map(is_unit, cells.values())) else []
 
 
 def _give(stated: list[str], figures: list[TableColumn], place: int | None) -> None:
-    """A unit is that of the only column without one, or else of the column beside it. Others are in doubt."""
+    """To the column beside the units, the one named like a value, or the only one that has no unit.
+
+    The others that have none are in doubt.
+    """
     bare = [column for column in figures if not column.unit]
     beside = [one for side in (-1, 1) for one in figures if place is not None and one.place == place + side]
     if len(beside) == 2 and re.search("(^|[^a-z])(id|no|number|meter|serial)$", beside[0].name.lower()):
         beside.reverse()
-    owner = bare[0] if len(bare) == 1 and not beside else next((one for one in beside if one in bare), None)
-    for column in bare if owner else beside[:1] + bare:
-        column.doubts = [*column.doubts, *stated]
-    if owner:
+    values = [column for column in bare if VALUE_LABEL.fullmatch(fold(column.name))]
+    choices = (values if len(values) == 1 else []) + (beside[:1] or (bare if len(bare) == 1 else []))
+    owner = choices[0] if choices else None
+    if owner and owner.unit:  # its header may say the same, or the units may be for the column after them
+        owner = next((column for column in beside if column in bare), owner)
+    for column in (*bare, *([owner] if owner else [])):
+        column.doubts += stated
+    if owner and not owner.unit:
         owner.unit, owner.doubts = stated[0], stated[1:]

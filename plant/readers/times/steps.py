@@ -103,7 +103,7 @@ def _count_rows(table: Table, source: Source, notes: list[str]) -> Stamps:
     if not fitting and not (source.start and step_s):
         raise table.fault(
             f"has no column of dates, and its {rows:,} rows are not one year (8,760 or 8,784 hours); "
-            "add a `time` column, or set `start` and `step_minutes`"
+            "add a `time` column or name one with `time_column`, or set `start` and `step_minutes`"
         )
     if not fitting and len(set(spacing := np.diff(table.lines).tolist())) > 1:
         raise table.fault(

@@ -16,7 +16,7 @@ from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 DATE, TIME, FIGURE, WORDS, EMPTY = "date", "time", "figure", "words", "empty"
 TIME_NAME = re.compile(
-    r"(local|utc|unix)?(date|time|datetime|timestamp|epoch|ts|fecha|datum|zeit)(utc|local|m?s)?"
+    r"(local|utc|unix)?(date|time|datetime|timestamp|epoch|ts|mtu|fecha|datum|zeit)(utc|local|m?s)?"
 )
 PART_NAMES = {
     "year": "year|yr|yyyy|ano|annee|jahr",
@@ -70,6 +70,10 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
         used, readable = _from_parts(table, parts, of_kind[TIME])
     elif counted and (stamps := stamp.from_counts(values := _figures(table, counted[0]))):
         table.stamps, used, readable = stamps, counted[:1], ~np.isnan(values)
+        if of_kind[TIME] and not stamps.seconds.any():  # a spreadsheet's days, with the time beside them
+            used.append(min(of_kind[TIME], key=_ends))
+            stamps.seconds = _times_of_day(table, used[-1])
+            readable &= ~np.isnan(stamps.seconds)
     elif unread := [one for one in of_kind[WORDS] if one in named or SOME_STAMP.search(_sample(one))]:
         raise table.fault(
             f"'{unread[0].cells[0]:.40}' is not a date and time; write it like 2025-07-01T06:00+06:00", 0
@@ -106,7 +110,7 @@ def _from_dates(
     source: Source,
 ) -> tuple[list[TableColumn], Flags]:
     def rank(column: TableColumn) -> tuple[bool, bool]:
-        return not stamp.split(_sample(column))[1], bool(ENDING.search(column.name))
+        return not stamp.split(_sample(column))[1], _ends(column)
 
     day = min(dates, key=rank)
     only_days = len({stamp.split(cell)[1] for cell in day.cells[:SAMPLE_LINES] if stamp.is_date(cell)}) <= 1
@@ -114,7 +118,7 @@ def _from_dates(
     used = [day]
     hour = parts.get("hour") or next((column for column in counted if column is not day), None)
     if only_days and times:
-        used.append(time := min(times, key=lambda column: bool(ENDING.search(column.name))))
+        used.append(time := min(times, key=_ends))
         spans = all(re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", cell) for cell in time.cells[:2])
         clock = (cell.partition("-")[0] if spans else cell or "?" for cell in time.cells)
         pairs = zip((date for date, _ in pairs), clock, strict=True)
@@ -126,7 +130,9 @@ def _from_dates(
         pairs = (
             (stamp.with_year(date, year), time) for (date, time), year in zip(pairs, years, strict=False)
         )
-    table.stamps, readable = stamp.read_stamps(pairs, source.date_order, table.fault, table.notes)
+    table.stamps, readable = stamp.read_stamps(
+        pairs, source.date_order, table.fault, table.notes, f"{day.name} {day.unit}"
+    )
     if yearless and "year" not in parts:
         table.stamps = stamp.as_typical(table.stamps)
     if only_days and hour and not times:
@@ -142,6 +148,14 @@ def _figures(table: Table, column: TableColumn) -> Floats:
     except ValueError:
         cells = np.where([bool(NUMBER.fullmatch(cell)) for cell in column.cells], column.cells, "")
         return read_numbers(table, TableColumn(column.name, cells))
+
+
+def _ends(column: TableColumn) -> bool:
+    return bool(ENDING.search(column.name))
+
+
+def _times_of_day(table: Table, column: TableColumn) -> Floats:
+    return stamp.read_stamps(zip(repeat("1970-01-01"), column.cells), "ymd", table.fault, [])[0].seconds
 
 
 def _seconds(table: Table, hour: TableColumn, minute: TableColumn | None) -> Floats:
@@ -176,8 +190,7 @@ def _from_parts(
     if "hour" in parts:
         table.stamps.seconds = _seconds(table, parts["hour"], parts.get("minute"))
     elif times:
-        pairs = zip(repeat("1970-01-01"), times[0].cells)
-        table.stamps.seconds = stamp.read_stamps(pairs, "ymd", table.fault, [])[0].seconds
+        table.stamps.seconds = _times_of_day(table, times[0])
     return [*parts.values(), *times[:1]], readable & ~np.isnan(table.stamps.seconds)
 
 

@@ -75,7 +75,7 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def read_stamps(
-    pairs: Iterable[tuple[str, str]], order: str | None, fault: RowFault, notes: list[str]
+    pairs: Iterable[tuple[str, str]], order: str | None, fault: RowFault, notes: list[str], header: str = ""
 ) -> tuple[Stamps, Flags]:
     """The stamps of these dates and times, and which of them could be read."""
     dates: dict[str, int] = {}
@@ -88,7 +88,7 @@ def read_stamps(
     def date_fault(message: str, code: int) -> InputError:
         return fault(message, int(np.argmax(codes[:, 0] == code)))
 
-    days = _days(list(dates), order, len(times) > 1, date_fault, notes)[codes[:, 0]]
+    days = _days(list(dates), order, len(times) > 1, date_fault, notes, header)[codes[:, 0]]
     clock = np.array([_time(time) for time in times])
     seconds = clock[codes[:, 1], 0]
     offsets_s = None if np.isnan(clock[:, 1]).all() else clock[codes[:, 1], 1]
@@ -135,7 +135,9 @@ def _day(text: str, order: str) -> int | None:
     return None
 
 
-def _days(dates: list[str], order: str | None, timed: bool, fault: RowFault, notes: list[str]) -> Floats:
+def _days(
+    dates: list[str], order: str | None, timed: bool, fault: RowFault, notes: list[str], header: str
+) -> Floats:
     """Each date's day, in the one order of day, month and year that fits them all."""
     if order is None and not any(re.match(r"\d\d?\W+\d", WEEKDAY.sub("", text)) for text in dates):
         order = "dmy"  # every date shows its own
@@ -160,6 +162,9 @@ def _days(dates: list[str], order: str | None, timed: bool, fault: RowFault, not
         if second != "ymd":
             notes.append(f"dates were read {ORDERS[best]}, as only then do the days follow one another")
         return fitting[best]
+    spelt = re.search(r"([dmy])\1+\W([dmy])\2+\W([dmy])\3", header.lower())  # as in MM/DD/YYYY
+    if spelt and (stated := "".join(spelt.groups())) in fitting:
+        return fitting[stated]
     code = int(np.argmax(np.abs(np.nan_to_num(fitting[best] - fitting[second]))))
     raise fault(
         f"'{dates[code].strip()}' may be {ORDERS[best]} or {ORDERS[second]}; "

@@ -55,4 +55,9 @@ def inspect(file: File, as_json: AsJson = False, keys: Keys = None) -> None:
 
 def _row(name: str, column: dict[str, Any]) -> list[str]:
     figures = ("" if column[key] is None else f"{column[key]:,.6g}" for key in ("mean", "min", "max"))
-    return [name, column["unit"] or "", *figures, f"{column['missing']:,}", f"{column['outliers']:,}"]
+    return [
+        *map(terminal.printable, (name, column["unit"] or "")),
+        *figures,
+        f"{column['missing']:,}",
+        f"{column['outliers']:,}",
+    ]

@@ -21,6 +21,7 @@ def quarters(cells, header):
     ("header", "cells", "kw"),
     [
         ("time,load,UNITS", "0.5,kWh", 2),
+        ("time,load,UOM", "0.5,кВт·ч", 2),
         ("time,load,UOM", "500,Wh", 2),
         ("time,Einheit,load", "MWh,0.5", 2000),
         ("time,load,unit", "500,W", 0.5),
@@ -50,9 +51,18 @@ def test_a_unit_beside_or_above_the_column(reader, header, cells, kw):
         quarters("0.5,3,kWh", "time,load,other,unit"),
         quarters("0.5", "Consumption in kWh\ntime,load"),
         quarters("0.5,A", "time,load,unit"),
+        quarters("0.5,therms", "time,load,UNITS"),
         quarters("1,0.5", ",Energy (kWh),\ntime,pv,load"),
     ],
-    ids=["mixed", "against the header", "not beside it", "in a title", "amperes", "perhaps merged"],
+    ids=[
+        "mixed",
+        "against the header",
+        "not beside it",
+        "in a title",
+        "amperes",
+        "unknown",
+        "perhaps merged",
+    ],
 )
 def test_a_unit_in_doubt_is_asked_for(reader, text):
     with pytest.raises(InputError, match="set `unit`"):
@@ -62,6 +72,10 @@ def test_a_unit_in_doubt_is_asked_for(reader, text):
 
 def test_a_unit_in_doubt_does_not_matter_where_both_give_the_same(reader):
     assert reader.load(rows([3, 4], header="Consumption in kWh\ntime,load")).values.tolist() == [3, 4]
+
+
+def test_a_unit_is_for_the_column_of_usage_wherever_that_stands(reader):
+    assert reader.load(quarters("kWh,0.1,0.5", "time,Units,Cost,Usage"), column="Usage").values[0] == 2
 
 
 def test_a_prices_unit_in_a_column(reader):
@@ -190,3 +204,17 @@ def test_a_tmy3_year_whose_first_line_was_changed(reader, title):
     assert reader.start(found["ghi"]) == "2025-01-01T00:00+06:00"
     assert found["ghi"].values.tolist() == SUN * 365
     assert (found["temp_air"].values[0], found["wind_speed"].values[0]) == (25, 4)
+
+
+def test_serial_days_beside_a_time_of_day(reader):
+    text = "Date,Start time,load\n" + "".join(f"{45728 + n // 24},{n % 24}:00,{n}\n" for n in range(48))
+    load = reader.load(text)
+    assert (reader.start(load), load.values.tolist()) == ("2025-03-12T00:00+06:00", list(range(48)))
+
+
+def test_a_header_that_spells_the_dates_settles_their_order(reader):
+    for header, day in (("Date (MM/DD/YYYY)", "2025-03-02"), ("Time dd/mm/yy hh:mm", "2025-02-03")):
+        text = rows([1, 2], "2025-03-02", stamp="%m/%d/%Y %H:%M", header=f"{header},load")
+        assert reader.start(reader.load(text))[:10] == day
+    resaved = rows([1, 2], "2025-03-22", stamp="%d/%m/%Y %H:%M", header="Date (MM/DD/YYYY),load")
+    assert reader.start(reader.load(resaved))[:10] == "2025-03-22"
