@@ -12,7 +12,8 @@ from plant.readers.table import Flags, Table, TableColumn, Texts
 from plant.timeline import Floats
 
 MARKER = re.compile(
-    r"|[-–—?*.#]+|#.*[!?]|#?n/?a|n\.a\.|n/?d|[-+]?(nan|inf)|null|none|nil|missing|no ?data|err(or)?|\\n", re.I
+    r"|[-–—?*.#]+|#.*[!?]|#?n/?a|n\.a\.|n/?d|n/e|[-+]?(nan|inf)|null|none|nil|missing|no ?data|err(or)?|\\n",
+    re.I,
 )
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'\u2019\s]*|[.,]\d+)(e[-+]?\d+)?", re.I)
 # What loggers and publishers write for no reading: rows of nines and their like, and 16-bit limits.

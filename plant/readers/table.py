@@ -85,6 +85,7 @@ class Table:
     ending: bool = False  # a stamp ends its step
     mid_step: bool = False  # a stamp lies somewhere within its step
     time_name: str = ""  # the headers of the columns that the stamps came from
+    time_remarks: str = ""  # the lines above the table that speak of times
     delimiter: str = ","
     rated_kw: float | None = None  # of the plant whose output it holds
     place: Place | None = None

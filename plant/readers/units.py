@@ -50,12 +50,13 @@ SPELLINGS = (
     (r"^mp/h$", "mph"),
     (r"(?<=[whj])m-?2$", "/m2"),
     (r"(?<=w)h/h$", ""),
+    (r"(?<=wh)/(\d+min|interval)$", ""),
     (r"^(ct?|cents?|p|øre|öre|¢)/kwh$", "c/kwh"),
     (r"^(?!c/|[kmg]?wh?/)[^/\d]{1,4}/([km]wh)$", r"/\1"),
 )
 # What may follow the unit in a name: a phase, or how the step was summed up.
 QUALIFIER = re.compile(
-    r"[\s_(\[-]+(?:(?:ph(?:ase)?[\s_]?)?(?:[abcrst]|l[123])|avg|mean|max|min|total)[)\]]?$", re.I
+    r"[\s_(\[-]+(?:(?:ph(?:ase)?[\s_]?)?(?:[abcrst]|l[123](?:-?n)?)|avg|mean|max|min|total)[)\]]?$", re.I
 )
 
 
@@ -101,7 +102,7 @@ def _last_unit(name: str) -> str:
     for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         if is_unit(bracketed):
             return str(bracketed.strip())
-    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kKM]Wh?$)", name.strip())
+    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kKM]?Wh?$)", name.strip())
     for start in range(max(len(words) - 3, 0), len(words)):  # a unit is at most three words, as in kWh per kW
         tail = words[start:]
         for unit in ("".join(tail), "/".join(tail)):

@@ -66,15 +66,22 @@ def find_units(
     of_units = {column: stated for column in words if (stated := _units_held(column))}
     for column, stated in of_units.items():
         _give(stated, figures, column.place)
+    for column in words:  # such as a column of types, which says "Consumption (kWh)"
+        cell = column.cells[len(column.cells) // 2]
+        if column not in of_units and re.fullmatch(r"\D+ \D*w[h)\]]+", cell, re.I):
+            _doubt(figures, [units.unit_in(cell)])
     for row in above:
         label, *rest = re.split(r"\s*[:=]\s*", ":".join(cell.strip(":=") for cell in row if cell))
         if UNIT_LABEL.fullmatch(fold(label)) and len(rest) == 1 and units.is_unit(rest[0]):
             _give(rest, figures, None)
         elif not any(map(NUMBER.fullmatch, row)):
-            remarked = [unit for unit in REMARKED_UNIT.findall(" ".join(row)) if units.is_electrical(unit)]
-            for column in figures:
-                column.doubts += [] if column.unit else remarked
+            _doubt(figures, REMARKED_UNIT.findall(" ".join(row)))
     return list(of_units)
+
+
+def _doubt(figures: list[TableColumn], mentioned: list[str]) -> None:
+    for column in figures:
+        column.doubts += [] if column.unit else filter(units.is_electrical, mentioned)
 
 
 def _units_held(column: TableColumn) -> list[str]:

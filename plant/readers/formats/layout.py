@@ -142,7 +142,13 @@ def _header_rows(above: Above, kinds: list[list[str]], usual: list[str]) -> tupl
             for place, cell in enumerate(above[index])
             if cell and usual[place] == FIGURE
         )
-        if only_units and below_names and (not names_time or _repeats_time_name(above, index)):
+        time_below = any(TIME_NAME.fullmatch(fold(row[0])) for row in above[index + 1 :])
+        if (
+            only_units
+            and below_names
+            and not time_below
+            and (not names_time or _repeats_time_name(above, index))
+        ):
             return index - 1, index
     if not named:
         return None, None

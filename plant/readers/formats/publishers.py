@@ -105,6 +105,7 @@ def recognise(table: Table, above: Above) -> None:
         table.format = "homer-load"
     elif table.stamps and not table.clocks and (mentioned := zones.zone_in(text)):
         table.clocks = (LOCAL, mentioned)  # the remark may be about the rows, or only about the export
+    table.time_remarks = " ".join(re.findall(r"^.*(?:time|zeit).*", text, re.I | re.M))
     label(table, PLAIN)
     _label_loosely(table)
     for column in table.columns if table.format not in PLAIN_FORMATS else ():

@@ -21,6 +21,7 @@ GRAIN_S = 900  # clocks change on a quarter of an hour
 class Night(Enum):
     FOLLOWS = auto()  # the labels skip the hour, or repeat it
     SHORT = auto()  # the day lacks an hour of readings, but a fault could have done that
+    LONG = auto()  # the labels repeat the hour before it, or the hour after
     FULL = auto()  # there are readings in the hour that was skipped
     BLANK = auto()  # there are rows in that hour, in a longer stretch with no readings
     ONCE = auto()  # the hour that came twice is there once
@@ -87,7 +88,12 @@ def real_times(
 
 def _why_standard(table: Table, nights: dict[Night, str], doubted: bool, remedy: str) -> str | None:
     """The evidence that the file keeps standard time, or None if it follows the clocks."""
-    follows = nights.get(Night.FOLLOWS) or nights.get(Night.SHORT)
+    if Night.SHORT in nights and Night.LONG in nights:
+        raise table.fault(
+            f"changes its clock at the wrong hour on {nights[Night.SHORT]} and {nights[Night.LONG]}, "
+            f"as it would in another zone or with `stamps: end`; {remedy}, or to the file's own zone"
+        )
+    follows = nights.get(Night.FOLLOWS) or nights.get(Night.LONG) or nights.get(Night.SHORT)
     ignores = nights.get(Night.FULL)
     if not ignores and Night.FOLLOWS not in nights and (follows or doubted or Night.BLANK in nights):
         ignores = nights.get(Night.ONCE)
@@ -123,7 +129,10 @@ def _read_night(
         times[kept[last] + 1 :] -= change.jump_s
         times[padding] = np.nan
         exact = min(abs(starts[kept[last]] + step_s - wall) for wall in on_time) < step_s / 2
-        return Night.FOLLOWS if change.jump_s < 0 or (exact and not zeros) else Night.SHORT, times
+        if change.jump_s < 0:
+            counted = starts[kept[last]] - change.wall > -2 * change.jump_s  # to a 25th hour
+            return Night.FOLLOWS if exact or counted else Night.LONG, times
+        return Night.FOLLOWS if exact and not zeros else Night.SHORT, times
     times[(starts >= change.wall) & ~touched] -= change.jump_s
     if not touched.any():
         return Night.UNSEEN, times

@@ -171,6 +171,9 @@ def _choose_clock(
         return zones.named_zone(source.timezone), True
     if not table.clocks and (season := zones.season_in(table.time_name, zone, middles[0])):
         return season[0], not season[1]  # a winter name is often used all year
+    remarked = zones.season_in(table.time_remarks, zone, middles[0])
+    if table.stamps and not table.clocks and remarked and remarked[0] is not zone:
+        table.clocks = (LOCAL, remarked[0])
     if len(table.clocks) < 2 or zone is None:
         return (table.clocks[0], table.clocks[0] != LOCAL) if table.clocks else (None, None)
     place = table.place or place

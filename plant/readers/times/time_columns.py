@@ -82,12 +82,22 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
         return [*of_kind[TIME], *counted, *parts.values()], _undated_rows(table, of_kind[FIGURE][-1])
     assert table.stamps
     _close_days(table.stamps)
-    table.time_name = names = " ".join(f"{column.name} {column.unit}" for column in used)
-    table.ending = bool(ENDING.search(names))
-    table.clocks = (zone,) if (zone := zone_in(names)) else ()
-    if not zone and (beside := zone_in(" ".join(map(_sample, of_kind[WORDS])))):
-        table.clocks = (LOCAL, beside)
+    table.time_name = " ".join(f"{column.name} {column.unit}" for column in used)
+    table.ending = bool(ENDING.search(table.time_name))
+    _find_clock(table, of_kind[WORDS])
     return used, readable
+
+
+def _find_clock(table: Table, words: list[TableColumn]) -> None:
+    """From the header of the stamps. A zone in another column may be theirs, or only the place's."""
+    zoned = [column for column in words if re.search("(time|zeit).?zone|^tz", column.name, re.I)]
+    names = " ".join(sorted({cell for column in zoned for cell in column.cells}))
+    if zone := zone_in(table.time_name):
+        table.clocks = (zone,)
+    elif beside := zone_in(" ".join([names, *map(_sample, words)])):
+        table.clocks = (LOCAL, beside)
+    elif names:
+        table.time_name += f" {names}"
 
 
 def _close_days(stamps: Stamps) -> None:

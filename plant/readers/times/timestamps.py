@@ -100,7 +100,9 @@ def _time(text: str) -> tuple[float, float]:
     """Seconds into the day, and the offset from UTC; NaN for what is not there or makes no sense."""
     if not text:
         return 0, math.nan
-    if not (found := TIME.fullmatch(re.sub(r"^(\d\d?:\d\d)\s+(?:[-–]|to)\s+\d.*", r"\1", text))):
+    if not (
+        found := TIME.fullmatch(re.sub(r"^([\d:]{4,8})(?: \([A-Z]+\))?\s+(?:[-–]|to)\s+\d.*", r"\1", text))
+    ):
         return math.nan, math.nan
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = float((found["second"] or "0").replace(",", "."))

@@ -65,7 +65,7 @@ def season_in(header: str, site: tzinfo | None, time: float) -> tuple[tzinfo, bo
     own = {moment.tzname() for moment in seasons}
     for word in re.findall(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", header):
         for names, zone in SHORT_NAMES.items():
-            if word in names.split() and word != "BST":  # which is Bangladesh's too
+            if word in names.split() and word not in ("BST", "WEST", "WET"):  # which mean other things too
                 return site if site and word in own else ZoneInfo(zone), names.startswith(word)
     return None
 

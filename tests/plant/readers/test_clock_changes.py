@@ -150,3 +150,25 @@ def test_a_winter_name_over_summer_rows_is_asked_about(tmp_path):
 def test_two_clocks_that_agree_only_at_first_are_asked_about(tmp_path):
     with pytest.raises(InputError, match="set `timezone`"):
         Export("Africa/Lagos", "2024-03-31").read(tmp_path, "Zone: Europe/Paris\ntime,load")
+
+
+def test_a_zone_that_a_remark_or_a_column_names(tmp_path):
+    export = Export("Europe/Lisbon", "2024-07-01", clock="Europe/Paris")
+    with pytest.raises(InputError, match="set `timezone` to Europe/Lisbon or Europe/Brussels"):
+        export.read(tmp_path, "All times in CET\ntime,load")
+    assert export.is_read(tmp_path, "time,tz,load", "{0:%F %H:%M},CEST,{1}")
+    assert Export("Europe/Lisbon", "2024-07-01").is_read(
+        tmp_path, "Times at WEST\ntime,zone,load", "{0:%F %H:%M},EST,{1}"
+    )
+
+
+def test_labels_that_jump_late_in_both_seasons_may_be_another_zones(tmp_path):
+    export = Export("Europe/Lisbon", *CHANGES["Europe/Warsaw"], clock="Europe/Paris")
+    with pytest.raises(InputError, match=r"`stamps: end`.*set `timezone`"):
+        export.read(tmp_path)
+    assert export.is_read(tmp_path, timezone="Europe/Paris")
+
+
+def test_spans_with_seconds_and_a_mark_for_no_entry(tmp_path):
+    export = Export("Europe/Warsaw", "2024-03-31").pad("n/e")
+    assert export.is_read(tmp_path, "MTU,load", "{0:%d/%m/%Y %T} - {0:%d/%m/%Y %H:59:59},{1}")

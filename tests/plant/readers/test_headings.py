@@ -23,6 +23,7 @@ def quarters(cells, header):
         ("time,load,UNITS", "0.5,kWh", 2),
         ("time,load,UOM", "0.5,кВт·ч", 2),
         ("time,load,UOM", "500,Wh", 2),
+        ("time,load,unit", "0.5,kWh/15min", 2),
         ("time,Einheit,load", "MWh,0.5", 2000),
         ("time,load,unit", "500,W", 0.5),
         ("time,load,", "0.5,KWH", 2),
@@ -50,6 +51,7 @@ def test_a_unit_beside_or_above_the_column(reader, header, cells, kw):
         quarters("0.5,kWh", "time,load (kW),unit"),
         quarters("0.5,3,kWh", "time,load,other,unit"),
         quarters("0.5", "Consumption in kWh\ntime,load"),
+        quarters("0.5,Consumption (kWh)", "time,load,type"),
         quarters("0.5,A", "time,load,unit"),
         quarters("0.5,therms", "time,load,UNITS"),
         quarters("1,0.5", ",Energy (kWh),\ntime,pv,load"),
@@ -59,6 +61,7 @@ def test_a_unit_beside_or_above_the_column(reader, header, cells, kw):
         "against the header",
         "not beside it",
         "in a title",
+        "within words",
         "amperes",
         "unknown",
         "perhaps merged",
@@ -92,6 +95,8 @@ def test_a_prices_unit_in_a_column(reader):
         ("Power W (B)", 0.375),
         ("power_w_l1_avg", 0.375),
         ("Power W phase A", 0.375),
+        ("Power W (L1-N)", 0.375),
+        ("TotWh_phaseA", 1.5),
     ],
 )
 def test_a_phase_is_not_a_unit(reader, name, kw):
@@ -112,6 +117,7 @@ HEADINGS = {
     "merged cells": (",East,,West\ntime,P,Q,P", ["East P", "East Q", "West P"]),
     "the same name": ("time,P,P,Q", ["P (column 2)", "P (column 3)", "Q"]),
     "nearly the same": ("time,P+,P-,p+", ["P+", "P-", "p+"]),
+    "under remarks": ("Site,Isle,Isle,Isle\nUnit,kW,kW,kW\ntime,P,Q,R", ["P", "Q", "R"]),
     "a name missing": ("time,P,,Q", ["P", "column 3", "Q"]),
     "numbered": (",0,1,2", ["0", "1", "2"]),
 }
