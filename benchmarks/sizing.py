@@ -6,6 +6,7 @@ With no argument it runs them all. The first three read ../shared/cases. `before
 commit 8251a83. The check under the controller is left out of each time, and `examples` times it apart.
 """
 
+import compileall
 import csv
 import json
 import os
@@ -110,7 +111,15 @@ def ten_years(folder: Path) -> Path:
     return folder / "site.yaml"
 
 
+def compiled(tree: Path) -> Path:
+    """As pip leaves an installed package, PyPSA too. Python may have been told not to keep bytecode."""
+    for package in (each.parent for each in tree.glob("*/__init__.py")):
+        compileall.compile_dir(package, quiet=1)
+    return tree
+
+
 def main(parts: list[str], scratch: Path) -> None:
+    compiled(ROOT)
     if "village" in parts or "pypsa" in parts:
         ours_s = float(np.median([size("village", VILLAGE, scratch) for _ in range(3)]))
     if "pypsa" in parts:
@@ -119,7 +128,7 @@ def main(parts: list[str], scratch: Path) -> None:
     if "ten-years" in parts:
         size("ten years", ten_years(scratch), scratch)
     if "before" in parts:
-        tree = tree_of(BEFORE, scratch)
+        tree = compiled(tree_of(BEFORE, scratch))
         for name in ("st-martins", "japanese-island"):
             beside_before(name, tree, scratch)
     for name in examples.names() if "examples" in parts else ():

@@ -102,16 +102,17 @@ class State:
         step_start = calendar.floor(time)
         if step_start == self.step_start:
             return
-        day, month = calendar.day(time), calendar.month(time)
+        day = calendar.day(time)
         # A clock that steps back over midnight must not hand out a second day's allowance.
         new_day = day not in (self.day, self.day - 1)
         for asset in self.assets.values():
             asset.step_import_kwh = 0.0
-            if new_day:
-                asset.today_kwh = 0.0
-            if new_day and month != self.month:
-                asset.month_peak_kw = 0.0
         if new_day:
+            month = calendar.month(time)
+            for asset in self.assets.values():
+                asset.today_kwh = 0.0
+                if month != self.month:
+                    asset.month_peak_kw = 0.0
             self.day, self.month = day, month
             self.adlc_today_hours = {}
             self.rtp_today_shift_kwh = self.rtp_today_used_kwh = self.rtp_today_bill = 0.0

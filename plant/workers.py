@@ -11,18 +11,22 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from queue import SimpleQueue
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from plant.errors import SkerryError
 
 log = logging.getLogger(__name__)
 CHILD = "SKERRY_CHILD"  # set in a child's environment
 Job = Callable[[Callable[[Any], None]], Any]  # given a way to report progress; it must pickle
+MAX_THREADS = 4  # each may hold a year's LP in memory
+ItemT = TypeVar("ItemT")
+ResultT = TypeVar("ResultT")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,21 @@ def cores() -> int:
     if os.environ.get(CHILD):
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def threads() -> Iterator[Executor]:
+    """HiGHS lets go of Python's lock, so its solves run side by side. Ctrl-C waits for none of them."""
+    pool = ThreadPoolExecutor(min(cores(), MAX_THREADS))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_threads(work: Callable[[ItemT], ResultT], items: Sequence[ItemT]) -> list[ResultT]:
+    with threads() as pool:
+        return list(pool.map(work, items))
 
 
 @contextmanager

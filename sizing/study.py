@@ -8,7 +8,8 @@ from plant.errors import NoAnswerError
 from plant.progress import Progress, fleet_text
 from plant.site import Site
 from plant.timeseries.inputs import Inputs
-from sizing.appraisal.sensitivity import DemandCase, DemandCases
+from sizing.appraisal.sensitivity import DemandCase
+from sizing.appraisal.what_ifs import WhatIfs
 from sizing.benders.boxstep import SearchStatus, relative_gap
 from sizing.benders.search import Sizer
 from sizing.fleet_options import Fleet
@@ -122,8 +123,8 @@ def run_study(
     narrator = _Narrator(inputs.site, progress)
     try:
         sizer = Sizer(inputs, gap, narrator.searching)
-        with PricedFleets(sizer, narrator.pricing) as priced, DemandCases(sizer) as demand:
-            study = _study(inputs, priced, demand, gap, candidates, verifier)
+        with PricedFleets(sizer, narrator.pricing) as priced, WhatIfs(sizer) as what_ifs:
+            study = _study(inputs, priced, what_ifs, gap, candidates, verifier)
         return replace(study, hardest_days=hardest_days(study.run)) if hardest_days else study
     except KeyboardInterrupt as stop:
         stop.add_note(
@@ -135,14 +136,14 @@ def run_study(
 def _study(
     inputs: Inputs,
     priced: PricedFleets,
-    demand: DemandCases,
+    what_ifs: WhatIfs,
     gap: float,
     candidates: int | None,
     verifier: Verifier | None,
 ) -> Study:
     sizer, periods = priced.sizer, priced.sizer.life.periods
     status = sizer.cheapest()
-    demand.begin(status.best.units)
+    what_ifs.begin(status.best.units)
     _price_within_limits(priced, status.best.units)
     days = sum(sum(period.timeline.hours) for period in periods) / 24
     max_fleets = candidates or max(min(int(365 * CANDIDATE_YEARS / days), MAX_CANDIDATES), 1)
@@ -150,10 +151,11 @@ def _study(
     walk(priced, max_fleets, max(gap, 1e-6 if thorough or candidates else NEIGHBOUR_GAP), thorough)
     assert priced.best
     (fleet, run), checks = priced.best, list[Check]()
-    others, binding = alternatives(priced), sizer.binding(*sizer.evaluated([fleet]))
+    others, (binding, demand_cases) = alternatives(priced), what_ifs.of(fleet)
     if verifier:
         fleet, checks = _verified(priced, verifier)
         run, others = checks[-1].controlled or run, others if len(checks) == 1 else []
+        demand_cases = what_ifs.of(fleet).demand_cases if len(checks) > 1 else demand_cases
     unseen = (each for p in periods for each in left_out(sizer.installed(p.site, fleet), p.conditions))
     cut_short = len(priced.prices) >= max_fleets and not thorough
     effort = len(sizer.cuts), len(priced.prices)
@@ -165,7 +167,7 @@ def _study(
         *effort,
         others,
         binding,
-        demand.of(fleet),
+        demand_cases,
         cut_short,
         checks,
     )

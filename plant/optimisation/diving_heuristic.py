@@ -62,10 +62,12 @@ def _is_free(matrix: Matrix, x: Floats, column: int, amount: int) -> bool:
     """Whether it can take this value at no cost, with nothing else changed."""
     if matrix.cost[column]:
         return False
-    moved = x.copy()
-    moved[column] = amount
-    rows = matrix.rows[matrix.columns == column]
-    activity = np.bincount(matrix.rows, matrix.entries * moved[matrix.columns])[rows]
-    return bool(
-        ((matrix.row_low[rows] - SLACK <= activity) & (activity <= matrix.row_high[rows] + SLACK)).all()
-    )
+    own = np.flatnonzero(matrix.columns == column)
+    rows, moves = matrix.rows[own], matrix.entries[own] * (amount - x[column])
+    for row, start, stop, move in zip(
+        rows, *np.searchsorted(matrix.rows, [rows, rows + 1]), moves, strict=True
+    ):
+        activity = matrix.entries[start:stop] @ x[matrix.columns[start:stop]] + move
+        if not matrix.row_low[row] - SLACK <= activity <= matrix.row_high[row] + SLACK:
+            return False
+    return True

@@ -70,23 +70,28 @@ class Tiling:
             for kinds in by_shape.values()
             for kind in kinds
         }
-        self._columns, self._width = self._number_columns(windows)
+        self._columns, self.first_columns = self._number_columns(windows)
+        self._width = int(self.first_columns[-1])
+        self._first_rows = _firsts([kind.template.height for kind in self._kinds])
         self._output_entries = {
             kind: kind.template.outputs.at(each) for kind, each in self._parameters.items()
         }
         self.outputs = {key: self._output(key) for key in self._kinds[0].spans}
-        firsts = self._firsts([kind.template.height for kind in self._kinds])
         self.waiting_rows = np.concatenate(
             [
                 first + np.array(kind.waiting, dtype=np.int32)
-                for first, kind in zip(firsts, self._kinds, strict=False)
+                for first, kind in zip(self._first_rows, self._kinds, strict=False)
             ]
         )
         self.matrix = self._linked(self._side_by_side())
 
-    def _number_columns(self, windows: Sequence[Window]) -> tuple[dict[_Kind, Indices], int]:
-        """For each kind, by its tile and its template's column. One more at the end stands for CONSTANT."""
+    def _number_columns(self, windows: Sequence[Window]) -> tuple[dict[_Kind, Indices], Indices]:
+        """For each kind, by its tile and its template's column, with one more that stands for CONSTANT.
+
+        Then the first column that each tile adds, and the width.
+        """
         width, monthly, by_tile = len(self._kinds[0].shared), dict[tuple[str, str], int](), []
+        firsts = [width]
         for kind, window in zip(self._kinds, windows, strict=True):
             columns = np.full(kind.template.width + 1, CONSTANT, dtype=np.int32)
             columns[kind.shared] = range(len(kind.shared))
@@ -97,13 +102,12 @@ class Tiling:
             own = np.flatnonzero(columns[:-1] == CONSTANT)
             columns[own], width = width + np.arange(len(own)), width + len(own)
             by_tile.append(columns)
-        return {kind: np.array([by_tile[tile] for tile in kind.tiles]) for kind in self._parameters}, width
-
-    def _firsts(self, sizes: list[int]) -> Indices:
-        return np.cumsum([0, *sizes], dtype=np.int32)
+            firsts.append(width)
+        by_kind = {kind: np.array([by_tile[tile] for tile in kind.tiles]) for kind in self._parameters}
+        return by_kind, np.array(firsts, dtype=np.int32)
 
     def _output(self, key: Hashable) -> LinearSeries:
-        firsts, parts = self._firsts([len(kind.spans[key]) for kind in self._kinds]), []
+        firsts, parts = _firsts([len(kind.spans[key]) for kind in self._kinds]), []
         for kind, entries in self._output_entries.items():
             outputs, span = kind.template.outputs, kind.spans[key]
             own = (span.start <= outputs.rows) & (outputs.rows < span.stop)
@@ -115,7 +119,7 @@ class Tiling:
         return LinearSeries(int(firsts[-1]), places, columns, entries)
 
     def _side_by_side(self) -> Matrix:
-        firsts = self._firsts([kind.template.height for kind in self._kinds])
+        firsts = self._first_rows
         cost, bounds, row_bounds = (
             np.zeros(self._width),
             np.zeros((self._width, 2)),
@@ -151,6 +155,10 @@ class Tiling:
             )
             matrix = with_rows(matrix, rows, 0.0, 0.0)
         return matrix
+
+
+def _firsts(sizes: list[int]) -> Indices:
+    return np.cumsum([0, *sizes], dtype=np.int32)
 
 
 def with_rows(matrix: Matrix, terms: LinearSeries, low: float, high: float) -> Matrix:

@@ -1,7 +1,7 @@
 """What a model decides in each step, as its terms or as plain numbers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from pyomo.core import value
 
@@ -36,9 +36,6 @@ class Trajectory:
         return Trajectory(
             self.conditions, self.cyclic, power, sale, usable, cut, unserved, demand, change, sets
         )
-
-    def over(self, conditions: Conditions) -> "Trajectory":
-        return replace(self, conditions=conditions)
 
     def setpoints(self, site: Site, step: int) -> Setpoints:
         setpoints = Setpoints(

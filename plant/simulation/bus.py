@@ -33,15 +33,16 @@ class Bus:
     def hydrogen_kg_per_hour(self, without: Asset | None = None) -> HydrogenFlows:
         made = used = 0.0
         for machine in self._hydrogen_machines:
-            if machine is not without:
-                kg = machine.hydrogen_kg_per_hour(abs(self.power_kw[machine.name]))
-                made, used = made + max(kg, 0.0), used - min(kg, 0.0)
+            if machine is not without and (power_kw := self.power_kw[machine.name]):
+                kg = machine.hydrogen_kg_per_hour(abs(power_kw))
+                made, used = (made + kg, used) if kg > 0 else (made, used - kg)
         return HydrogenFlows(made, used)
 
     @property
     def short_kw(self) -> float:
         """Demand that is not yet met; negative for a surplus."""
-        compression_kw = self.hydrogen_kg_per_hour().made * self.site.compression_kwh_per_kg
+        kwh_per_kg = self.site.compression_kwh_per_kg
+        compression_kw = kwh_per_kg and kwh_per_kg * self.hydrogen_kg_per_hour().made
         short_kw = self.demand_kw + compression_kw - sum(self.power_kw.values())
         for machine in self.site.with_auxiliaries:
             short_kw += machine.auxiliary_kw(

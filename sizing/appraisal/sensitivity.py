@@ -1,18 +1,12 @@
 """What the chosen fleet would cost if one assumption were wrong. It is not chosen again."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sizing.benders.search import Sizer
 from sizing.economics import present_value
-from sizing.fleet_options import Fleet
 from sizing.fleet_run import FleetRun
-from sizing.limits import load_kwh
 
 PRICE_CHANGE, DEMAND_CHANGE, RATE_CHANGE = 0.25, 0.1, 0.02  # each is tried both ways
 PRICES = {"fuel_price": ("fuel",), "grid_price": ("grid_import", "peak_charge")}
@@ -22,49 +16,6 @@ class DemandCase(NamedTuple):
     change: float
     extra_cost: float  # present
     extra_unserved_fraction: float  # in the worst year
-
-
-class DemandCases:
-    """The relaxed dispatch is solved again for each, on a core that a fleet's full pricing leaves idle."""
-
-    def __init__(self, sizer: Sizer) -> None:
-        self._sizer, self._aside = sizer, ThreadPoolExecutor(2)
-        self._begun: dict[Fleet, dict[float, Future[tuple[float, float]]]] = {}
-
-    def __enter__(self) -> "DemandCases":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._aside.shutdown(wait=False, cancel_futures=True)
-
-    def begin(self, fleet: Fleet) -> None:
-        """Only differences are wanted, so rough solves will do."""
-        sizer, units = self._sizer, np.array(fleet, dtype=float)
-        aims, bases = sizer.aims, [each.nearest_basis(units, rough=True) for each in sizer.subproblems]
-
-        def figures(change: float) -> tuple[float, float]:
-            cost, unserved = 0.0, 0.0
-            for period, subproblem, basis in zip(sizer.life.periods, sizer.subproblems, bases, strict=True):
-                subproblem = sizer.subproblem(period.with_demand(1 + change)) if change else subproblem
-                result = subproblem.cost(units, aims, basis, rough=True)
-                cost += period.weight * (result.cost - result.penalty)
-                unserved = max(unserved, result.unserved_kwh / (load_kwh(subproblem.conditions) or 1.0))
-            return cost, unserved
-
-        self._begun[fleet] = {
-            change: self._aside.submit(figures, change) for change in (DEMAND_CHANGE, -DEMAND_CHANGE, 0.0)
-        }
-
-    def of(self, fleet: Fleet) -> list[DemandCase]:
-        if fleet not in self._begun:
-            self.begin(fleet)
-        solves = self._begun[fleet]
-        usual = solves[0.0].result()
-        return [
-            DemandCase(change, *np.subtract(each.result(), usual).tolist())
-            for change, each in sorted(solves.items())
-            if change
-        ]
 
 
 def sensitivity(run: FleetRun, base: FleetRun | None, demand_cases: list[DemandCase]) -> list[dict[str, Any]]:

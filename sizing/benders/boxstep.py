@@ -4,17 +4,19 @@ The cuts say little far from where they were made, and near fleets solve fastest
 cheapest that the cuts allow in a box about the best so far. The box widens until it holds enough of a gain.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import chain, count, islice
 
-from sizing.benders.master import BendersCut, MasterProblem
+from sizing.benders.master import BendersCut, Leaves, MasterProblem
 from sizing.fleet_options import Fleet, FleetOptions
 
 AT_ONCE = 2  # fleets, however many cores there are, so that the answer does not depend on them
 FIRST_REACH = 0.1  # of each count, and at least one unit
 LEVEL = 0.1  # a box is wide enough once it may close this share of the gap
 FURTHEST_AIM = 0.01  # or gain this share of the cost, since a bound that is far off says little
+GROWTH = 2
 HOPELESS = 0.01  # a fleet that is this much dearer than the best is dropped half solved
 SLACK = 0.2  # of the gap: how closely the master problem is solved
 SMALLEST_GAP = 1e-7  # the solver's own tolerance
@@ -52,7 +54,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 
 def search(
-    evaluate: Callable[[Sequence[Fleet], float], list[Evaluation]],
+    begin: Callable[[Fleet, float], Callable[[], Evaluation]],
     options: FleetOptions,
     evaluations: list[Evaluation],
     cuts: list[BendersCut],
@@ -62,29 +64,28 @@ def search(
 ) -> SearchStatus:
     """Add to `evaluations` and `cuts` until no fleet can be cheaper than the best by more than `gap`.
 
-    `evaluate` is given fleets, and a cost beyond which they need not be priced exactly.
+    `begin` is given a fleet, and a cost beyond which it need not be priced exactly. Results are taken in the
+    order in which they were begun, so that none depends on which thread is faster.
     """
-    furthest = FURTHEST_AIM
+    furthest, leaves = FURTHEST_AIM, Leaves()
+    tried, running = {each.units for each in evaluations}, deque[tuple[Callable[[], Evaluation], float]]()
     while True:
-        best, tried = min(evaluations, key=lambda each: each.cost), {each.units for each in evaluations}
-        master, size = MasterProblem(options, cuts, best.cost), max(abs(best.cost), 1.0)
+        best = min(evaluations, key=lambda each: each.cost)
+        master, size = MasterProblem(options, cuts, best.cost, leaves), max(abs(best.cost), 1.0)
         bound, hopeful = master.lowest(options.ranges, best.cost, SLACK)
         report(status := SearchStatus(best, bound, len(cuts)))
-        if status.gap <= max(gap, SMALLEST_GAP) or hopeful is None or hopeful in tried:
+        if status.gap > max(gap, SMALLEST_GAP) and hopeful is not None:
+            gain = max(min(LEVEL * status.gap, furthest), gap) * size
+            near = chain(_in_boxes(master, options, best.units, best.cost - gain), [hopeful])
+            for fleet in islice((each for each in near if each not in tried), at_once - len(running)):
+                tried.add(fleet)
+                running.append((begin(fleet, best.cost + HOPELESS * size), best.cost - gain / 2))
+        if not running:
             return status
-        aim = max(min(LEVEL * status.gap, furthest), gap)
-        near = (
-            each
-            for each in _in_boxes(master, options, best.units, best.cost - aim * size)
-            if each not in tried
-        )
-        fleets = list(dict.fromkeys([*islice(near, at_once), hopeful]))[:at_once]
-        more = evaluate(fleets, best.cost + HOPELESS * size)
-        evaluations += more
-        cuts += [each.cut for each in more]
-        furthest = (
-            2 * furthest if min(each.cost for each in more) < best.cost - aim * size / 2 else FURTHEST_AIM
-        )
+        finish, good = running.popleft()
+        evaluations.append(latest := finish())
+        cuts.append(latest.cut)
+        furthest = GROWTH * furthest if latest.cost < good else max(furthest / 4, FURTHEST_AIM)
 
 
 def box_about(centre: Sequence[int], options: FleetOptions, doublings: int) -> list[tuple[int, int]]:
@@ -97,10 +98,8 @@ def box_about(centre: Sequence[int], options: FleetOptions, doublings: int) -> l
 
 def _in_boxes(master: MasterProblem, options: FleetOptions, centre: Fleet, level: float) -> Iterator[Fleet]:
     """From ever wider boxes, fleets that might cost less than `level`."""
-    found = set()
     for doublings in count():
         if (box := box_about(centre, options, doublings)) == options.ranges:
             return
-        if (fleet := master.lowest(box, level, SLACK).fleet) is not None and fleet not in found:
-            found.add(fleet)
+        if (fleet := master.lowest(box, level, SLACK).fleet) is not None:
             yield fleet

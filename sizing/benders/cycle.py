@@ -1,6 +1,7 @@
 """A period's dispatch as one LP without on/off decisions, in which the unit counts are the first columns."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -41,6 +42,7 @@ class RelaxedCycle:
         self._conditions = conditions
         tiling = Tiling(list(_days(site, conditions)), partial(self._build, site, chosen, limits))
         self.matrix, self._outputs, self.waiting_rows = tiling.matrix, tiling.outputs, tiling.waiting_rows
+        self.day_columns = tiling.first_columns
         self.limit_uses = [self._outputs["limit", limit.key] for limit in limits]
         self.matrix, self.excess_columns = with_columns(self.matrix, [0.0] * len(limits))
         self.limit_rows = [
@@ -111,7 +113,7 @@ class RelaxedCycle:
 
     def trajectory(self, x: Floats) -> Trajectory:
         numbers = self._numbers.mapped(lambda number: self._outputs[number[0]].at(x).tolist())
-        return numbers.over(self._conditions)
+        return replace(numbers, conditions=self._conditions)
 
 
 def _days(site: Site, conditions: Conditions) -> Iterator[Window]:

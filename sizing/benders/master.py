@@ -25,6 +25,7 @@ from sizing.fleet_options import Fleet, FleetOptions
 
 WHOLE = 1e-6  # HiGHS's own tolerance for an integer
 Ranges = tuple[tuple[int, int], ...]
+Leaves = dict[Ranges, list[tuple[float, Ranges]]]  # by a tree's root, a heap of its leaves and their bounds
 
 
 class Chords(NamedTuple):
@@ -51,8 +52,11 @@ class Lowest(NamedTuple):
 class MasterProblem:
     """What the cuts say about every fleet that may be bought."""
 
-    def __init__(self, options: FleetOptions, cuts: Sequence[BendersCut], scale: float) -> None:
-        """Costs are of about this `scale`."""
+    def __init__(
+        self, options: FleetOptions, cuts: Sequence[BendersCut], scale: float, leaves: Leaves | None = None
+    ) -> None:
+        """Costs are of about this `scale`. Cuts only raise bounds, so it goes on from earlier `leaves`."""
+        self._leaves = {} if leaves is None else leaves
         self._options, self._unit = options, max(abs(scale), 1.0) / 1e3
         self._intercepts, self._gradients = (
             np.array([c.intercept for c in cuts]),
@@ -88,25 +92,29 @@ class MasterProblem:
         self, ranges: Sequence[tuple[int, int]], ceiling: float = math.inf, slack: float = 0.0
     ) -> Lowest:
         """The fleet may lie above the bound by `slack` times the room that is left below the ceiling."""
-        waiting, best, best_cost = [(-math.inf, tuple(ranges))], None, ceiling
+        waiting = self._leaves.setdefault(tuple(ranges), [(-math.inf, tuple(ranges))])
+        best, best_cost, settled = None, ceiling, []
         while waiting and waiting[0][0] < best_cost - (slack * (ceiling - best_cost) if slack else 0.0):
             node = heapq.heappop(waiting)[1]
             bound, counts = self._relaxed(node, chords := self._chords(node))
-            if bound >= best_cost:
-                continue
-            fleet = tuple(round(count) for count in counts)
-            allowed = not self._options.refusal(fleet)
-            cost = (
-                self._options.cost(fleet) + float((self._intercepts + self._gradients @ fleet).max())
-                if allowed
-                else math.inf
-            )
-            if cost < best_cost:
-                best, best_cost = fleet, cost
-            if cost - bound > 1e-7 * self._unit:
-                for child in self._children(node, chords, counts):
-                    heapq.heappush(waiting, (bound, child))
-        return Lowest(min([best_cost, *(bound for bound, _ in waiting[:1])]), best)
+            children = []
+            if bound < best_cost:
+                if (cost := self._cost(fleet := tuple(round(count) for count in counts))) < best_cost:
+                    best, best_cost = fleet, cost
+                if cost - bound > 1e-7 * self._unit:
+                    children = self._children(node, chords, counts)
+            for child in children:
+                heapq.heappush(waiting, (bound, child))
+            settled += [] if children else [(bound, node)]
+        lowest = Lowest(min([best_cost, *(bound for bound, _ in waiting[:1])]), best)
+        for leaf in settled:
+            heapq.heappush(waiting, leaf)
+        return lowest
+
+    def _cost(self, fleet: Fleet) -> float:
+        if self._options.refusal(fleet):
+            return math.inf
+        return self._options.cost(fleet) + float((self._intercepts + self._gradients @ fleet).max())
 
     def _chords(self, ranges: Ranges) -> Chords:
         pairs = list(zip(self._options.offers, ranges, strict=True))

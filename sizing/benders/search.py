@@ -7,30 +7,26 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from operator import call
 
 import numpy as np
 
-from plant.conditions import Conditions
 from plant.errors import NoAnswerError
-from plant.optimisation.highs import run
 from plant.site import Site
-from plant.timeline import Floats, Timeline
 from plant.timeseries.inputs import Inputs
+from plant.workers import threads
 from sizing.benders.boxstep import AT_ONCE, Evaluation, SearchStatus, box_about, search
-from sizing.benders.cycle import RelaxedCycle
+from sizing.benders.first_guess import first_guess
 from sizing.benders.master import BendersCut, MasterProblem
-from sizing.benders.subproblem import Aims, Subproblem, SubproblemResult, in_threads
+from sizing.benders.subproblem import Aims, Subproblem, SubproblemResult
 from sizing.economics import wear_tiers
 from sizing.fleet_options import Fleet, FleetOptions, chosen_purchases, require_economics
 from sizing.limits import load_kwh, tightened, yearly_limits
 from sizing.periods import Life, Period, project_life
 from sizing.ratings import REMEDIES
 
-GUESS_DAYS = 24  # two a month show the seasons, and solve in a moment
 NEEDS = {"min_grid_forming_kw": "form the grid", "firm_capacity": "give firm capacity"}
 EXCESS_PRICES = (10, 300, 1e4, 3e5)  # times the dearest energy; each is tried until the limits hold
 FIRST_MARGIN, LAST_MARGIN = 0.02, 3.0  # from a small step up to four times the supply
@@ -77,10 +73,16 @@ class Sizer:
         fork.evaluations, fork.cuts = list(self.evaluations), list(self.cuts)
         return fork
 
+    def apart(self) -> "Sizer":
+        """A fork for another thread. It shares no later basis, so neither's results depend on the timing."""
+        fork = self.fork()
+        fork.subproblems = [copy.copy(each) for each in self.subproblems]
+        return fork
+
     def cheapest(self) -> SearchStatus:
         """The cheapest fleet that meets every limit."""
         with ThreadPoolExecutor(1) as aside:
-            guessing = self._first_guess(aside)
+            guessing = aside.submit(first_guess(self.life, self.options, self.aims, self._wear))
             self.subproblems = [self.subproblem(period) for period in self.life.periods]
             self._rough = any(each.has_waiting_rows for each in self.subproblems)
             self._restart(self._affordable(guessing.result()))
@@ -153,9 +155,9 @@ class Sizer:
         """Raise the price of breaking a limit until the cheapest fleet keeps it. The cuts stay valid."""
         at_once = max(AT_ONCE // len(self.subproblems), 1)  # several periods keep the cores busy already
         while True:
-            status = search(
-                self._evaluate_each, options, self.evaluations, self.cuts, self._gap, self._tell, at_once
-            )
+            with threads() as pool:
+                begin = partial(self._begin, pool)
+                status = search(begin, options, self.evaluations, self.cuts, self._gap, self._tell, at_once)
             if not status.best.excesses:
                 return status
             within = [each for each in self.evaluations if each.within_limits]
@@ -187,23 +189,29 @@ class Sizer:
     def _evaluate_each(
         self, fleets: Sequence[Fleet], enough: float = math.inf, excess_price: float | None = None
     ) -> list[Evaluation]:
-        aims, periods, solves = self.aims, self.life.periods, []
+        with threads() as pool:
+            return [finish() for finish in [self._begin(pool, each, enough, excess_price) for each in fleets]]
+
+    def _begin(
+        self, pool: Executor, fleet: Fleet, enough: float, excess_price: float | None = None
+    ) -> Callable[[], Evaluation]:
+        """Start a fleet's solves, and return the way to wait for them."""
+        aims, periods, units = self.aims, self.life.periods, np.array(fleet) * self._derated
         aims = aims if excess_price is None else aims._replace(excess_price=excess_price)
-        for fleet in fleets:
-            units = np.array(fleet) * self._derated
-            # One period of several cannot tell when the sum is enough.
-            own = (enough - self.options.cost(fleet)) / periods[0].weight if len(periods) == 1 else math.inf
-            solves += [
-                partial(each.cost, units, aims, each.nearest_basis(units, self._rough), own, self._rough)
-                for each in self.subproblems
-            ]
-        results, evaluations = iter(in_threads(call, solves)), []
-        for fleet in fleets:
-            own_results = [next(results) for _ in periods]
-            for subproblem, result in zip(self.subproblems, own_results, strict=True):
+        # One period of several cannot tell when the sum is enough.
+        own = (enough - self.options.cost(fleet)) / periods[0].weight if len(periods) == 1 else math.inf
+        solves = [
+            pool.submit(each.cost, units, aims, each.nearest_basis(units, self._rough), own, self._rough)
+            for each in self.subproblems
+        ]
+
+        def finish() -> Evaluation:
+            results = [each.result() for each in solves]
+            for subproblem, result in zip(self.subproblems, results, strict=True):
                 subproblem.keep(result)
-            evaluations.append(self._combined(fleet, own_results))
-        return evaluations
+            return self._combined(fleet, results)
+
+        return finish
 
     def _combined(self, fleet: Fleet, results: list[SubproblemResult]) -> Evaluation:
         weights = np.array([period.weight for period in self.life.periods])
@@ -231,20 +239,6 @@ class Sizer:
         life_kwh = sum(period.weight * load_kwh(period.conditions) for period in periods)
         life_hours = sum(period.weight * sum(period.timeline.hours) for period in periods)
         return max([*costs, *(offer.mean_cost / max(life_kwh, life_hours) for offer in self.options.offers)])
-
-    def _first_guess(self, aside: ThreadPoolExecutor) -> Future[list[int]]:
-        """The best fractional fleet for days spread through a year, rounded up."""
-        period = max(self.life.periods, key=lambda each: each.weight).escalated
-        sample = _sampled(period.conditions)
-        cycle, count = (
-            RelaxedCycle(period.site, sample, self.options.names, self.limits, self._wear),
-            len(self.options.offers),
-        )
-        weight = sum(each.weight * len(each.timeline) for each in self.life.periods) / len(sample.timeline)
-        cycle.matrix.cost[:count] += [offer.mean_cost / weight for offer in self.options.offers]
-        cycle.matrix.cost[cycle.excess_columns] = self.aims.excess_price
-        highs = cycle.matrix.to_highs()
-        return aside.submit(lambda: [math.ceil(units - 1e-6) for units in run(highs)[:count].tolist()])
 
     def _affordable(self, guess: list[int]) -> Fleet:
         """A near fleet that the budget and the ratings allow."""
@@ -284,11 +278,3 @@ class Sizer:
                 )
                 lines.append(str(options.impossible(limit.key, message)))
         return NoAnswerError("\n".join(lines))
-
-
-def _sampled(conditions: Conditions) -> Conditions:
-    days = list(conditions.timeline.days.values())
-    steps = [t for day in days[:: max(len(days) // GUESS_DAYS, 1)] for t in day]
-    timeline = Timeline(conditions.timeline.calendar, conditions.timeline.edges[: len(steps) + 1])
-    series: dict[str, Floats] = {key: values[steps] for key, values in conditions.series.items()}
-    return Conditions(timeline, series)

@@ -6,11 +6,9 @@ always be shed and a limit broken at a price, so every cut is an optimality cut.
 """
 
 import math
-import os
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -21,6 +19,7 @@ from plant.optimisation.highs import Indices, Matrix
 from plant.optimisation.implied_bounds import boxed
 from plant.optimisation.trajectory import Trajectory
 from plant.timeline import Floats
+from sizing.benders.cold_start import joined_basis
 from sizing.benders.cycle import RelaxedCycle
 from sizing.benders.running_reserve import rounding_kw
 from sizing.economics import WearTier
@@ -39,18 +38,6 @@ DUAL_TOLERANCE = 1e-7  # HiGHS's own
 TIE_SCALE = (
     1e4  # the dearest cost is raised to this, or HiGHS's own perturbation would outweigh the tie-break
 )
-MAX_THREADS = 4  # each holds a year's LP in memory
-ItemT = TypeVar("ItemT")
-ResultT = TypeVar("ResultT")
-
-
-def in_threads(work: Callable[[ItemT], ResultT], items: Sequence[ItemT]) -> list[ResultT]:
-    """HiGHS lets go of Python's lock, so its solves run side by side. Ctrl-C waits for none of them."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Basis(NamedTuple):
@@ -190,7 +177,7 @@ class Subproblem:
     def keep(self, result: SubproblemResult) -> None:
         """Later fleets may start from it. Keep them in order, so that threads change no result."""
         if result.basis is not None:
-            self._bases.append(result.basis)
+            self._bases = [*self._bases, result.basis]  # a new list, since a copy may share the old one
 
     def cost(
         self, units: Floats, aims: Aims, basis: Basis | None, enough: float = math.inf, rough: bool = False
@@ -201,7 +188,7 @@ class Subproblem:
         """
         matrix, caps = self._for_fleet(units, aims)
         matrix = matrix.first_rows(self._first_rows) if rough else matrix
-        highs = _started(matrix, basis)
+        highs = _started(matrix, basis or self._first_basis(units, matrix))
         highs.setOptionValue("objective_bound", enough)
         highs.run()
         cost = _lower_bound(matrix, highs) if highs.getModelStatus() == STOPPED else -math.inf
@@ -222,6 +209,10 @@ class Subproblem:
         return SubproblemResult(
             cost, penalty, gradient, over / scales, -row_duals[self._limit_rows], unserved_kwh, basis
         )
+
+    def _first_basis(self, units: Floats, matrix: Matrix) -> Basis | None:
+        statuses = joined_basis(matrix, self._cycle.day_columns, _started)
+        return Basis(units, len(matrix.row_low), statuses) if statuses else None
 
     def _gradient(self, units: Floats, matrix: Matrix, caps: Floats, row_duals: Floats) -> Floats:
         reduced = _reduced_costs(matrix, row_duals)
@@ -250,6 +241,7 @@ class Subproblem:
             column = cycle.last_levels[name]
             matrix.low[column] = matrix.high[column] = min(level, matrix.high[column])
         highs = _started(matrix, self.nearest_basis(units))
+        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)  # no ties are left to break
         matrix.check(x := _solve(highs))
         row_duals = np.array(highs.getSolution().row_dual)
         return Relaxation(
@@ -260,7 +252,7 @@ class Subproblem:
         )
 
 
-def _started(matrix: Matrix, basis: Basis | None) -> highspy.Highs:
+def _started(matrix: Matrix, basis: Basis | None = None) -> highspy.Highs:
     highs = (matrix.first_rows(basis.rows) if basis else matrix).to_highs()
     for option, value in OPTIONS.items():
         highs.setOptionValue(option, value)

@@ -16,8 +16,9 @@ from plant.optimisation.trajectory import ByStep, Trajectory
 from plant.progress import OnFraction
 from plant.simulation.results import Dispatch
 from plant.site import Site
+from plant.workers import in_threads
 from sizing.benders.search import Sizer
-from sizing.benders.subproblem import Aims, Relaxation, Subproblem, in_threads
+from sizing.benders.subproblem import Aims, Relaxation, Subproblem
 from sizing.fleet_options import Fleet
 from sizing.limits import HydrogenSold
 from sizing.operating_reserve import require_reserve

@@ -18,7 +18,6 @@ WORTH_A_HELPER = 2000  # steps: fewer are dispatched before a child process has 
 @dataclass(frozen=True)
 class FullPrice:
     cost: float  # economic
-    net_present_cost: float
     excesses: dict[str, float]
 
     @property
@@ -52,7 +51,7 @@ class PricedFleets:
         for fleet, first in zip(fleets, self.runs(fleets, aims), strict=True):
             wanted = self.best is None or (False, first.economic_cost) < self.prices[self.best[0]].rank
             run = self.within_limits(fleet, first, aims) if wanted else first
-            price = FullPrice(run.economic_cost, run.net_present_cost, run.excesses)
+            price = FullPrice(run.economic_cost, run.excesses)
             if self.best is None or price.rank < self.prices[self.best[0]].rank or fleet == self.best[0]:
                 self.best = fleet, run
             self.prices[fleet] = price

@@ -21,7 +21,7 @@ def size(
     out: Out,
     changes: Changes = None,
     gap: Annotated[
-        float, typer.Option(help="Stop when no fleet can be cheaper by this fraction.")
+        float, typer.Option(metavar="F", help="Stop when no fleet can be cheaper by this fraction.")
     ] = DEFAULT_GAP,
     candidates: Annotated[
         int | None,
@@ -79,11 +79,11 @@ def _show(result: Result) -> None:
 
 
 def _loading_charts_meanwhile(show: Progress) -> Progress:
-    """The first solve keeps to one core, so the other can load matplotlib."""
+    """In the search HiGHS does most of the work, so Python is free to load matplotlib."""
     loader, calls = threading.Thread(target=importlib.import_module, args=["skerry.reports.size"]), count(1)
 
     def progress(doing: str, fraction: float | None) -> None:
-        if next(calls) == 1:
+        if next(calls) == 2:
             loader.start()
         show(doing, fraction)
 
