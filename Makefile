@@ -5,8 +5,8 @@ BASE := .venv-base/bin
 
 .PHONY: demo test test-base lint docs clean
 
-demo: .venv/installed
-	$(BIN)/skerry demo --days 2
+demo: .venv/demo-installed
+	@$(BIN)/skerry demo --days 2
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -29,11 +29,21 @@ lint: .venv/installed
 docs: .venv/installed
 	$(BIN)/python -m skerry.schema_docs
 
-.venv/installed: pyproject.toml
+# Compiling every module of pandas and SciPy takes longer than all the rest; Python compiles those that it uses.
+.venv/demo-installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing Skerry into .venv, with the solver, pvlib, matplotlib and an MQTT broker. This is done once."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[demo]'
+	@touch $@
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing Skerry into .venv, with every extra and the tools for its tests. This is done once."
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/demo-installed
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Skerry needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
+	@echo "Making a virtual environment in .venv."
+	@$(PYTHON) -m venv .venv
 
 clean:
 	rm -rf .venv .venv-base dist .*_cache .hypothesis

@@ -6,9 +6,10 @@ import logging
 import os
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from plant.errors import SkerryError
 
@@ -19,12 +20,31 @@ PANELS = {
     "Operate": ("drill", "probe", "emulate", "run", "status", "command", "export"),
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+def _plain(parameters: list[Any]) -> list[Any]:
+    """Typer shows `<bool>` beside a flag, as if it took a value."""
+    for each in parameters:
+        if getattr(each, "is_flag", False):
+            each.metavar = ""
+    return parameters
+
+
+class _PlainCommand(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain(super().get_params(ctx))
+
+
+class _PlainGroup(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain(super().get_params(ctx))
+
+
+app = typer.Typer(cls=_PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in PANELS.items():
     for name in names:
         module = importlib.import_module(f"skerry.commands.{panel.lower()}.{name}")
         context = getattr(module, "CONTEXT", None)
-        app.command(rich_help_panel=panel, context_settings=context)(getattr(module, name))
+        app.command(cls=_PlainCommand, rich_help_panel=panel, context_settings=context)(getattr(module, name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,4 +1,4 @@
-"""The demo: size the example, then run the real service against the emulator, over real sockets."""
+"""Size the example, then run the real service against the emulator, over real sockets."""
 
 import textwrap
 import threading
@@ -23,16 +23,22 @@ from plant.timeseries.inputs import Inputs, read_inputs
 from sizing.study import choose_fleet
 from skerry import examples, terminal
 from skerry.commands.signals import stop_event
-from skerry.demo_view import WIDTH, DayView
+from skerry.demo.upset import HotBattery
+from skerry.demo.view import WIDTH, DayView
 from skerry.reports.replay import replay_report
 from skerry.result import dispatch_result
 from skerry.tables.common import amount, fleet_rows, operation_rows
 
-START = "2025-03-10T05:00"
+START = "2025-04-14T05:00"  # a fair week; `replay` shows the monsoon
+UPSET_AFTER_S = 5 * HOUR_S
 POLL_SITE_S = 180  # on the site's clock
 MAX_POLL_S = 0.5  # so that the page looks live at any speed
 SIZING_GAP = 0.005  # looser than `size`'s, to get to the plant sooner
 WARM_UP_S = 30  # for the first plan, on a slow computer
+KEY = (
+    "Power is in kW: above zero it supplies the village, and below zero it is stored. The price is what "
+    "customers pay for a kWh. Customers who were switched off would be named at the right."
+)
 
 
 def run_demo(scratch: Path, days: float | None, out: Path | None, port: int | None, speed: float) -> None:
@@ -114,13 +120,14 @@ def _operate(inputs: Inputs, days: float | None, speed: float) -> tuple[Dispatch
     print(f"The clock moves an hour {pace}; --speed changes that.", flush=True)
     with (
         embedded_broker(site.gateway.mqtt.port),
-        closing(Emulator(inputs, clock, StepMeans(site, on_step).add)),
+        closing(Emulator(inputs, clock, StepMeans(site, on_step).add)) as plant,
         Service(site, clock, inputs.actual) as service,
     ):
+        service.observers.append(HotBattery(plant, start + UPSET_AFTER_S, view.tell).observe)
         _warm_up(service, stop)
         print(f"\n  The operator's page  {address_of(site.gateway.http)}")
         print(f"  The MQTT broker      mqtt://127.0.0.1:{site.gateway.mqtt.port}\n")
-        print("Power is in kW, positive into the bus." + ("" if days else " Stop with Ctrl-C."), flush=True)
+        print(textwrap.fill(KEY + ("" if days else " Stop with Ctrl-C."), WIDTH), flush=True)
         clock.release()
         service.run(stop)
     return Dispatch(site, outcomes), {"policy": "mpc", "plans": service.plans_made, "cycles": service.cycles}

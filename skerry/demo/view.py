@@ -1,5 +1,8 @@
 """The demo's day in the terminal: a line an hour."""
 
+import textwrap
+from queue import SimpleQueue
+
 from rich.text import Text
 
 from plant.site import Site
@@ -14,6 +17,11 @@ class DayView:
         self._site, self._day, self._console = site, 0, terminal.console()
         self._assets = [asset for asset in site.powered if asset.unit_count]
         self._stores = {"charge" if s in site.batteries else s.name: s for s in site.stores if s.unit_count}
+        self._news: SimpleQueue[str] = SimpleQueue()
+
+    def tell(self, news: str) -> None:
+        """From any thread. It is shown above the line of the hour in which it happened."""
+        self._news.put(news)
 
     def show(self, outcome: Outcome, source: str) -> None:
         site, row, local = self._site, outcome.row, self._site.calendar.local(outcome.start)
@@ -23,6 +31,9 @@ class DayView:
             titles = ["load", *(asset.name for asset in self._assets), *self._stores, "price"]
             header = "".join(_under(title, title) for title in titles)
             self._console.print(f"time {header} cut off", style="dim", soft_wrap=True)
+        while not self._news.empty():
+            news = textwrap.fill(self._news.get(), WIDTH, initial_indent="    > ", subsequent_indent=" " * 6)
+            self._console.print(Text(news, "yellow"), soft_wrap=True)
         line = Text(f"{local:%H:%M}" + _under("load", f"{row['load_kw']:.1f}"))
         for asset in self._assets:
             power_kw = row[f"{asset.name}_kw"]

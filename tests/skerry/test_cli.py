@@ -110,7 +110,8 @@ def test_a_failed_write_leaves_the_old_files(tmp_path):
 def test_init_writes_a_valid_site_whose_year_can_be_made_again(tmp_path):
     skerry("init", tmp_path)
     assert "synthetic" in skerry("check", tmp_path / "site.yaml").stdout
-    assert json.loads(skerry("check", tmp_path / "site.yaml", "--json").stdout)["ready_for"] == ["size"]
+    ready = json.loads(skerry("check", tmp_path / "site.yaml", "--json").stdout)["ready_for"]
+    assert ready == ["size", "sweep", "expand"]
     skerry("generate", tmp_path / "survey.yaml", "--out", tmp_path / "again.csv")
     assert (tmp_path / "again.csv").read_text() == (tmp_path / "synthetic-year.csv").read_text()
 

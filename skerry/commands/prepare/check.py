@@ -7,7 +7,6 @@ from skerry import terminal
 from skerry.commands.options import AsJson, Changes, SiteArgument
 
 if TYPE_CHECKING:
-    from plant.site import Site
     from plant.timeseries.inputs import Inputs
 
 Live = Annotated[
@@ -24,6 +23,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
     from plant.config.site_file import read_site
     from plant.config.wiring_warnings import wiring_warnings
     from sizing.fleet_options import chosen_purchases, require_economics
+    from skerry.commands.prepare.check_readiness import ready_for
     from skerry.commands.prepare.check_series import read_checked
     from skerry.commands.prepare.check_tariff import tariff_warnings
 
@@ -47,7 +47,7 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
         warnings = [str(warning) for warning in wiring_warnings(checked)]
     warnings += [] if only_run else tariff_warnings(inputs)
     rows = _series_rows(inputs)
-    ready = ["run"] if only_run else ["size"] if to_choose else _ready_for(checked)
+    ready = ready_for(inputs, bool(to_choose), has_series=not only_run)
     warnings += [only_run] if only_run else []
     if as_json:
         formats = {str(path): kind for path, kind in inputs.formats.items()}
@@ -55,9 +55,6 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
             {"format": 1, "ready_for": ready, "files": formats, "notes": inputs.notes, "warnings": warnings}
         )
         return
-    next_steps = ", ".join(ready) + (
-        "; add load.series or a gateway section for more" if ready == ["drill"] else ""
-    )
     terminal.show(
         *(
             [terminal.table(("Series", "From", "To", "Minutes", "Mean", "Least", "Most"), rows, left=3)]
@@ -72,13 +69,14 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
         *(["\n".join(f"note: {note}" for note in inputs.notes)] if inputs.notes else []),
         *(["\n".join(f"warning: {warning}" for warning in warnings)] if warnings else []),
         *([checked.notes] if checked.notes else []),
-        f"{site} is valid. Ready for: {next_steps}.",
+        f"{site} is valid. Ready for: {', '.join(ready)}.{_more(ready, to_choose)}",
     )
 
 
-def _ready_for(site: "Site") -> list[str]:
-    studies = ["plan", "replay"] if site.load.series else []
-    return [*studies, *(["emulate", "run"] if site.gateway else []), "drill"]
+def _more(ready: list[str], to_choose: list[str]) -> str:
+    if to_choose:
+        return "\nThe other commands need a fleet: give them the site.yaml that `size` writes."
+    return "\nAdd load.series or a gateway section for more." if ready == ["drill"] else ""
 
 
 def _series_rows(inputs: "Inputs") -> list[tuple[str, ...]]:

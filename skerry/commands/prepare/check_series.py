@@ -19,4 +19,4 @@ def read_checked(site: Site, runnable: bool) -> tuple[Inputs, str | None]:
         inputs.actual |= found.series
         inputs.formats |= found.formats
         inputs.notes += found.notes
-        return inputs, f"only `run` can use this file here: {error}"
+        return inputs, f"only the gateway's commands can use this file here: {error}"

@@ -16,7 +16,10 @@ def expand(
     out: Out,
     changes: Changes = None,
     gap: Annotated[
-        float, typer.Option(help="Stop a stage's search for whole units within this fraction of its best.")
+        float,
+        typer.Option(
+            metavar="F", help="Stop a stage's search for whole units within this fraction of its best."
+        ),
     ] = DEFAULT_GAP,
     as_json: AsJson = False,
 ) -> None:

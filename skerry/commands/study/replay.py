@@ -30,7 +30,10 @@ def replay(
         ),
     ] = None,
     responsiveness: Annotated[
-        float, typer.Option(help="How strongly customers answer prices, where 1 is as the site file assumes.")
+        float,
+        typer.Option(
+            metavar="F", help="How strongly customers answer prices, where 1 is as the site file assumes."
+        ),
     ] = 1.0,
     live: Annotated[
         bool, typer.Option("--live", help="Go poll by poll, through the gateway's own cycle and its guard.")

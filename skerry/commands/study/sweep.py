@@ -24,7 +24,7 @@ def sweep(
         typer.Option(metavar="KEY=A,B,C", help="Try each value of a key. Repeat it for a grid."),
     ] = None,
     changes: Changes = None,
-    gap: Annotated[float, typer.Option(help="As for size.")] = DEFAULT_GAP,
+    gap: Annotated[float, typer.Option(metavar="F", help="As for size.")] = DEFAULT_GAP,
     verify: Annotated[bool, typer.Option("--verify", help="As for size.")] = False,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; by default, one a core.")

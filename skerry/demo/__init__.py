@@ -1,0 +1,1 @@
+"""The demo: the example is sized, and then run against an emulated plant."""
