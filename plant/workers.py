@@ -16,6 +16,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, Literal, TypeVar
 
@@ -71,9 +72,16 @@ def _ctrl_c_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _import_path() -> str:
+    """The user's own folders go last. A child that took their `sizing.py` for ours would run it again."""
+    script = Path(getattr(sys.modules.get("__main__"), "__file__", None) or "script").resolve()
+    users = {script.parent, Path.cwd()} - {Path(__file__).resolve().parents[1]}
+    return os.pathsep.join(sorted(sys.path, key=lambda entry: Path(entry).resolve() in users))
+
+
 class _Child:
     def __init__(self) -> None:
-        settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", CHILD: "1"}
+        settings = {"PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1", CHILD: "1"}
         with _ctrl_c_held():
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__],

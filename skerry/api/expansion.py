@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from plant.files import Json, csv_text, json_text
 from plant.progress import Progress, silent
 from skerry.api import DEFAULT_GAP, check_gap, require_reports
+from skerry.own_packages import naming_clashes
 from skerry.result import Result, summary_head
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 FUEL_COLUMNS = ["period", "fuel", "grade", "imported", "amount", "amount_in", "cost"]  # it may have no rows
 
 
+@naming_clashes
 def expand(
     site: str | Path, *, changes: Iterable[str] = (), gap: float = DEFAULT_GAP, progress: Progress = silent
 ) -> Result:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from plant.errors import InputError, suggest
 from plant.progress import Progress, silent
 from skerry.api import require_reports
+from skerry.own_packages import naming_clashes
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 POLICIES = ("mpc", "rules", "cycle-charging", "perfect")
 
 
+@naming_clashes
 def replay(
     site: str | Path,
     start: str | None = None,
@@ -104,6 +106,7 @@ def _check_options(policy: str, responsiveness: float, live: bool) -> None:
         )
 
 
+@naming_clashes
 def plan(site: str | Path, at: str, *, changes: Iterable[str] = ()) -> Result:
     """One planning step, from the stores' initial levels and the series up to `at`."""
     from controller.planning.preview import preview

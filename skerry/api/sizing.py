@@ -10,12 +10,14 @@ from plant.errors import InputError
 from plant.progress import Progress, silent
 from skerry.api import DEFAULT_GAP, check_gap, require_reports
 from skerry.api.expansion import expand_case
+from skerry.own_packages import naming_clashes
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
     from plant.timeseries.inputs import Inputs
 
 
+@naming_clashes
 def size(
     site: str | Path,
     *,
@@ -42,6 +44,7 @@ def size(
     return replace(result, _files=files)
 
 
+@naming_clashes
 def sweep(
     site: str | Path,
     out: str | Path,
