@@ -88,7 +88,9 @@ def _units_held(column: TableColumn) -> list[str]:
     """The units in a column of them. Without such a header, `A`, `W` or `PA` may be a grade or a state."""
     label = UNIT_LABEL.fullmatch(fold(column.name))
     is_unit = units.is_unit if label else lambda cell: len(cell) > 1 and units.is_electrical(cell)
-    if not (label and label[1]) and not any(map(is_unit, column.cells[:: len(column.cells) // 50 + 1])):
+    sample = set(column.cells[:: len(column.cells) // 50 + 1])
+    unknown = label and label[1] and len(sample) == 1 and not re.search(r"[A-Za-z]\W?\d+$", min(sample))
+    if not unknown and not any(map(is_unit, sample)):
         return []
     cells = {units.plain(cell): cell for cell in sorted(set(column.cells)) if not MARKER.fullmatch(cell)}
     return list(cells.values()) if label or all(map(is_unit, cells.values())) else []
@@ -109,6 +111,6 @@ def _give(stated: list[str], figures: list[TableColumn], place: int | None) -> N
     if owner and owner.unit:  # its header may say the same, or the units may be for the column after them
         owner = next((column for column in beside if column in bare), owner)
     for column in (*bare, *([owner] if owner else [])):
-        column.doubts += stated
+        column.doubts += filter(units.is_unit, stated)
     if owner and not owner.unit:
         owner.unit, owner.doubts = stated[0], stated[1:]

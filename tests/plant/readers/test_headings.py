@@ -34,6 +34,8 @@ def quarters(cells, header):
         ("time,volts,unit,load,unit", "230,V,500,W", 0.5),
         ("time,load,quality,state", "0.5,A,PA", 0.5),
         ("time,load,unit", "0.5,DG1", 0.5),
+        ("time,load,Units", "0.5,DG1+DG2", 0.5),
+        ("time,load (W),Units", "500,both", 0.5),
         ("Unit:,kWh\ntime,load", "0.5", 2),
         ("Rating,1.2 MW\ntime,load", "0.5", 0.5),
         (",,Energy (Wh)\ntime,pv,load", "1,500", 2),
