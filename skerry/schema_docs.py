@@ -1,6 +1,6 @@
-"""The site file's JSON Schema, and the manual's page that is made from it.
+"""The site file's JSON Schema, and the manual's pages that are made from it and from an example.
 
-`python -m skerry.schema_docs` writes both to docs/.
+`python -m skerry.schema_docs` writes them to docs/.
 """
 
 import json
@@ -9,6 +9,7 @@ from typing import Any
 
 from plant.files import Json
 from plant.site import Site
+from skerry import examples
 
 # Pydantic leaves a limit under its own name when it follows one of our validators.
 LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
@@ -17,14 +18,40 @@ KINDS = {"number": "number", "integer": "whole number", "string": "text", "boole
 INTRODUCTION = """\
 # Site file
 
-This page is generated from the schema. For completion and checks in an editor that uses the YAML language
-server, save `skerry schema > site.schema.json` beside the file and begin it with
+Every key, generated from the schema. To learn the layout, read [an annotated file](annotated-site.md) first.
+For completion and checks in an editor that uses the YAML language server,
+save `skerry schema > site.schema.json` beside the file and begin it with
 `# yaml-language-server: $schema=site.schema.json`.
 
 - Units are in the names, and fractions run from 0 to 1.
 - Relative paths start from the file's folder. An unknown key is an error.
 - A day and a month are the site's local ones.
 - A key with no default is required; – marks one that may be left out.
+"""
+# The site's keys in the order in which most readers need them, and under each what it brings in.
+ORDER = (
+    "location",
+    "economics",
+    "limits",
+    "load",
+    "assets",
+    "control",
+    "demand_response",
+    "gateway",
+    "expansion",
+)
+COMMON = ("PV", "Battery", "Generator", "Wind", "Grid")
+ANNOTATED = "diesel-island"
+ANNOTATED_PAGE = """\
+# An annotated site file
+
+One file describes a site for every command. This one is complete: `skerry init village --example {name}`
+writes it with its data, and [the diesel hybrid guide](diesel-hybrid.md) works through it. The
+[reference](site-file.md) has every other key.
+In YAML, indents matter, and `{{a: 1, b: 2}}` is a section on one line.
+
+```yaml
+{text}```
 """
 
 
@@ -53,6 +80,10 @@ def _tidy(node: Any, names: bool = False) -> Any:
 
 def reference_page() -> str:
     schema = site_schema()
+    keys = schema["properties"]
+    schema["properties"] = {key: keys[key] for key in keys if key not in ORDER} | {
+        key: keys[key] for key in ORDER
+    }
     sections, parts = {"Site": schema}, [INTRODUCTION]
     pending, listed = ["Site"], dict[str, tuple[str, Json]]()
     while pending:
@@ -70,6 +101,7 @@ def reference_page() -> str:
         found = [
             each for each in dict.fromkeys(_references(sections[name]["properties"])) if each not in sections
         ]
+        found.sort(key=lambda each: COMMON.index(each) if each in COMMON else len(COMMON))
         sections |= {each: schema["$defs"][each] for each in found}
         pending = found + pending
         parts.append(f"## {name}\n")
@@ -126,7 +158,9 @@ def _kind(field: Json) -> str:
 
 def pages() -> dict[str, str]:
     schema = json.dumps(site_schema(), indent=1, ensure_ascii=False) + "\n"
-    return {"site-file.md": reference_page(), "site.schema.json": schema}
+    text = (examples.FOLDER / ANNOTATED / "site.yaml").read_text(encoding="utf-8")
+    annotated = ANNOTATED_PAGE.format(name=ANNOTATED, text=text)
+    return {"site-file.md": reference_page(), "site.schema.json": schema, "annotated-site.md": annotated}
 
 
 if __name__ == "__main__":

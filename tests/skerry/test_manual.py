@@ -1,13 +1,17 @@
 """The manual's commands run, its links lead somewhere, and its generated pages are current."""
 
+import csv
+import json
 import re
 import shlex
 import signal
 import subprocess
 from functools import partial
+from pathlib import Path
 
 import jsonschema
 import pytest
+import yaml
 from typer.main import get_command
 
 from drivers.background import free_port
@@ -29,33 +33,75 @@ def commands_in(page):
     return [words[1:] for words in lines if words[:1] == ["skerry"]]
 
 
-def test_the_tutorial_works_to_its_end(tmp_path, cleanup, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def follow(commands, cleanup, edit=lambda site: None):
+    """As a reader would, in the present folder. `edit` is given the site file that `init` writes."""
     ports, running, output = {port: free_port() for port in (1502, 1883, 8080)}, {}, {}
-    for name, *arguments in commands_in(DOCS / "tutorial.md"):
+    for name, *arguments in commands:
         if name in ("emulate", "run"):
-            running[name] = Process([SKERRY, name, *arguments], tmp_path / f"{name}.log")
+            running[name] = Process([SKERRY, name, *arguments], Path(f"{name}.log"))
             cleanup.callback(running[name].kill)
             wait_for(lambda name=name: listening(ports[1502 if name == "emulate" else 8080]), what=name)
-            wait_for(lambda: listening(ports[1883]), what="the broker")
+            if "--broker" in arguments:
+                wait_for(lambda: listening(ports[1883]), what="the broker")
             continue
         if name == "status":
-            wait_for(
-                lambda: '"optimal"' in subprocess.getoutput(f"{SKERRY} status island/sized/site.yaml --json")
-            )
+            status = f"{SKERRY} status {arguments[0]} --json"
+            wait_for(lambda status=status: '"optimal"' in subprocess.getoutput(status))
         output[name] = skerry(name, *arguments).stdout
         if name == "init":  # the usual ports may be taken on this computer
-            site = tmp_path / "island" / "site.yaml"
+            site = Path(arguments[0]) / "site.yaml"
             site.write_text(
                 re.sub(r"port: (\d+)", lambda old: f"port: {ports[int(old[1])]}", site.read_text())
             )
-    assert "Net present cost" in output["size"]
-    assert "than the priority rule" in output["replay"]
-    assert "St Martin's Island" in output["status"]
+            edit(site)
     for name in ("run", "emulate"):
         running[name].popen.send_signal(signal.SIGINT)
         assert running[name].popen.wait(30) == 0
         assert "Traceback" not in running[name].log.read_text()
+    return output
+
+
+def test_the_tutorial_works_to_its_end(tmp_path, cleanup, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    output = follow(commands_in(DOCS / "tutorial.md"), cleanup)
+    assert "Net present cost" in output["size"]
+    assert "than the priority rule" in output["replay"]
+    assert "St Martin's Island" in output["status"]
+
+
+def test_the_diesel_guide_works_from_a_meter_to_shadow_mode(tmp_path, cleanup, monkeypatch):
+    """On five days, and with its wind. Its last two commands need a week of history."""
+    monkeypatch.chdir(tmp_path)
+    guide = DOCS / "diesel-hybrid.md"
+    data, wind = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", guide.read_text(), re.DOTALL))
+
+    def edit(site):
+        with site.with_name("synthetic-year.csv").open() as file:
+            days = list(csv.DictReader(file))[:120]
+        rows = [f"{row['time']},{row['load_kw']},{hour % 11}" for hour, row in enumerate(days)]
+        for name in ("meter.csv", "weather.csv"):
+            site.with_name(name).write_text("\n".join(["Time,Demand,Wind", *rows]))
+        keys = yaml.safe_load(site.read_text())
+        keys["load"] |= data["load"]
+        keys["assets"] |= wind["assets"]
+        keys["gateway"]["devices"] |= wind["gateway"]["devices"]
+        site.write_text(yaml.safe_dump(keys))
+
+    *commands, export, replay = commands_in(guide)
+    assert (export[0], replay[0]) == ("export", "replay")
+    output = follow(commands, cleanup, edit)
+    assert json.loads(Path("village/sized/summary.json").read_text())["verification"][-1]["passed"]
+    assert "Passed." in output["drill"]
+    assert "Skerry is only watching" in output["status"]
+
+
+def test_the_keys_that_homers_inputs_are_led_to_exist():
+    schema = site_schema()
+    keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
+    table = (DOCS / "homer.md").read_text().partition("## Inputs")[2].partition("## Results")[0]
+    named = {word for path in re.findall(r"`([a-z_.]+)`", table) for word in path.split(".")}
+    assert len(named) > 40
+    assert named - keys == {"flexible_load"}
 
 
 def test_the_readmes_commands_are_the_tutorials():

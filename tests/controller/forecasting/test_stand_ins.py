@@ -60,7 +60,7 @@ from plant.timeseries.stand_ins import find_stand_ins
 from skerry.commands.prepare.check_series import read_checked
 site = read_site(pathlib.Path({str(file)!r})).site
 assert set(find_stand_ins(site).series) == {{"load", "pv", "wind"}}
-assert "only `run`" in read_checked(site, runnable=True)[1]
+assert "only the gateway's commands" in read_checked(site, runnable=True)[1]
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
