@@ -45,6 +45,12 @@ fi
 sync -f "$release"
 
 previous=$(readlink "$home/current" || true)
+settings=$prefix/etc/skerry
+# A new release may ask about a data file at which the old one guessed. It must not find that out at its restart.
+if [ -n "$previous" ] && "$previous/bin/skerry" check "$settings/site.yaml" >/dev/null 2>&1; then
+    "$release/bin/skerry" check "$settings/site.yaml" >/dev/null ||
+        fail "the new release refuses $settings/site.yaml, so nothing was changed; mend that, and install again"
+fi
 ln -sfn "$release" "$home/next"
 mv -T "$home/next" "$home/current"
 trap - EXIT
@@ -52,7 +58,6 @@ for old in "$home"/[0-9]*T*; do  # the one before is kept, to go back to
     [ "$old" = "$release" ] || [ "$old" = "$previous" ] || rm -rf "$old"
 done
 
-settings=$prefix/etc/skerry
 install -d -m 750 "$settings"
 [ -e "$settings/secrets.env" ] || install -m 600 /dev/null "$settings/secrets.env"
 install -d "$prefix/etc/systemd/system" "$prefix/usr/local/bin"

@@ -196,13 +196,13 @@ def _verified(priced: PricedFleets, verifier: Verifier) -> tuple[Fleet, list[Che
     while checks[-1].controlled is None:
         # A replay that was cut short shows only part of its excess.
         sizer.tighten({Unserved.key: max(checks[-1].unserved_fraction - limit, limit / 4)})
-        options, wider = sizer.options, sizer.enlarged(fleet)
+        options = sizer.options
         more = [
             each for each in options.neighbours(fleet) if sum(each) > sum(fleet) and not options.refusal(each)
         ]
         more = [each.units for each in sorted(priced.sizer.evaluated(more), key=lambda each: each.cost)]
         place = verifier.first_to_hold(run, [sizer.named(each) for each in more])
-        if (larger := wider if place is None else more[place]) is None:
+        if (larger := sizer.enlarged(fleet) if place is None else more[place]) is None:
             raise _beyond_reach(sizer, Unserved.key, "under the real controller")
         fleet, (run,) = larger, priced.runs([larger], priced.sizer.aims)
         checks.append(verifier.check(run))

@@ -1,4 +1,4 @@
-"""How a series of any length stands for a year, so that repeating it changes nothing."""
+"""How a series of any length stands for a year: its scale, its monthly charges and its daily allowances."""
 
 import math
 from datetime import date, datetime, timedelta

@@ -38,7 +38,7 @@ class Dispatch:
             self._read[name].flags.writeable = False
         return self._read[name]
 
-    @property
+    @cached_property
     def timeline(self) -> Timeline:
         calendar, starts = self.site.calendar, [outcome.start for outcome in self.outcomes]
         return Timeline(calendar, np.array([*starts, starts[-1] + calendar.step_s], dtype=float))

@@ -124,10 +124,8 @@ def _on_the_answer(study: Study) -> Iterator[str]:
         yield f"{name} could not end the year where it began; it ends {amount}, which is not priced."
     worst = max(figures.unserved_fraction for figures in run.by_period)
     if limits.max_unserved_fraction is None and worst >= NOTABLE_UNSERVED:
-        yield (
-            f"{worst:.1%} of demand goes unserved, since that is cheaper than serving it. "
-            "To prevent it, set limits.max_unserved_fraction."
-        )
+        why = " under the controller" if study.checks else ", since that is cheaper than serving it"
+        yield f"{worst:.1%} of demand goes unserved{why}. To prevent it, set limits.max_unserved_fraction."
     if study.left_out and study.gap >= NOTABLE_GAP and not study.checks:
         unheld = () if any(dict(run.site.control.reserve).values()) else (RUNNING_RESERVE,)
         *others, last = [each for each in study.left_out if each not in unheld] or ["the sources on line"]

@@ -17,7 +17,7 @@ import yaml
 from drivers.background import free_port
 from tests.controller.service.rig import island
 from tests.servers import Mosquitto, Observer, Process, listening, program
-from tests.support import ADLC, ROOT, RTP, SKERRY, wait_for
+from tests.support import ADLC, DIESEL, ROOT, RTP, SKERRY, wait_for, write_site
 
 DEPLOY = ROOT / "deploy"
 
@@ -73,6 +73,32 @@ def test_a_failed_install_leaves_the_running_one(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, env=env)
     assert (done.returncode, "holds no pip wheel" in done.stderr) == (2, True)
     assert set(home.parent.iterdir()) == {home, current}
+
+
+@pytest.mark.parametrize("header, upgraded", [("Time,Load", True), ("Time,Load (kVA)", False)])
+def test_an_upgrade_that_would_refuse_the_site_file_changes_nothing(tmp_path, header, upgraded):
+    """Building the environment is stood in for. The old release takes any file, and the new one is real."""
+
+    def script(path, text):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"#!/bin/sh\n{text}\n")
+        path.chmod(0o755)
+
+    script((old := tmp_path / "opt" / "skerry" / "20250101T000000-old") / "bin" / "skerry", "")
+    (current := old.with_name("current")).symlink_to(old)
+    venv = f'mkdir "$3/bin" && ln -s {SKERRY} "$3/bin/skerry" && ln -s /bin/true "$3/bin/python"'
+    script(python := tmp_path / "python", f'[ "$2" != venv ] || {{ {venv}; }}')
+    site = write_site(tmp_path / "etc" / "skerry", {"diesel": DIESEL}, {"Load": [1]})
+    site.write_text(site.read_text().replace("column: load", "column: Load"))
+    site.with_name("series.csv").write_text(f"{header}\n2025-03-01 00:00,5\n2025-03-01 01:00,6\n")
+    done = subprocess.run(
+        [DEPLOY / "install.sh", "--prefix", tmp_path],
+        capture_output=True,
+        text=True,
+        env={"PYTHON": str(python), "PATH": "/usr/bin:/bin"},
+    )
+    assert (current.resolve() != old, done.returncode) == (upgraded, 0 if upgraded else 2), done.stderr
+    assert upgraded or ("kVA" in done.stderr and "nothing was changed" in done.stderr)
 
 
 def test_the_installers_own_check_passes_on_this_code():
