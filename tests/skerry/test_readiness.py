@@ -54,7 +54,7 @@ def test_the_studies_that_are_listed_are_those_that_run(tmp_path, assets, sectio
 def test_a_gateway_is_ready_for_status_with_a_page_and_for_command_if_it_takes_them(tmp_path):
     site = write_site(tmp_path, ISLAND, gateway=island_gateway(1502, 1883))
     bare = ready_for(site, "--set", "gateway.mqtt.commands=false")
-    assert bare == ["plan", "replay", "drill", "emulate", "run", "export"]
+    assert bare == ["plan", "replay", "emulate", "run", "drill", "export"]
     full = ready_for(site, "--set", "gateway.http.port=8080", "--set", "gateway.mqtt.commands=true")
     assert set(full) - set(bare) == {"status", "command"}
 

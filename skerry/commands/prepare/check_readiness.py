@@ -12,9 +12,9 @@ def ready_for(inputs: Inputs, to_choose: bool, has_series: bool) -> list[str]:
     commands = {
         "plan": studied and installed,
         "replay": studied and installed,
-        "drill": installed,
         "emulate": gateway and installed,
         "run": gateway,
+        "drill": installed,
         "status": gateway and gateway.http,
         "command": gateway and gateway.mqtt and gateway.mqtt.commands,
         "export": gateway,
