@@ -99,7 +99,8 @@ class Latest:
         """What a point's value was made from."""
         formula = self._device.polled[label].formula
         if formula is None:
-            return _as_text(self._samples[label][0].raw) if label in self._samples else ""
+            raw = self._samples[label][0].raw if label in self._samples else None
+            return "" if raw is None else _as_text(raw)
         return self._inputs_text(formula)
 
     def _inputs_text(self, formula: Formula) -> str:
@@ -159,6 +160,8 @@ class Latest:
             return judged
         point, other = self._device.points[label], sampled[0].other_order if sampled else None
         advice = "check its address, type, scale and word order" if self._device.modbus else "check its scale"
+        if label == "power_kw" and 2 * low <= value <= 2 * high:
+            advice = f"it may be overloaded, or larger than the site file says; if not, {advice}"
         if other is not None and low <= other <= high:
             order = "little" if point.word_order == "big" else "big"
             advice = f"the word order may be wrong: with word_order: {order} it is {other:g}"

@@ -170,7 +170,10 @@ class LiveController:
         authority, writes = self._decide(poll, readings, picture, interval)
         assert self._wish
         self._wish.price = price if poll.mode != "shadow" else None
-        self._in_force = {} if poll.mode == "shadow" else writes  # in shadow, something else runs the plant
+        self._in_force = writes
+        if poll.mode == "shadow":  # something else runs the plant, so a start that was not sent is not kept
+            self._in_force = {}
+            fleet.forget()
         guarded = (self._loading.actions, self._loading.reserve_kw, self._loading.reserve_needed_kw)
         return Decision(authority, writes, outcome, ended_step, self._faults(), *guarded)
 

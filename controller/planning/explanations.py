@@ -56,6 +56,8 @@ class Explainer:
                 yield Change(
                     event, machine.name, f"{machine.name} {event}s", self._why(machine, step, running)
                 )
+            elif running and machine.counts_sets:
+                yield from self._change_of_sets(machine, step)
         if site.adlc and (groups := [name for name in site.adlc.groups if row[f"adlc_{name}"] > 1e-3]):
             hours = max(row[f"adlc_{name}"] for name in groups) * self._outcomes[step].hours
             what = f"{', '.join(groups)} cut off for up to {60 * hours:.0f} min"
@@ -66,6 +68,19 @@ class Explainer:
         if row["unserved_kw"] > RUNNING_KW:
             what = f"{row['unserved_kw']:.1f} kW of demand cannot be met"
             yield Change("shortage", None, what, "nothing can give more")
+
+    def _change_of_sets(self, machine: Machine, step: int) -> Iterator[Change]:
+        sets, before = (
+            round(self._outcomes[each].row[f"{machine.name}_running"])
+            if each >= 0
+            else self._state.assets[machine.name].sets
+            for each in (step, step - 1)
+        )
+        what = f"{machine.name} goes from {before} to {sets} sets"
+        if 0 < before < sets:
+            yield Change("start", machine.name, what, "more power, or more in reserve, is needed from them")
+        elif sets < before:
+            yield Change("stop", machine.name, what, "fewer are enough")
 
     def reasons_to_run(self, step: int) -> dict[str, str]:
         """For each machine that runs in the step, whenever it was started."""

@@ -24,7 +24,8 @@ ADVICE = {
         "{} gives an impossible reading",
         "Look at its own display for a fault, and tell your installer what it shows. Skerry does not use "
         "this reading.",
-        "Check the point's address, type, scale and word order against the device's manual.",
+        "A power just beyond the range may be an overload. Otherwise check the point's address, type, scale "
+        "and word order against the device's manual.",
     ),
     "reading_missing": Advice(
         "{} has a reading missing",

@@ -126,7 +126,8 @@ class Recorder:
         }
         for action in guard.actions:
             if action[:3] not in self._actions:
-                self.event("guard", f"rule_{action.rule}", action.device, f"{action.what}: {action.why}")
+                what = action.what.replace("is ", "would be ", 1) if report.mode == "shadow" else action.what
+                self.event("guard", f"rule_{action.rule}", action.device, f"{what}: {action.why}")
             self._actions[action[:3]] = (action, report.time)
         machines = {
             name: {"state": str(unit.phase), "starts": unit.starts, "hours": round(unit.hours, 1)}

@@ -133,10 +133,13 @@ def _verification(check: Check) -> dict[str, Any]:
     """`net_present_cost` is the controller's, if its replay was complete."""
 
     def facts(run: FleetRun) -> dict[str, float]:
-        first = run.first_year
+        first, hours = run.first_year, run.in_year(1).running_hours
+        later = [each for each in run.payments if each.kind in OWNING and each.kind != "capital"]
         return {
             "net_present_cost": run.net_present_cost,
             "operating_cost": sum(first.costs.values()),
+            "upkeep_and_replacements": annualised(later, run.terms),
+            "set_hours": run.life.scale * sum(hours.get(each.name, 0.0) for each in run.site.generators),
             "unserved_kwh": first.unserved_kwh,
             "renewable_fraction": max(first.renewable_fraction, 0.0),
             "fuel_litres": first.fuel_litres,

@@ -27,7 +27,7 @@ from skerry.demo.upset import HotBattery
 from skerry.demo.view import WIDTH, DayView
 from skerry.reports.replay import replay_report
 from skerry.result import dispatch_result
-from skerry.tables.common import amount, fleet_rows, operation_rows
+from skerry.tables.common import fleet_rows, operation_rows
 
 START = "2025-04-14T05:00"  # a fair week; `replay` shows the monsoon
 UPSET_AFTER_S = 5 * HOUR_S
@@ -82,7 +82,7 @@ def _size(scratch: Path) -> str:
     print()
     terminal.show(
         terminal.table(("Asset", "Units", "Installed"), fleet_rows(choice.site)),
-        f"Net present cost about {amount(round(choice.status.best.cost, -3), 0)} {site.currency}.",
+        "`skerry size` would go on to price this fleet in full, and write a report.",
     )
     text = source.installed(choice.site.units, scratch / "demo-fleet")
     write_files(scratch / "demo-fleet", {"site.yaml": text})

@@ -19,6 +19,7 @@ LABELS = {
     "load": "demand",
     "economics": "project",
     "years": "term, years",
+    "modelled_years": "years solved, if demand grows or equipment ages",
     "capital": "price of a unit",
     "replacement": "price of a replacement",
     "om_per_year": "upkeep a year",

@@ -24,6 +24,7 @@ def drill_report(site: Site, summary: Json, traces: Mapping[str, Trace]) -> str:
         site=site,
         summary=summary,
         verdict=tables.verdict(summary),
+        rules=tables.RULES,
         headers=tables.HEADERS,
         rows=tables.upset_rows(summary),
         upsets=[

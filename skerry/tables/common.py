@@ -36,7 +36,7 @@ def operation_rows(totals: dict[str, Any], currency: str) -> Rows:
         )
         for cause, cost in totals["costs"].items()
     ]
-    rows.append(("Operating cost", f"{amount(totals['operating_cost'])} {currency}"))
+    rows.append(("Operating cost, without upkeep", f"{amount(totals['operating_cost'])} {currency}"))
     for key, label in (
         ("forgone_revenue", "Tariff lost to interruptions"),
         ("bill_increase", "Rise in bills"),
@@ -75,6 +75,8 @@ def appraisal_rows(totals: dict[str, Any], currency: str) -> Rows:
         ("Net present cost", f"{amount(totals['net_present_cost'])} {currency}"),
         ("Capital", f"{amount(totals['capital'])} {currency}"),
     ]
+    if (yearly := totals.get("annualised_operating_cost")) is not None:
+        rows.append(("A year, with upkeep and replacements", f"{amount(yearly)} {currency}"))
     if totals["cost_of_energy"] is not None:
         rows.append(("Cost of energy", f"{price(totals['cost_of_energy'])} {currency}/kWh"))
     if hydrogen := totals["cost_of_hydrogen"]:

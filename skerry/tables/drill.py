@@ -9,6 +9,11 @@ RESULTS = {
     "beyond_fleet": "beyond this fleet",
     "failed": "FAILED",
 }
+RULES = (
+    "The guard's rules: 1, something forms the grid. 2, what is on line holds the reserve. 3, make before"
+    " break. 4, doubt never removes supply. 5, a dead bus is answered by a start. 6, rests and cost give "
+    "way to supply."
+)
 HEADERS = ("Upset", "Result", "Dark, s", "Guard's rules")
 
 

@@ -76,6 +76,8 @@ def controller_rows(check: dict[str, Any], currency: str) -> Rows:
     labels = {
         "net_present_cost": f"Net present cost, {currency}",
         "operating_cost": f"Operating cost a year, {currency}",
+        "upkeep_and_replacements": f"Upkeep and replacements a year, {currency}",
+        "set_hours": "Sets' running hours a year",
         "fuel_litres": "Fuel a year, litres",
         "co2_kg": "CO₂ a year, kg",
         "unserved_kwh": "Unserved a year, kWh",
@@ -92,7 +94,7 @@ def controller_rows(check: dict[str, Any], currency: str) -> Rows:
             ),
         )
         for key, label in labels.items()
-        if any(side[key] for side in sides) or "unserved" in key
+        if any(side.get(key) for side in sides) or "unserved" in key
     ]
 
 

@@ -104,6 +104,11 @@ def test_verifying_buys_the_one_unit_that_mends_it(tmp_path):
         0,
         [],
     )
+    controller = summary["verification"][-1]["controller"]
+    assert controller["set_hours"] == pytest.approx(summary["running_hours"]["diesel"])
+    assert controller["operating_cost"] + controller["upkeep_and_replacements"] == pytest.approx(
+        summary["annualised_operating_cost"]
+    )
 
 
 def test_a_fleet_that_holds_on_its_hardest_days_is_not_said_to_be_proved(tmp_path):

@@ -36,13 +36,9 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
         "time": iso(report.time),
         "step_minutes": site.control.step_minutes,
         "ahead_hours": min(site.control.horizon_hours, AHEAD_S // HOUR_S),
-        "tonight": asdict(tonight.verdict(site, view))
-        | {"until": iso(tonight.next_morning(site, report.time))},
+        "tonight": asdict(tonight.verdict(site, view)) | {"until": iso(tonight.night_end(site, report.time))},
         "forecast": learning.progress(site, report.answer.plan.forecast if report.answer else None),
-        "supply": {
-            "hours_left": rounded_down(supply_left.hours(view), 1),
-            "not_counted": [asset.name for asset in site.bought_supplies if asset.unit_count],
-        },
+        "supply": _supply(site, view, supply_left.hours(view)),
         "control": {
             "mode": report.mode,
             "authority": report.authority,
@@ -74,6 +70,15 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
 def _reading_order(alarm: Alarm) -> tuple[bool, bool, bool, float]:
     """A blackout, then what has tripped, then other equipment, then the gateway's own troubles."""
     return alarm.code != "blackout", alarm.code != "tripped", alarm.device is None, alarm.since
+
+
+def _supply(site: Site, view: View, hours: float | None) -> Json:
+    stores_kw = sum(each.rated_kw for each in view.state.working([*site.batteries, *site.hydrogen_consumers]))
+    return {
+        "hours_left": rounded_down(hours, 1),
+        "too_weak_kw": stores_kw if hours == 0 and 0 < stores_kw < (view.value(LOAD) or 0.0) else None,
+        "not_counted": [asset.name for asset in site.bought_supplies if asset.unit_count],
+    }
 
 
 def _stores(site: Site, view: View) -> list[Json]:

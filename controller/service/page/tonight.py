@@ -21,6 +21,7 @@ from plant.state import Phase, Setpoints
 from plant.timeline import HOUR_S, Floats
 
 MORNING_HOUR = 6  # about when the sun returns, in the tropics all year
+LEAST_HOURS = 6  # or just before dawn it would vouch for a few minutes
 MENDED_AFTER_S = HOUR_S  # a gap further off than this will be planned again before it comes
 NOTICED_SHARE = 0.02  # of demand: less than this unserved is within the meters' error
 Level = Literal["ok", "interruptions", "tight", "short", "dark", "unknown"]
@@ -33,10 +34,12 @@ class Verdict:
     detail: str
 
 
-def next_morning(site: Site, time: float) -> float:
+def night_end(site: Site, time: float) -> float:
+    """The end of what the verdict covers: the next morning, and always some hours."""
     local = site.calendar.local(time)
     morning = local.replace(hour=MORNING_HOUR, minute=0, second=0, microsecond=0)
-    return (morning if local < morning else morning + timedelta(days=1)).timestamp()
+    morning += timedelta(days=local >= morning)
+    return max(morning.timestamp(), site.calendar.floor(time) + LEAST_HOURS * HOUR_S)
 
 
 def steps_ahead(site: Site, view: View) -> StepRows:
@@ -52,7 +55,7 @@ def groups_off(site: Site, row: Row) -> list[str]:
 
 
 def verdict(site: Site, view: View) -> Verdict:
-    report, until = view.report, next_morning(site, view.report.time)
+    report, until = view.report, night_end(site, view.report.time)
     if plain := _without_looking_ahead(site, view):
         return plain
     forecast = report.answer.plan.forecast if report.answer else None
@@ -106,7 +109,8 @@ def _without_looking_ahead(site: Site, view: View) -> Verdict | None:
 
 def _shortage(site: Site, steps: StepRows, now: float) -> Verdict:
     short_kwh = sum(row["unserved_kw"] for _, row in steps) * site.calendar.step_hours
-    detail = f"About {max(short_kwh, 1):,.0f} kWh will be missing before morning. Ask people to use less."
+    end = site.calendar.spoken(night_end(site, now), now)
+    detail = f"About {max(short_kwh, 1):,.0f} kWh will be missing before {end}. Ask people to use less."
     return Verdict("short", f"Power may run short from {_first_short(site, steps, now)}", detail)
 
 
@@ -125,7 +129,7 @@ def _margin(site: Site, view: View, expected: StepRows, bad_day: StepRows, hoped
     if cutting:
         headline = "Lights stay on tonight, with agreed cuts"
         return Verdict("interruptions", headline, cutting + "Everyone else stays on.")
-    morning = site.calendar.spoken(next_morning(site, now), now)
+    morning = site.calendar.spoken(night_end(site, now), now)
     enough = f"There is enough until {morning}, even if demand is high and the weather poor."
     return Verdict("ok", "Lights stay on tonight", enough)
 
@@ -186,7 +190,7 @@ def _simulated(
 ) -> StepRows:
     """The steps until morning, from the plant as it is now."""
     state, now, steps = copy.deepcopy(view.state), view.report.time, StepRows()
-    until = next_morning(site, now)
+    until = night_end(site, now)
     for start, interval in conditions.intervals_from(now):
         if start >= until:
             break

@@ -25,6 +25,7 @@ def _show(result: Result) -> None:
     terminal.show(
         summary["site"],
         terminal.table(tables.HEADERS, tables.upset_rows(summary), left=2),
+        tables.RULES,
         *(
             f"{each['title']}. {tables.finding(each)}"
             for each in summary["upsets"]

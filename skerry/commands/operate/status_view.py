@@ -162,11 +162,13 @@ def _reasons_but_for_prices(step: Json) -> list[str]:
 
 def _outlook(status: Json) -> list[str]:
     lines, currency = [], status["site"]["currency"]
-    if (hours := status["supply"]["hours_left"]) is not None:
+    if most_kw := status["supply"].get("too_weak_kw"):
+        lines.append(f"The stores give at most {most_kw:,.0f} kW, which is less than demand.")
+    elif (hours := status["supply"]["hours_left"]) is not None:
         lines.append(f"The stores alone would last {_lasting(hours)}.")
     if status["prices"]:
         lines.append(f"A kWh costs customers {status['prices'][0]['price']:.2f} {currency}.")
-    if saving := status["saving"]:
+    if (saving := status["saving"]) and saving["hours"] >= 1:
         way = "behind" if saving["amount"] < 0 else "ahead of"
         amount = f"{abs(saving['amount']):,.2f} {currency}"
         lines.append(f"An estimated {amount} {way} the simple rule, over {saving['hours']:,.0f} h.")

@@ -12,6 +12,10 @@ from skerry import terminal
 
 WAIT_S = 30  # for a device that reports over MQTT at its own pace
 LEAST_ROOM = 24  # for the last column; with less, its text goes under the row
+CONDITIONS = (
+    "In a condition, `run` is true while Skerry wants the machine running. Any other name is a raw value, "
+    "whose numbers are in the maker's manual: `mode in [1, 4]` means that mode is 1 or 4."
+)
 ALL_ALIKE = re.compile(r"\[(\S+)(?: \1){3,}\]")
 
 
@@ -39,7 +43,7 @@ def _point_lines(findings: Sequence[Finding]) -> Iterator[str]:
     rows = [("Device", "Point", "Result", "Value", "Raw value, and notes", "")]
     for device, point, value, ok, note, raw in findings:
         result = "-" if note == UNTESTED else "ok" if ok else "FAILED"
-        short = ALL_ALIKE.sub(lambda run: f"[{run[0].count(' ') + 1} × {run[1]}]", raw)
+        short = ALL_ALIKE.sub(lambda run: f"[{run[0].count(' ') + 1} values, all {run[1]}]", raw)
         rows.append((device, point, result, "" if value is None else f"{value:g}", short, note))
     widths = [max(len(row[column]) for row in rows) + 2 for column in range(4)]
     for *cells, raw, note in rows:
@@ -55,6 +59,8 @@ def _point_lines(findings: Sequence[Finding]) -> Iterator[str]:
 
 def _write_lines(writes: Sequence[PlannedWrite]) -> Iterator[str]:
     yield "What Skerry would write, at the ends of each range. None of it has been sent."
+    if any("only when" in each.write for each in writes):
+        yield from _wrapped(CONDITIONS, 0)
     for device, own in groupby(writes, lambda each: each.device):
         yield f"\n{device}"
         for purpose, steps in groupby(own, lambda each: each.purpose):

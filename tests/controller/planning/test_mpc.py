@@ -212,6 +212,15 @@ def test_every_change_in_a_plan_has_a_reason(tmp_path):
     assert len(kinds) >= 6
 
 
+def test_a_plan_tells_when_more_or_fewer_sets_run(tmp_path):
+    sets = DIESEL | {"units": 3, "unit_kw": 8, "min_load": 0.3, "idle_litres_per_hour_per_kw": 0.05}
+    rows = skerry.plan(write_site(tmp_path, {"diesel": sets}), "2025-03-09T12:00").rows
+    counts = [round(row["diesel_running"]) for row in rows]
+    assert len(set(counts)) > 1
+    for before, sets, row in zip(counts, counts[1:], rows[1:], strict=False):
+        assert (f"diesel goes from {before} to {sets} sets: " in row["reason"]) == (sets != before)
+
+
 def test_the_value_of_energy_is_that_of_the_marginal_source(tmp_path):
     rows = skerry.plan(write_site(tmp_path, {"pv": PV, "diesel": DIESEL}), "2025-03-09T12:00").rows
     assert rows[0]["energy_value"] == pytest.approx(0, abs=1e-4)

@@ -3,9 +3,10 @@
 import json
 
 from drivers.background import free_port
+from plant.state import Phase
 from tests.controller.service.rig import AT_FLOOR, FULL, LOW, RULES_ONLY, island, kw, with_diesel
 from tests.servers import NO_PROXY, stored
-from tests.support import ADLC, DIESEL, inputs_of
+from tests.support import ADLC, BATTERY, DIESEL, inputs_of
 
 HOUR_S = 3600
 
@@ -24,6 +25,19 @@ def test_shadow_mode_decides_and_records_but_sends_nothing(rig, mosquitto, scada
     assert "heartbeat" not in site.plant.values["electrolyser"]
     assert not scada.on("adlc/north")
     assert stored(site.state_dir, "decision")[-1].body["writes"]["electrolyser"]["setpoint_kw"] < 0
+
+
+def test_a_start_that_shadow_mode_would_have_made_is_not_kept(rig):
+    assets = {"battery": BATTERY | {"unit_kw": 11}, "diesel": DIESEL | {"start_seconds": 60}}
+    gateway = with_diesel(island(mode="shadow"))
+    gateway["devices"] = {name: gateway["devices"][name] for name in ("load", *assets)}
+    site = rig(gateway, assets, changes=RULES_ONLY).start()
+    assert site.run(3).writes["diesel"]["setpoint_kw"] > 0
+    site.stop()
+    said = [each.body["message"] for each in stored(site.state_dir, "event") if each.body["kind"] == "guard"]
+    assert said
+    assert all(each.startswith("would be ") for each in said)
+    assert site.start().service.state.units["diesel"].phase is Phase.OFF
 
 
 def test_modes_by_command(rig, mosquitto, scada):

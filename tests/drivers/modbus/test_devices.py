@@ -92,6 +92,14 @@ def test_the_wrong_word_order_is_named_and_the_value_unused(tmp_path, cleanup):
     )
 
 
+def test_a_power_just_beyond_belief_may_be_an_overload_and_one_far_beyond_is_not(tmp_path, cleanup):
+    bench = Bench(tmp_path, cleanup, load={"points": {"power_kw": {"address": 0, "max": 100}}})
+    for power_kw, overload in ((110, True), (9000, False)):
+        bench.meter.holding = {0: power_kw}
+        bench.poll()
+        assert ("may be overloaded" in bench.alarms["bad_reading", "load"]) == overload
+
+
 def test_one_wrong_address_leaves_its_neighbours_readable(tmp_path, cleanup):
     bench = Bench(tmp_path, cleanup)
     del bench.battery.holding[1]

@@ -32,8 +32,9 @@ function storeTile({ name, fraction, floor, capacity, unit, counted, tripped }) 
     counted && note("estimated: it has no gauge"));
 }
 
-function supplyTile({ hours_left: hours, not_counted: backups }) {
+function supplyTile({ hours_left: hours, not_counted: backups, too_weak_kw: most }) {
   if (hours === null) return tile("supply left", "?", note("not known"));
+  if (most) return tile("supply left", "None", note(`the stores give at most ${number(most)}\u00a0kW, which is less than demand`));
   const without = backups.length ? `on stores alone, without ${backups.join(" or ")}` : "if no more sun or wind came";
   return tile("supply left", hours >= MAX_HOURS ? "7+ days" : lasting(hours), note(without));
 }
@@ -117,6 +118,7 @@ export const devices = (all) => all.map(({ name, ok, state, age_seconds: age, do
 
 export function saving([saved, currency]) {
   if (!saved) return html("p.quiet", "Counting begins once Skerry runs the plant and sees all of it.");
+  if (saved.hours < 1) return html("p.quiet", "It is too soon to tell. A figure comes after the first hour.");
   const money = (amount) => `${number(amount, Math.abs(amount) < 1000 ? 2 : 0)} ${currency}`;
   const lost = `Outages ${saved.unserved_kwh < 0 ? "added" : "avoided"}, ${number(Math.abs(saved.unserved_kwh), 1)} kWh`;
   const parts = [["Running costs and sales", saved.running], ["Energy left in store", saved.stored], [lost, saved.unserved]];

@@ -107,6 +107,8 @@ def test_names_stay_text_and_a_stalled_controller_is_not_shown_as_live(browser, 
     tab = Tab(browser, plant.url, PHONE)
     tab("#site").to_have_text(MARKUP)
     tab("#notes").to_have_text(MARKUP)
+    tab("#saving").to_contain_text("It is too soon to tell")
+    plant.run(13, 300)
     tab("#saving").to_contain_text("<i>")
     tab("img, b, i").to_have_count(0)
     tab("#customers-card").to_be_hidden()

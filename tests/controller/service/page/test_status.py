@@ -16,6 +16,7 @@ from skerry.commands.operate import status_view
 from tests.controller.service.rig import NOON
 from tests.support import BATTERY, DIESEL, FUEL_CELL, PV, TANK
 
+MAINS = {"type": "grid", "units": 1, "import_max_kw": 40, "import_price": 0.1}
 EVENING = NOON + 8 * 3600
 SOLAR = {"pv": PV, "battery": BATTERY}  # 42.75 kWh can be had from the battery
 HYDROGEN = SOLAR | {"tank": TANK | {"sale": None}, "fuel_cell": FUEL_CELL}  # and 144 kWh, at up to 8 kW
@@ -47,6 +48,20 @@ def test_the_verdict_and_the_hours_left_follow_from_what_is_stored(served, load_
     assert 0 <= 42.75 / load_kw - status["supply"]["hours_left"] < 0.1  # never rounded up
     why = f"customers need {load_kw:.1f} kW, and there is no sun"
     assert status["control"]["actions"] == [{"what": "battery is supplying", "why": why, "about": "battery"}]
+
+
+def test_just_before_dawn_the_verdict_still_looks_some_hours_ahead(served):
+    plant = served(SOLAR, load=10, sun=0, start=EVENING + 10 * 3600 - 120)
+    plant.planned()
+    tonight = plant.status()["tonight"]
+    assert (tonight["until"], tonight["level"]) == ("2025-03-02T11:00:00+06:00", "short")
+
+
+def test_stores_that_are_too_weak_for_the_demand_say_so(served):
+    plant = served({"battery": BATTERY, "mains": MAINS}, load=35, start=EVENING)
+    plant.planned()
+    assert plant.status()["supply"] == {"hours_left": 0, "too_weak_kw": 30, "not_counted": ["mains"]}
+    assert "The stores give at most 30 kW" in " ".join(status_command(plant.url).output.split())
 
 
 def test_losing_the_fuel_cell_changes_the_verdict_before_there_is_a_new_plan(served, monkeypatch):
@@ -89,7 +104,7 @@ def test_a_site_with_a_grid_and_a_generator_but_nothing_stored(served):
     plant.run(4, 60)
     status = plant.status()
     assert status["tonight"]["level"] == "ok"
-    assert status["supply"] == {"hours_left": None, "not_counted": ["mains", "diesel"]}
+    assert status["supply"] == {"hours_left": None, "too_weak_kw": None, "not_counted": ["mains", "diesel"]}
     assert [(flow["state"], flow["power_kw"]) for flow in status["flows"]] == [
         ("importing", 10),
         ("off", 0),

@@ -6,12 +6,11 @@ import pytest
 
 from drivers.background import free_port
 from tests.controller.service.page.test_browser import PHONE, Tab
-from tests.controller.service.page.test_status import EVENING, SOLAR, status_command
+from tests.controller.service.page.test_status import EVENING, MAINS, SOLAR, status_command
 from tests.controller.service.rig import RULES_ONLY, kw, registers
 from tests.support import ADLC, BATTERY, DIESEL
 
 SETS = DIESEL | {"units": 2, "start_seconds": 20}
-MAINS = {"type": "grid", "units": 1, "import_max_kw": 40, "import_price": 0.1}
 
 
 def deep_sea_sets(*names):
