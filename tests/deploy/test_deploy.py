@@ -45,6 +45,7 @@ def test_the_unit_allows_the_serial_ports_of_any_board_and_no_other_device():
 
 def test_the_manuals_broker_set_up_starts(cleanup):
     """From 2.0.16, mosquitto_passwd makes a file that only its owner can read. The umask does that here."""
+    program("mosquitto_passwd")
     if os.getuid() or "mosquitto" not in {user.pw_name for user in pwd.getpwall()}:
         pytest.skip("it needs root, and the user that the broker changes to")
     folder, port = Path(cleanup.enter_context(tempfile.TemporaryDirectory())), free_port()

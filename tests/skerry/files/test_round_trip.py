@@ -67,10 +67,11 @@ def run(site_file):
     inputs, outcomes = inputs_of(site_file), []
     clock = SteppedClock(inputs.load_timeline().starts[10])
     with ExitStack() as stack:
-        stack.enter_context(embedded_broker(inputs.site.gateway.mqtt.port))
+        if broker := inputs.site.gateway.mqtt:
+            stack.enter_context(embedded_broker(broker.port))
         plant = stack.enter_context(closing(Emulator(inputs, clock, outcomes.append, ticking=False)))
         service = stack.enter_context(Service(read_site(site_file).site, clock))
-        wait_for(lambda: plant.connected and service.scada.connected, what="the broker")
+        wait_for(lambda: not broker or (plant.connected and service.scada.connected), what="the broker")
         for _ in range(HOURS * 3600 // POLL_S + 2):
             clock.advance(POLL_S)
             plant.tick()
