@@ -40,10 +40,12 @@ docs: .venv/installed
 	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/demo-installed
 
+# Fetching pip is quicker than ensurepip, and a new one installs faster. It takes pip 22.3 or later outside.
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Skerry needs Python 3.11 or later: make PYTHON=python3.11")'
 	@echo "Making a virtual environment in .venv."
-	@$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv --without-pip .venv
+	@$(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile pip 2>/dev/null || $(PYTHON) -m venv .venv
 
 clean:
 	rm -rf .venv .venv-base dist .*_cache .hypothesis

@@ -61,9 +61,10 @@ def main(scratch: Path) -> None:
         build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", scratch, ROOT]
         subprocess.run(build, check=True, capture_output=True)
         demo_from(next(scratch.glob("*.whl")).as_uri(), scratch / "wheel")
-        demo_from(f"git+{ROOT.as_uri()}", scratch / "git")
+        demo_from(f"git+file://localhost{ROOT.as_posix()}", scratch / "git")  # older pips need the host
     else:
-        now_s, before_s = first_hour_s("HEAD", scratch / "now"), first_hour_s(BEFORE, scratch / "before")
+        first_s, before_s = first_hour_s("HEAD", scratch / "now"), first_hour_s(BEFORE, scratch / "before")
+        now_s = (first_s + first_hour_s("HEAD", scratch / "again")) / 2  # either side, as the machine drifts
         print(f"The first hour comes in {now_s / before_s:.2f} of the time")
 
 

@@ -25,7 +25,6 @@ from skerry import examples, terminal
 from skerry.commands.signals import stop_event
 from skerry.demo.upset import HotBattery
 from skerry.demo.view import WIDTH, DayView
-from skerry.reports.replay import replay_report
 from skerry.result import dispatch_result
 from skerry.tables.common import fleet_rows, operation_rows
 
@@ -63,6 +62,8 @@ def run_demo(scratch: Path, days: float | None, out: Path | None, port: int | No
         f"The service made {facts['plans']} plans, and polled the plant {facts['cycles']:,} times.",
     )
     if out:
+        from skerry.reports.replay import replay_report  # matplotlib is slow to load
+
         write_files(out, files)
         write_files(out / "demo-fleet", {"site.yaml": sized})
         dispatch_result(dispatch, totals, lambda _: {"report.html": replay_report(dispatch, totals)}).write(
