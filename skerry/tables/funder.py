@@ -44,7 +44,7 @@ def year_rows(totals: dict[str, Any], currency: str) -> Rows:
         "unserved_kwh": ("Unserved", "kWh"),
         "unmet_kwh": ("Needs of pumps and the like that are not met", "kWh"),
         "interrupted_kwh": ("Interrupted by contract", "kWh"),
-        "curtailed_kwh": ("Sun and wind that find no use", "kWh"),
+        "curtailed_kwh": ("Renewable energy that finds no use", "kWh"),
         "exported_kwh": ("Exported", "kWh"),
         "outage_hours": ("Grid outages", "hours"),
         "fuel_litres": ("Fuel burnt", "litres"),

@@ -26,7 +26,7 @@ export function ahead([steps, stores, width]) {
     html("p.quiet", "The line is what is expected, and the band its likely range. Nights are shaded."),
     batteryChart(stores, { solid: steps.map((step) => percent(step.planned)), ...frame }),
     ranged("Demand, kW", "demand", "demand_range_kw"),
-    ranged("Sun and wind on offer, kW", "nature", "renewable_range_kw"),
+    ranged("Renewable power on offer, kW", "nature", "renewable_range_kw"),
     planned("Backup supply, kW", "store", steps.map((step) => step.planned.backup_kw)),
     planned("Demand that cannot be met, kW", "fault", steps.map((step) => step.unserved_kw)),
   ];
@@ -48,7 +48,7 @@ export function past([steps, stores, width]) {
     html("p.quiet", "The solid line is what happened. The dashed line is what was planned six hours before."),
     batteryChart(stores, lines(percent)),
     compared("Demand, kW", "demand", "demand_kw"),
-    compared("Sun and wind used, kW", "nature", "renewable_kw"),
+    compared("Renewable power used, kW", "nature", "renewable_kw"),
     compared("Backup supply, kW", "store", "backup_kw", true),
   ];
 }
