@@ -83,24 +83,36 @@ class _Narrator:
 
     def __init__(self, site: Site, progress: Progress) -> None:
         self._site, self._progress, self.best = site, progress, ""
+        self._enlarging = False  # the cheapest fleet has failed under the controller
 
     def _name(self, units: dict[str, int], cost: float) -> str:
         return f"{fleet_text(self._site.units | units)} at {cost:,.0f} {self._site.currency}"
 
     def searching(self, status: SearchStatus, units: dict[str, int]) -> None:
-        if status.best.excesses:
+        if self._enlarging:
+            self._progress("Searching for a larger fleet", None)
+        elif status.best.excesses:
             self._progress(f"Fleet {status.evaluations}: none yet meets the limits", None)
-            return
-        gap = f"gap {status.gap:.2%}" if status.gap < 1 else "gap over 100%"
-        self.best = f"{self._name(units, status.best.cost)}, {gap}"
-        self._progress(f"Fleet {status.evaluations}: best so far {self.best}", None)
+        else:
+            gap = f"gap {status.gap:.2%}" if status.gap < 1 else "gap over 100%"
+            self.best = f"{self._name(units, status.best.cost)}, {gap}"
+            self._progress(f"Fleet {status.evaluations}: best so far {self.best}", None)
 
     def pricing(self, priced: PricedFleets, done: float) -> None:
-        if priced.best is None or priced.best[1].excesses:
+        if self._enlarging:
+            self._progress("Dispatching a larger fleet", done)
+        elif priced.best is None or priced.best[1].excesses:
             self._progress("Dispatching the year", done)
-            return
-        self.best = f"{self._name(priced.best[1].units, priced.best[1].net_present_cost)}, priced in full"
-        self._progress(f"Dispatching fleet {len(priced.prices) + 1}: best so far {self.best}", done)
+        else:
+            self.best = f"{self._name(priced.best[1].units, priced.best[1].net_present_cost)}, priced in full"
+            self._progress(f"Dispatching fleet {len(priced.prices) + 1}: best so far {self.best}", done)
+
+    def checked(self, verifier: Verifier, run: FleetRun) -> Check:
+        name = self._name(run.units, run.net_present_cost)
+        self.best = f"{name}, not yet proved under the controller"
+        if (check := verifier.check(run)).controlled is None:
+            self.best, self._enlarging = f"none, since {name} failed under the controller", True
+        return check
 
 
 def choose_fleet(inputs: Inputs, gap: float, progress: Progress) -> Choice:
@@ -124,7 +136,7 @@ def run_study(
     try:
         sizer = Sizer(inputs, gap, narrator.searching)
         with PricedFleets(sizer, narrator.pricing) as priced, WhatIfs(sizer) as what_ifs:
-            study = _study(inputs, priced, what_ifs, gap, candidates, verifier)
+            study = _study(inputs, priced, what_ifs, gap, candidates, verifier, narrator)
         return replace(study, hardest_days=hardest_days(study.run)) if hardest_days else study
     except KeyboardInterrupt as stop:
         stop.add_note(
@@ -140,6 +152,7 @@ def _study(
     gap: float,
     candidates: int | None,
     verifier: Verifier | None,
+    narrator: _Narrator,
 ) -> Study:
     sizer, periods = priced.sizer, priced.sizer.life.periods
     status = sizer.cheapest()
@@ -153,7 +166,7 @@ def _study(
     (fleet, run), checks = priced.best, list[Check]()
     others, (binding, demand_cases) = alternatives(priced), what_ifs.of(fleet)
     if verifier:
-        fleet, checks = _verified(priced, verifier)
+        fleet, checks = _verified(priced, verifier, narrator)
         run, others = checks[-1].controlled or run, others if len(checks) == 1 else []
         demand_cases = what_ifs.of(fleet).demand_cases if len(checks) > 1 else demand_cases
     unseen = (each for p in periods for each in left_out(sizer.installed(p.site, fleet), p.conditions))
@@ -188,11 +201,11 @@ def _price_within_limits(priced: PricedFleets, fleet: Fleet) -> None:
     priced.sizer.evaluated(list(priced.prices))
 
 
-def _verified(priced: PricedFleets, verifier: Verifier) -> tuple[Fleet, list[Check]]:
+def _verified(priced: PricedFleets, verifier: Verifier, narrator: _Narrator) -> tuple[Fleet, list[Check]]:
     """After a failure, one more unit is tried if that is enough on the hardest days; else a wider margin."""
     assert priced.best
     (fleet, run), sizer = priced.best, priced.sizer.fork()
-    checks, limit = [verifier.check(run)], sizer.inputs.site.limits.max_unserved_fraction or 0.0
+    checks, limit = [narrator.checked(verifier, run)], sizer.inputs.site.limits.max_unserved_fraction or 0.0
     while checks[-1].controlled is None:
         # A replay that was cut short shows only part of its excess.
         sizer.tighten({Unserved.key: max(checks[-1].unserved_fraction - limit, limit / 4)})
@@ -205,7 +218,7 @@ def _verified(priced: PricedFleets, verifier: Verifier) -> tuple[Fleet, list[Che
         if (larger := sizer.enlarged(fleet) if place is None else more[place]) is None:
             raise _beyond_reach(sizer, Unserved.key, "under the real controller")
         fleet, (run,) = larger, priced.runs([larger], priced.sizer.aims)
-        checks.append(verifier.check(run))
+        checks.append(narrator.checked(verifier, run))
     return fleet, checks
 
 

@@ -14,11 +14,12 @@ from plant.simulation.results import Dispatch
 from plant.simulation.simulator import simulate
 from plant.site import DemandResponse, Site
 from plant.state import Setpoints, State
+from sizing.benders.running_reserve import reserved
 from sizing.benders.search import Sizer
 from sizing.fleet_options import require_economics
 from sizing.fleet_run import FleetRun
 from sizing.periods import Life, Period
-from sizing.pricing.fleet_dispatch import fleet_job, reserved
+from sizing.pricing.fleet_dispatch import fleet_job
 
 
 def base_run(site: Site, life: Life) -> FleetRun | None:

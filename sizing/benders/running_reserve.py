@@ -72,9 +72,14 @@ def price_running_reserve(model: PlantModel) -> list[Term]:
     return rounding_kw
 
 
+def reserved(site: Site, conditions: Conditions) -> Conditions:
+    """With the series of the running reserve."""
+    return with_reserve(site, site.initial_state(), conditions, -math.inf)
+
+
 def rounding_kw(site: Site, conditions: Conditions) -> Floats:
     """By step, what whole machines add to the part of the need that this fleet's machines must hold."""
-    series = with_reserve(site, site.initial_state(), conditions, -math.inf).series
+    series = reserved(site, conditions).series
     return np.asarray(np.maximum(np.minimum(series[ROOM], 0.0) - series[UNCALLED], 0.0))
 
 

@@ -1,6 +1,5 @@
 """A fleet's dispatch with perfect foresight, keeping its machines' limits and the running reserve."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,12 +10,13 @@ from plant.conditions import LOAD, Conditions
 from plant.optimisation.blocks import add_constraints, add_variables
 from plant.optimisation.model import PlantModel
 from plant.optimisation.perfect_foresight import DayConstraints, DayWindow, follow_trajectory, on_off_limits
-from plant.optimisation.running_reserve import lacks_reserve, running_reserve_cost, with_reserve
+from plant.optimisation.running_reserve import lacks_reserve, running_reserve_cost
 from plant.optimisation.trajectory import ByStep, Trajectory
 from plant.progress import OnFraction
 from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.workers import in_threads
+from sizing.benders.running_reserve import reserved
 from sizing.benders.search import Sizer
 from sizing.benders.subproblem import Aims, Relaxation, Subproblem
 from sizing.fleet_options import Fleet
@@ -27,11 +27,6 @@ from sizing.whole_year import day_shares, month_weights
 CLOSED = 1e-3  # kWh or kg
 RUNNING_RESERVE = "the running reserve"
 MIN_SHED = "load.min_shed_kw"  # for the peaks within a step
-
-
-def reserved(site: Site, conditions: Conditions) -> Conditions:
-    """With the series of the running reserve."""
-    return with_reserve(site, site.initial_state(), conditions, -math.inf)
 
 
 def left_out(site: Site, conditions: Conditions) -> list[str]:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -109,6 +111,25 @@ def test_verifying_buys_the_one_unit_that_mends_it(tmp_path):
     assert controller["operating_cost"] + controller["upkeep_and_replacements"] == pytest.approx(
         summary["annualised_operating_cost"]
     )
+
+
+def test_a_fleet_that_failed_is_no_longer_called_the_best(tmp_path):
+    told, on_or_off = [], ["assets.diesel.min_load=0.3"]
+
+    def interrupt_the_second_replay(doing, _):
+        told.append(doing)
+        if doing.startswith("Replaying") and "2 diesel" in doing:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        skerry.size(surprised(tmp_path), changes=on_or_off, verify=True, progress=interrupt_the_second_replay)
+    failed_at = max(
+        at for at, doing in enumerate(told) if doing.startswith("Replaying") and "1 diesel" in doing
+    )
+    assert [doing for doing in told[failed_at:] if "best so far" in doing] == []
+    assert "Dispatching a larger fleet" in told[failed_at:]
+    (note,) = stop.value.__notes__
+    assert re.search(r"2 diesel at [\d,]+ USD, not yet proved under the controller", note)
 
 
 def test_a_fleet_that_holds_on_its_hardest_days_is_not_said_to_be_proved(tmp_path):
