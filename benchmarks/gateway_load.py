@@ -28,7 +28,7 @@ from tests.support import ROOT, SKERRY, wait_for
 
 MIB = 2**20
 PROMPT_S = 0.05
-BATCH_SIZES = "SELECT avg(last_ms - first_ms) / 1000 + 1, avg(length(body)) FROM batches WHERE id > 2"
+BATCHES = "SELECT (last_ms - first_ms) / 1000.0 + 1, length(body) FROM batches ORDER BY id"
 
 
 def write_example(folder: Path, broker: Mosquitto, database: Influxd, copies: int = 1, **gateway) -> Path:
@@ -72,6 +72,14 @@ def resident_mib(pid: int) -> float:
     return round(sum(each.memory_info().rss for each in family(pid)) / MIB, 1)
 
 
+def growth_mb_a_day(store: Path) -> float:
+    """The largest batch holds the plan, which comes hourly. Those after it hold only polls."""
+    spans_s, sizes = zip(*query(store, BATCHES), strict=True)
+    plan = sizes.index(max(sizes))
+    polls_a_day = sum(sizes[plan + 1 :]) / sum(spans_s[plan + 1 :]) * 86_400
+    return round((polls_a_day + 24 * sizes[plan]) / 1e6, 1)
+
+
 def steady(site: Path, scada: Observer, seconds: float, parts: ExitStack) -> dict:
     """At one poll a second, as on a site; then kill -9 and restarts."""
     service = skerry_process("run", site)
@@ -95,8 +103,7 @@ def steady(site: Path, scada: Observer, seconds: float, parts: ExitStack) -> dic
         "restart_to_control_s": [],
         "restart_to_plan_s": [],
     }
-    ((polls_s, size),) = query(site.parent / "state" / "skerry.db", BATCH_SIZES)
-    found["store_growth_mb_a_day"] = round(size / polls_s * 86_400 / 1e6, 1)
+    found["store_growth_mb_a_day"] = growth_mb_a_day(site.parent / "state" / "skerry.db")
     for _ in range(3):
         service.kill()
         killed_at = time.time()
