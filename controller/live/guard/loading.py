@@ -132,6 +132,7 @@ class Loader:
         for unit, lever in (sets | loads).items():
             self._tell(unit, abs(lever.kw) / self._bus_share(unit), wishes_kw)
         self._tell_starters(wishes_kw)
+        _take_up(arrays.values(), self._unbridged_kw(loads, batteries | grids))
         self._note(batteries, grids, arrays, -sum(lever.kw for lever in loads.values()) - probe_kw)
         return result
 
@@ -258,6 +259,17 @@ class Loader:
                 unit.stop()
                 self._result.actions.append(Action(2, unit.name, "is stopped", "supply is short"))
         return short_kw
+
+    def _unbridged_kw(self, loads: Mapping[Unit, _Lever], buffers: Mapping[str, _Lever]) -> float:
+        """Rule 3 for sun and wind: what they must keep giving until the machines have done as they are told.
+
+        A limit bites at once, but a load takes time to fall and a supplier may drop out as it is stopped.
+        """
+        if self._result.led:
+            return 0.0
+        late_kw = sum(max(unit.power_kw * self._bus_share(unit) + e.kw, 0.0) for unit, e in loads.items())
+        late_kw += sum(unit.power_kw for unit in self._units if unit.winding_down and unit.in_auto)
+        return max(late_kw + sum(lever.kw for lever in buffers.values()) - self._buffers_kw, 0.0)
 
     def _tell(self, unit: Unit, size_kw: float, wishes_kw: Mapping[Unit, float]) -> None:
         if unit.max_kw < unit.rated_kw and size_kw >= unit.max_kw - NEGLIGIBLE_KW:
