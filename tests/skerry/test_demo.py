@@ -39,7 +39,7 @@ def test_the_demo_runs_from_a_built_wheel_in_an_empty_folder(tmp_path):
     assert not [row for row in rows if float(row["adlc_kw"]) and float(row["battery_kwh"]) > 0.4 * full_kwh]
     assert summary["unserved_kwh"] < 0.02 * summary["load_kwh"]
     assert re.search(
-        r"battery overheats.*The guard: fuel_cell is started.*has cooled", done.stdout, re.DOTALL
+        r"battery overheats.*The guard: electrolyser is turned down.*has cooled", done.stdout, re.DOTALL
     )
     hot = [row for row in rows if row["time"][11:13] in ("10", "11")]
     assert max(abs(float(row["battery_kw"])) for row in hot) < 10

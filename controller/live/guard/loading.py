@@ -159,7 +159,11 @@ class Loader:
                     self._result.actions.append(Action(rule, unit.name, "is kept off", why))
                     size_kw = 0.0
                 else:
-                    size_kw = min(max(size_kw, least_kw), room_kw, unit.rated_kw)
+                    wished_kw = min(max(size_kw, least_kw), unit.rated_kw)
+                    size_kw = min(wished_kw, room_kw)
+                    if unit.carrying and size_kw < wished_kw - NEGLIGIBLE_KW:
+                        why = "more would leave too little in reserve"
+                        self._result.actions.append(Action(2, unit.name, "is turned down", why))
             if size_kw <= 0 or not (unit.called or unit.held_kw or unit.phase is Phase.OFF):
                 unit.stop()
                 continue

@@ -35,3 +35,12 @@ def test_the_sun_is_let_through_as_a_supplier_stops(tmp_path, planning):
     rig.retiring = {"set"}
     assert rig.minutes(3).column("set_kw")[-1] == 0
     assert (rig.bus.dark_s, rig.parts.batteries["battery"].trips) == (0, 0)
+
+
+def test_the_guard_says_that_it_has_turned_a_load_down(tmp_path, planning):
+    rig = rehearse(tmp_path, FULL_AT_NOON, 6, 0.9, planning=planning, points=WITH_LIMITS)
+    assert rig.minutes(5).column("electrolyser_kw")[-1] < -39
+    assert not rig.decision.actions
+    rig.upset(derated={"battery": 0.05})
+    assert -20 < rig.minutes(5).column("electrolyser_kw")[-1] < -10
+    assert [action[:3] for action in rig.decision.actions] == [(2, "electrolyser", "is turned down")]
