@@ -152,18 +152,7 @@ class Loader:
         for unit in (unit for unit in self._units if not unit.supplies and not unit.unseen_s):
             least_kw = unit.min_kw if unit.steerable else unit.rated_kw
             if (size_kw := wishes_kw.get(unit, 0.0)) and unit.held_kw is None:
-                if self._picture.dark or room_kw <= least_kw * (1 if unit.called else START_ROOM):
-                    rule, why = (
-                        (5, DARK) if self._picture.dark else (2, "it would leave too little in reserve")
-                    )
-                    self._result.actions.append(Action(rule, unit.name, "is kept off", why))
-                    size_kw = 0.0
-                else:
-                    wished_kw = min(max(size_kw, least_kw), unit.rated_kw)
-                    size_kw = min(wished_kw, room_kw)
-                    if unit.carrying and size_kw < wished_kw - NEGLIGIBLE_KW:
-                        why = "more would leave too little in reserve"
-                        self._result.actions.append(Action(2, unit.name, "is turned down", why))
+                size_kw = self._allowed_kw(unit, size_kw, least_kw, room_kw)
             if size_kw <= 0 or not (unit.called or unit.held_kw or unit.phase is Phase.OFF):
                 unit.stop()
                 continue
@@ -174,6 +163,18 @@ class Loader:
                 lowest_kw = size_kw if unit.held_kw else min(least_kw, size_kw)
                 levers[unit] = _Lever(-size_kw * share, -size_kw * share, -lowest_kw * share)
         return levers
+
+    def _allowed_kw(self, unit: Unit, wish_kw: float, least_kw: float, room_kw: float) -> float:
+        """What a flexible load may draw. Where that is less than its wish, the guard says so."""
+        if self._picture.dark or room_kw <= least_kw * (1 if unit.called else START_ROOM):
+            rule, why = (5, DARK) if self._picture.dark else (2, "it would leave too little in reserve")
+            self._result.actions.append(Action(rule, unit.name, "is kept off", why))
+            return 0.0
+        wish_kw = min(max(wish_kw, least_kw), unit.rated_kw)
+        if unit.carrying and room_kw < wish_kw - NEGLIGIBLE_KW:
+            why = "more would leave too little in reserve"
+            self._result.actions.append(Action(2, unit.name, "is turned down", why))
+        return min(wish_kw, room_kw)
 
     def _set_lever(self, unit: Unit, wish: Setpoints, wishes_kw: Mapping[Unit, float]) -> _Lever:
         if unit.held_kw and unit.steerable:

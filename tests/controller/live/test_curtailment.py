@@ -13,9 +13,14 @@ FULL_AT_NOON = {
 WITH_LIMITS = {"battery": ["soc", "power_kw", "charge_limit_kw", "max_charge_kw", "max_discharge_kw"]}
 
 
-def test_the_sun_is_not_turned_down_before_a_slow_load_has_fallen(tmp_path, planning):
+def electrolyser_at_full_power(tmp_path, planning):
     rig = rehearse(tmp_path, FULL_AT_NOON, 6, 0.9, planning=planning, points=WITH_LIMITS)
     assert rig.minutes(5).column("electrolyser_kw")[-1] < -39
+    return rig
+
+
+def test_the_sun_is_not_turned_down_before_a_slow_load_has_fallen(tmp_path, planning):
+    rig = electrolyser_at_full_power(tmp_path, planning)
     rig.machine("electrolyser").ramp_kw_per_s = 0.4
     rig.upset(derated={"battery": 0.05})
     after = rig.minutes(5)
@@ -38,8 +43,7 @@ def test_the_sun_is_let_through_as_a_supplier_stops(tmp_path, planning):
 
 
 def test_the_guard_says_that_it_has_turned_a_load_down(tmp_path, planning):
-    rig = rehearse(tmp_path, FULL_AT_NOON, 6, 0.9, planning=planning, points=WITH_LIMITS)
-    assert rig.minutes(5).column("electrolyser_kw")[-1] < -39
+    rig = electrolyser_at_full_power(tmp_path, planning)
     assert not rig.decision.actions
     rig.upset(derated={"battery": 0.05})
     assert -20 < rig.minutes(5).column("electrolyser_kw")[-1] < -10
