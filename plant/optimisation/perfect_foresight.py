@@ -1,10 +1,11 @@
 """Dispatch with perfect foresight: for `size`, and for `replay --policy perfect`.
 
-The LP relaxation over the whole span sets the stores' trajectory. Where machines are committable, a rolling
-horizon of MILPs then follows that trajectory, with every limit in force. The simulated plant runs the result.
+The LP relaxation over the whole span sets the stores' trajectory. Dynamic programming then chooses which sets
+run, and the batteries' levels afresh. A rolling horizon of MILPs follows both, with every limit in force, and
+the simulated plant runs the result.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +15,8 @@ from pyomo.core import ConcreteModel
 from plant.assets.base.storage import Storage
 from plant.conditions import LOAD, Conditions
 from plant.optimisation.blocks import Window
+from plant.optimisation.commitment.known_future import best_schedule
+from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.diving_heuristic import dive
 from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel, ValueCurve
@@ -28,6 +31,7 @@ from plant.state import Outcome, State
 DAYS_WITH_SETS = 2  # in each model, since their runs span midnight; else one, which is a quarter faster
 MAX_KEPT_A_SHAPE = 8  # templates; prices can give each day a model of its own
 ABOVE_SELLING = 1.1  # nothing is sold that the trajectory keeps
+BELOW_CREDIT = 0.9999  # nothing is bought just to be credited at its own price
 CLOSING_FACTOR = 100  # a cycle that does not close would flatter the fleet, so nothing else may outweigh it
 
 
@@ -49,6 +53,7 @@ class DayConstraints:
     """What a study adds to each day's model."""
 
     shortage_premium = 0.0  # what a kWh that a store lacks may cost, beyond the price of unserved energy
+    wear_prices: Mapping[str, float] = {}  # where they differ from the assets' own
 
     def broken_by(self, site: Site, trajectory: Trajectory) -> bool:
         return False
@@ -77,7 +82,7 @@ class _DayModel:
             model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
         self._noted = [recording.output(terms) for terms in day_constraints.constrain(model)]
         self._places = model.trajectory.mapped(recording.output)
-        self.template = Template(recording, model.objective)
+        self.template = Template(recording, model.objective + schedule_cost(model))
 
     def solve(self, window: DayWindow) -> tuple[Trajectory, list[ByStep]]:
         parameters = self.template.parameters(window)
@@ -95,27 +100,43 @@ def _curve(store: str, window: DayWindow) -> list[float]:
     return [number for tier in window.terminal_values[store] for number in tier]
 
 
-def perfect_dispatch(site: Site, conditions: Conditions, progress: OnFraction = ignore_fraction) -> Dispatch:
-    """The dispatch from the site's initial state."""
+def perfect_dispatch(
+    site: Site,
+    conditions: Conditions,
+    store_prices: Mapping[str, float],
+    progress: OnFraction = ignore_fraction,
+) -> Dispatch:
+    """The dispatch from the site's initial state. What is left in each store is credited at its price."""
     state = site.initial_state()
     state.roll_to(conditions.timeline.starts[0], site.calendar)
     root = ConcreteModel()
     model = PlantModel(root, site, Window(conditions, state, None, site.load.unserved_cost_per_kwh))
+    credits = {s.name: [(s.capacity, BELOW_CREDIT * store_prices[s.name]), (0.0, 0.0)] for s in site.stores}
+    for name, curve in credits.items():
+        model.add_terminal_value(name, curve)
     Problem(root, model.objective).solve()
     trajectory = model.trajectory.mapped(lambda terms: [solved(term) for term in terms])
-    return Dispatch(site, follow_trajectory(site, trajectory, state, progress, DayConstraints()))
+    return Dispatch(site, follow_trajectory(site, trajectory, state, progress, DayConstraints(), credits))
 
 
 def follow_trajectory(
-    site: Site, trajectory: Trajectory, state: State, progress: OnFraction, day_constraints: DayConstraints
+    site: Site,
+    trajectory: Trajectory,
+    state: State,
+    progress: OnFraction,
+    day_constraints: DayConstraints,
+    credits: Mapping[str, ValueCurve] | None = None,
 ) -> list[Outcome]:
-    """Turn the numbers of a relaxed model's trajectory into a dispatch that keeps every limit."""
+    """Turn the numbers of a relaxed model's trajectory into a dispatch that keeps every limit.
+
+    Without `credits` for what they hold at the end, the stores end where they began.
+    """
     conditions, steps = trajectory.conditions, len(trajectory.conditions.timeline)
     if not on_off_limits(site, conditions) and not day_constraints.broken_by(site, trajectory):
         return _run(site, trajectory, state, steps)
     priced, outcomes = site.without_prices(), list[Outcome]()
     models: dict[Hashable, list[_DayModel]] = {}
-    for window in _windows(site, trajectory, state, day_constraints):
+    for window in _windows(site, trajectory, state, day_constraints, credits):
         first, stop = len(outcomes), len(outcomes) + (window.integer_steps or 0)
         state.roll_to(conditions.timeline.starts[first], site.calendar)
         alike = models.setdefault(shape_of(window), [])
@@ -134,7 +155,11 @@ def follow_trajectory(
 
 
 def _windows(
-    site: Site, trajectory: Trajectory, state: State, day_constraints: DayConstraints
+    site: Site,
+    trajectory: Trajectory,
+    state: State,
+    day_constraints: DayConstraints,
+    credits: Mapping[str, ValueCurve] | None,
 ) -> Iterator[DayWindow]:
     conditions, timeline = trajectory.conditions, trajectory.conditions.timeline
     peaks_kw = {
@@ -148,18 +173,24 @@ def _windows(
     # The trajectory's prices stand, so the days' models take its demand as given.
     given = replace(conditions, series=conditions.series | {LOAD: np.array(trajectory.demand_kw)})
     given = day_constraints.series(site, given)
-    # The trajectory carries the stores past midnight. Only a machine that cannot stop at will needs more.
+    last_values = credits or {
+        s.name: _on_trajectory(site, s, trajectory.usable[s.name][-1], shortage_price, closing=True)
+        for s in site.stores
+    }
+    schedule = best_schedule(site, state, trajectory, given, last_values, day_constraints.wear_prices)
+    given, usable = replace(given, series=given.series | schedule.series), trajectory.usable | schedule.usable
+    # The levels carry the stores past midnight, but for a machine that cannot stop at will, and a store that
+    # is filled in whole runs. Those look a day further.
     bound = any(
         m.unit_count and (m.min_up_hours or m.min_down_hours or m.ramp_kw_per_minute) for m in site.machines
-    )
+    ) or any(load.unit_count and load.committable for load in site.needs)
     ahead_steps, days = round(24 / site.calendar.step_hours) if bound else 0, list(timeline.days.values())
     at_once = DAYS_WITH_SETS if any(each.unit_count for each in site.generators) else 1
     for index in range(0, len(days), at_once):
         first, stop = days[index][0], days[min(index + at_once, len(days)) - 1][-1] + 1
         end = min(stop + ahead_steps, len(timeline))
-        closing = trajectory.cyclic and end == len(timeline)
         values = {
-            s.name: _on_trajectory(site, s, trajectory.usable[s.name][end - 1], shortage_price, closing)
+            s.name: _on_trajectory(site, s, usable[s.name][end - 1], shortage_price, closing=False)
             for s in site.stores
         }
         window = DayWindow(
@@ -169,7 +200,8 @@ def _windows(
             site.load.unserved_cost_per_kwh,
             peaks_kw,
             stop=end,
-            terminal_values=values,
+            terminal_values=values if end < len(timeline) else dict(last_values),
+            wear_prices=day_constraints.wear_prices,
         )
         yield day_constraints.window(window)
 

@@ -31,9 +31,9 @@ SHORT_SHARE = 0.5  # of the cost of unserved energy, for each kWh of reserve tha
 
 
 def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw: float) -> Conditions:
-    """The same, with the series that the constraints need."""
+    """The same, with the series that the constraints need. They may have more axes after the steps'."""
     need_kw = reserve.need_kw(site, state, scenario.series[LOAD], scenario.series)
-    need_kw[0] = max(need_kw[0], present_need_kw)
+    need_kw[0] = np.maximum(need_kw[0], present_need_kw)
     room_kw = reserve.standing_kw(site, state, scenario.series) - need_kw
     for battery in state.working(site.batteries):  # its BMS's present limit says little of later steps
         room_kw[1:] += battery.rated_kw - battery.present_range_kw(state.assets[battery.name]).high_kw
@@ -46,7 +46,7 @@ def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw
         called_kw = (
             whole_kw if len(sizes_kw) == 1 else np.maximum(called_kw, np.minimum(whole_kw, min(sizes_kw)))
         )
-    formed = np.ones(len(room_kw)) - reserve.lacks_former(site, state, scenario.series)
+    formed = np.ones_like(room_kw) - reserve.lacks_former(site, state, scenario.series)
     added = {ROOM: np.maximum(room_kw, -all_kw), UNCALLED: -called_kw, FORMED: formed}
     return replace(scenario, series=scenario.series | added)
 

@@ -42,6 +42,7 @@ class _StudyConstraints(DayConstraints):
     def __init__(self, relaxation: Relaxation, aims: Aims) -> None:
         conditions = relaxation.trajectory.conditions
         self._relaxation, self._limits, self._price = relaxation, aims.limits, aims.excess_price
+        self.wear_prices = relaxation.wear_prices
         self._left = [limit.allowed(conditions) for limit in aims.limits]
         self._month_weights = month_weights(conditions.timeline)
         self._day_shares = day_shares(conditions.timeline)
@@ -61,7 +62,6 @@ class _StudyConstraints(DayConstraints):
     def window(self, window: DayWindow) -> DayWindow:
         return replace(
             window,
-            wear_prices=self._relaxation.wear_prices,
             month_weights=self._month_weights,
             day_shares=self._day_shares,
         )

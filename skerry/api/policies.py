@@ -105,7 +105,8 @@ class Contest:
     def _run(self, policy: str, advance: OnFraction) -> PolicyRun:
         advance(0.0)
         if policy == "perfect":
-            dispatch = perfect_dispatch(self.inputs.site, self.inputs.conditions(self.timeline), advance)
+            conditions = self.inputs.conditions(self.timeline)
+            dispatch = perfect_dispatch(self.inputs.site, conditions, self.prices, advance)
             return PolicyRun(dispatch, owner_totals(dispatch, self.prices))
         if policy == "cycle-charging":
             return self._cycle_charging(advance)

@@ -150,6 +150,12 @@ class Machine(RatedAsset):
         """One unit's upkeep, and its share of the next replacement."""
         return self.upkeep_per_use + self.implied_wear
 
+    @property
+    def idling_cost_per_hour(self) -> float:
+        """What one unit costs for being on, whatever its power."""
+        fuel = self.fuel_curve
+        return fuel.idle_litres_per_hour * fuel.price_per_litre + self.running_cost_per_hour
+
     def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
         running_cost = self.sign * self.running_cost_per_hour / self.unit_kw
         return super().cost_per_kwh(values, hydrogen_per_kg) + running_cost
