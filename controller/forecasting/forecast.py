@@ -32,6 +32,7 @@ class Forecast:
     scenarios: list[tuple[float, Conditions]]  # with their probabilities, the likeliest first
     low: dict[str, Floats]  # the range that held on 80% of past days
     high: dict[str, Floats]
+    paths: dict[str, Floats]  # by past day and step: what is expected, with that day's errors
     learning: dict[str, Grounds] = field(default_factory=dict)  # of what still rests on assumptions
 
     @property
@@ -90,6 +91,7 @@ def forecast(site: Site, history: History, known: KnownInputs) -> Forecast:
         scenarios=sorted(scenarios, key=lambda scenario: -scenario[0]),
         low={key: quantity.within(ordered[key][tail]) for key, quantity in quantities.items()},
         high={key: quantity.within(ordered[key][-1 - tail]) for key, quantity in quantities.items()},
+        paths={key: quantity.within(quantity.sustained_errors) for key, quantity in quantities.items()},
         learning={key: q.grounds for key, q in quantities.items() if q.grounds and q.grounds.assumed_share},
     )
 

@@ -106,8 +106,10 @@ def with_outages(
         for probability, each in forecast.scenarios
         for share, branch in zip(shares, branches, strict=True)
     ]
+    known = {name + AVAILABLE: np.append(now[name], ~unsupplied[1:])[None] for name in records}
     return replace(
         forecast,
+        paths=stormed(forecast.paths) | known,
         expected=Conditions(timeline, stormed(forecast.expected.series) | branches[int(np.argmax(shares))]),
         scenarios=sorted(scenarios, key=lambda scenario: -scenario[0]),
         low=stormed(forecast.low),

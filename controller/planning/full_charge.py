@@ -1,25 +1,25 @@
-"""A battery's periodic full charge, as a reserve that is to be held at one moment.
+"""A battery's periodic full charge, as a value on what it holds at one moment.
 
 That moment is in the last day before it falls due, where sun and wind will have done most of the work.
 """
 
 import numpy as np
 
-from controller.planning.battery_reserve import ReserveCurve
 from plant.conditions import LOAD, Conditions
 from plant.site import Site
 from plant.state import State
-from plant.timeline import HOUR_S
+from plant.timeline import HOUR_S, Floats
 
 EARLY_HOURS = 24
 MARGIN = 1.5  # times the dearest supply, to pay for a start as well
 MAX_SHARE_OF_SHEDDING = 0.5  # nobody is shed for it
 
 
-def full_charges(site: Site, state: State, expected: Conditions) -> dict[str, ReserveCurve]:
-    timeline, curves = expected.timeline, {}
+def full_charges(site: Site, state: State, expected: Conditions) -> dict[str, Floats]:
+    """By battery and step, the value of each kWh that it holds as the step ends."""
+    timeline, found = expected.timeline, {}
     for battery in (each for each in site.batteries if each.full_charge_days):
-        values = np.zeros((len(timeline), 1))
+        values = np.zeros(len(timeline))
         ends_hours = (timeline.edges[1:] - timeline.edges[0]) / HOUR_S
         due_hours = battery.hours_to_full_charge(state.assets[battery.name])
         if state.working([battery]) and due_hours <= ends_hours[-1]:
@@ -34,8 +34,8 @@ def full_charges(site: Site, state: State, expected: Conditions) -> dict[str, Re
             late = steps[-1] if due_hours >= ends_hours[0] else steps[0]
             step = steps[sunny][np.argmax(surplus_kwh[steps[sunny]])] if sunny.any() else late
             values[step] = _worth_per_kwh(site, expected) / battery.charge_efficiency
-        curves[f"full {battery.name}"] = ReserveCurve(np.array([0.0, 1.0]), values, battery.name)
-    return curves
+        found[battery.name] = values
+    return found
 
 
 def _worth_per_kwh(site: Site, expected: Conditions) -> float:

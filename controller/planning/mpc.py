@@ -1,9 +1,10 @@
 """Economic model-predictive control: a MILP over the horizon, solved again as each step begins.
 
-minimise  E[operating cost + the reserves' costs − the stores' terminal value]
+minimise  the first step's cost + its cost-to-go + E[later steps' cost − the stores' terminal value]
 
 It is a two-stage stochastic programme. The first step and the prices to be announced are the first stage,
-and are the same in every scenario. Unit commitment is whole in that step, and relaxed after it.
+and are the same in every scenario. Unit commitment is whole in that step. The cost-to-go sees it whole in
+the later ones, where the MILP has it relaxed.
 """
 
 import math
@@ -19,11 +20,10 @@ from controller.forecasting.outages import Announcement, learn_outages, with_out
 from controller.forecasting.price_response import PriceResponse, correction, learn_response
 from controller.plan import Plan, PlanStep
 from controller.planning.analogue_days import analogue_days
-from controller.planning.battery_reserve import surge_reserve
+from controller.planning.cost_to_go import Prospects, outlook
 from controller.planning.full_charge import full_charges
 from controller.planning.last_resort import bill_weight, interruption_premium
-from controller.planning.outage_reserve import outage_reserve
-from controller.planning.peak_charge import foreseen_peaks_kw
+from controller.planning.peak_charge import foreseen_peaks_kw, free_import_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
 from controller.planning.running_reserve import above_buffer
 from controller.planning.scenario_model import Scenarios, Situation
@@ -37,6 +37,7 @@ from plant.timeline import HOUR_S, Timeline
 INTEGER_STEPS = 1  # only the first is carried out, and each one more multiplies the search
 FINE_STEPS = 4  # at the site's own length, so that an ageing plan can still be followed closely
 STEP_HOURS_BY_LEAD = ((6, 1), (24, 2), (48, 4), (168, 6))  # up to so many hours ahead, steps this long
+LATTICE_HOURS_BY_LEAD = ((24, 1), (48, 2), (168, 3))  # finer, since a set runs for whole steps
 MIN_STEP_S = 60  # a shorter first step would scale the model badly
 
 
@@ -64,15 +65,18 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
     records = learn_outages(site, request.history)
     outcomes = with_outages(site, outcomes, records, request.known.live, request.announced)
     peaks_kw = foreseen_peaks_kw(site, analogues, fine)
-    final_import_kw = _free_import_kw(site, state, peaks_kw, fine.edges[-1])
-    first_import_kw = _free_import_kw(site, state, peaks_kw, request.time)
-    timeline = _coarsen(site, fine, request.time)
-    cases = [
-        (probability, with_reserve(site, state, each.resampled(timeline), request.need_kw))
-        for probability, each in outcomes.scenarios
-    ]
-    scenarios = Scenarios.of(cases)
+    final_import_kw = free_import_kw(site, state, peaks_kw, fine.edges[-1])
     premium = interruption_premium(site, state, outcomes.expected.series)
+    curves = terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw)
+    prospects = Prospects(outcomes, records, curves, peaks_kw, premium, request.need_kw)
+    ahead = outlook(site, state, _coarsen(site, fine, request.time, LATTICE_HOURS_BY_LEAD), prospects)
+    timeline = _coarsen(site, fine, request.time, STEP_HOURS_BY_LEAD)
+    cases = []
+    for probability, each in outcomes.scenarios if _needs_scenarios(site) else [(1.0, outcomes.likeliest)]:
+        case = with_reserve(site, state, each.resampled(timeline), request.need_kw)
+        schedule = ahead.schedule(site, timeline, binding=each is outcomes.likeliest)
+        cases.append((probability, replace(case, series=case.series | schedule)))
+    scenarios = Scenarios.of(cases)
     situation = Situation(
         Conditions(timeline, scenarios.extremes),
         state,
@@ -82,12 +86,9 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         interruption_premium=premium,
         bill_weight=bill_weight(site, premium) * response.mean / response.low,
         scenarios=scenarios,
-        terminal_values=terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw),
-        reserves={
-            "surge": surge_reserve(site, state, timeline, analogues, first_import_kw),
-            "outage": outage_reserve(site, state, cases[0][1], analogues, records),
-            **full_charges(site, state, cases[0][1]),
-        },
+        terminal_values=curves,
+        cost_to_go=ahead.cost_to_go,
+        full_charges=full_charges(site, state, cases[0][1]),
     )
     if models is None or site is not whole:  # the guard's buffer moves a floor, which is built into a model
         models = KeptModels()
@@ -98,6 +99,17 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
     )
     plan.check(site)
     return plan
+
+
+def _needs_scenarios(site: Site) -> bool:
+    """Whether the first step bears on anything that the cost-to-go does not follow exactly."""
+    return bool(
+        len(site.stores) > min(len(site.batteries), 1)
+        or site.flexible_loads
+        or site.adlc
+        or site.rtp
+        or any(grid.peak_charge_per_kw for grid in site.grids)
+    )
 
 
 def _as_customers_answer(site: Site, request: PlanRequest, responsiveness: float) -> tuple[Site, PlanRequest]:
@@ -118,30 +130,17 @@ def _as_customers_answer(site: Site, request: PlanRequest, responsiveness: float
     )
 
 
-def _coarsen(site: Site, fine: Timeline, time: float) -> Timeline:
+def _coarsen(site: Site, fine: Timeline, time: float, hours_by_lead: Sequence[tuple[int, int]]) -> Timeline:
     """Longer steps further ahead, on the local clock so that none straddles midnight."""
     fine_steps, edges = max(FINE_STEPS, site.announced_steps), []
     for index, (start, hour) in enumerate(zip(fine.starts, fine.hours_of_day.tolist(), strict=True)):
         lead_hours = (start - fine.starts[0]) / HOUR_S
-        step_hours = next(hours for until, hours in STEP_HOURS_BY_LEAD if lead_hours < until)
+        step_hours = next(hours for until, hours in hours_by_lead if lead_hours < until)
         new_day = index and hour < fine.hours_of_day[index - 1]  # where summer time skips midnight
         if index <= fine_steps or hour % step_hours == 0 or new_day:
             edges.append(start)
     edges[0] = max(min(time, fine.edges[1] - MIN_STEP_S), edges[0])  # only what is left of this step
     return Timeline(fine.calendar, np.array([*edges, fine.edges[-1]]))
-
-
-def _free_import_kw(
-    site: Site, state: State, peaks_kw: dict[tuple[str, str], float], time: float
-) -> dict[str, float]:
-    month, free_kw = site.calendar.month(time), {}
-    for grid in site.grids:
-        paid_kw = state.assets[grid.name].month_peak_kw if month == state.month else 0.0
-        foreseen_kw = peaks_kw.get((grid.name, month), 0.0)
-        free_kw[grid.name] = (
-            max(paid_kw, foreseen_kw) if grid.peak_charge_per_kw else grid.power_range_kw.high_kw
-        )
-    return free_kw
 
 
 def _plan_step(site: Site, situation: Situation, answer: PlanAnswer, step: int, whole: Site) -> PlanStep:
@@ -162,7 +161,7 @@ def _plan_step(site: Site, situation: Situation, answer: PlanAnswer, step: int, 
         energy_value=answer.power_duals[step] / hours,
         hydrogen_value=answer.hydrogen_duals[step] / hours if site.tanks else 0.0,
         stored_values={name: duals[step] for name, duals in answer.store_duals.items()},
-        free_import_kw=_free_import_kw(site, state, situation.foreseen_peaks_kw, start),
+        free_import_kw=free_import_kw(site, state, situation.foreseen_peaks_kw, start),
         grids_down=[grid.name for grid in site.grids if not grid.share_up(values)],
         lacks_former=not values[FORMED],
         lacks_reserve=values[ROOM] < 0,

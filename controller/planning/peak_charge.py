@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.planning.analogue_days import AnalogueDays
 from plant.site import Site
+from plant.state import State
 from plant.timeline import Floats, Timeline
 
 PEAK_LEVELS = 24  # the caps that are tried, which gives the peak to about 4% of the highest demand
@@ -46,3 +47,17 @@ def _daily_needs_kw(site: Site, net_kw: Floats) -> Floats:
     depth_kwh = drawn_kwh - np.minimum(np.minimum.accumulate(drawn_kwh, axis=1), 0)
     fails = ((depth_kwh > energy_kwh) | (above_kw > power_kw)).reshape(PEAK_LEVELS, -1, 24).any(axis=2)
     return np.asarray(caps_kw[np.minimum(fails.sum(axis=0), PEAK_LEVELS - 1)])
+
+
+def free_import_kw(
+    site: Site, state: State, peaks_kw: dict[tuple[str, str], float], time: float
+) -> dict[str, float]:
+    """By grid, the import at this time that adds nothing to the peak charge."""
+    month, free_kw = site.calendar.month(time), {}
+    for grid in site.grids:
+        paid_kw = state.assets[grid.name].month_peak_kw if month == state.month else 0.0
+        foreseen_kw = peaks_kw.get((grid.name, month), 0.0)
+        free_kw[grid.name] = (
+            max(paid_kw, foreseen_kw) if grid.peak_charge_per_kw else grid.power_range_kw.high_kw
+        )
+    return free_kw

@@ -1,16 +1,17 @@
-"""The planner's model: the plant's blocks and the hedges, compiled once for all the plans that it fits."""
+"""The planner's model: the plant's blocks and the cost-to-go, compiled once for all plans that it fits."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from controller.planning.battery_reserve import ReserveCurve, reserve_cost
+from controller.planning.first_step import cost_to_go
 from controller.planning.running_reserve import turn_taking_cost
 from controller.planning.scenario_model import ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
 from plant.conditions import Conditions
 from plant.optimisation.blocks import Term
+from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import running_reserve_cost
 from plant.optimisation.template import Recording, shape_of
@@ -34,18 +35,23 @@ class PlanningModel:
     def __init__(self, site: Site, situation: Situation) -> None:
         recording = Recording(situation)
         model = PlantModel(recording.root, site, recording.window)
-        for store in site.stores:
+        # With a horizon of one step, the cost-to-go is the batteries' terminal value.
+        for store in (each for each in site.stores if len(situation.steps) > 1 or each not in site.batteries):
             model.window.fact(partial(_tiers, store.name))
             numbers = model.window.each_given(partial(_curve, store.name))
             model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
-        hedges = sum(reserve_cost(model, name, partial(_reserve, name)) for name in situation.reserves)
-        hedges += _waiting_cost(model)
+        later = cost_to_go(model) + schedule_cost(model, first=1) + _waiting_cost(model)
+        for name in situation.full_charges:
+            values = model.window.each_given(partial(_full_charge, name))
+            later -= sum(
+                value * kwh for value, kwh in zip(values[1:], model.flows[name].usable[1:], strict=True)
+            )
         rules = running_reserve_cost(model) + turn_taking_cost(model)
         self._places = model.trajectory.mapped(recording.output)
         self._valued = [store.name for store in site.stores if model.flows[store.name].balances]
         priced = [each for name in self._valued for each in model.flows[name].balances]
         priced += model.power_balances + model.hydrogen_balances
-        self._model = ScenarioModel(recording, model.objective + hedges + rules, _first_stage(model), priced)
+        self._model = ScenarioModel(recording, model.objective + later + rules, _first_stage(model), priced)
 
     def fits(self, situation: Situation) -> bool:
         return self._model.fits(situation)
@@ -86,8 +92,8 @@ def _curve(store: str, situation: Situation) -> list[float]:
     return [number for tier in situation.terminal_values[store] for number in tier]
 
 
-def _reserve(name: str, situation: Situation) -> ReserveCurve:
-    return situation.reserves[name]
+def _full_charge(battery: str, situation: Situation) -> list[float]:
+    return list(situation.full_charges[battery])
 
 
 def _waiting_cost(model: PlantModel) -> Term:

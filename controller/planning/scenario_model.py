@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import Reals, Var
 
-from controller.planning.battery_reserve import ReserveCurve
+from controller.planning.cost_to_go import CostToGo
 from plant.conditions import EXPORT_PRICE, Conditions
 from plant.optimisation.blocks import Term, Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
@@ -48,7 +48,8 @@ class Situation(Window):
 
     scenarios: Scenarios
     terminal_values: dict[str, ValueCurve] = field(default_factory=dict)
-    reserves: dict[str, ReserveCurve] = field(default_factory=dict)  # by what each is kept against
+    cost_to_go: CostToGo | None = None
+    full_charges: dict[str, Floats] = field(default_factory=dict)  # by battery and step
 
     def series(self, key: str) -> Floats:
         return self.scenarios.series[key]

@@ -10,7 +10,6 @@ where P is counted over the analogue days, and changes only at the site's own co
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +20,7 @@ from controller.planning.last_resort import interruption_premium
 from plant.assets.base.committable import Machine
 from plant.assets.base.storage import Storage, usable_capacity, usable_in
 from plant.conditions import EXPORT_PRICE, LOAD
+from plant.optimisation.commitment.merit_order import Offer
 from plant.optimisation.model import ValueCurve
 from plant.site import Site
 from plant.state import State
@@ -38,15 +38,6 @@ KEEPING = 0.99  # of two equal uses, the sooner is the surer
 MAX_SHARE_OF_SHORTAGE = 0.9  # load is never shed now to guard against shedding later
 
 
-@dataclass(frozen=True)
-class Option:
-    """A way to add power to the bus. For a flexible load, that is not to run."""
-
-    cost_per_kwh: Floats | float
-    power_kw: Floats | float
-    takes: bool = False
-
-
 def terminal_values(
     site: Site, state: State, analogues: AnalogueDays, horizon_hours: int, peaks_kw: dict[str, float]
 ) -> dict[str, ValueCurve]:
@@ -56,15 +47,15 @@ def terminal_values(
     }
     if any(count != site.assets[name].unit_count for name, count in working.items()):
         site = site.with_units(working)
-    options = _bought_options(site, state, analogues, peaks_kw)
+    offers = _bought_offers(site, state, analogues, peaks_kw)
     curves: dict[str, ValueCurve] = {store.name: [(0.0, 0.0)] for store in site.stores}
     for load in (each for each in site.needs if each.unit_count):
         stores = site.stores_filled_by(load)
-        curves |= _as_curves(stores, _product_values(site, analogues, options, load, usable_capacity(stores)))
-    options += [_need_option(site, load, analogues.net_kw) for load in site.needs if load.unit_count]
+        curves |= _as_curves(stores, _product_values(site, analogues, offers, load, usable_capacity(stores)))
+    offers += [_need_offer(site, load, analogues.net_kw) for load in site.needs if load.unit_count]
     hydrogen_per_kg = 0.0
     if site.tanks:
-        values = _hydrogen_values(site, analogues, options)
+        values = _hydrogen_values(site, analogues, offers)
         curves |= _as_curves(site.tanks, values)
         held_kg = usable_in(site.tanks, state)
         tier = np.searchsorted(TIER_EDGES[1:-1] * usable_capacity(site.tanks), held_kg)
@@ -73,10 +64,10 @@ def terminal_values(
         for machine in site.machines:
             cost = machine.cost_per_kwh(analogues.series, hydrogen_per_kg)
             if machine.draws_only and not machine.need_kw:
-                options.append(Option(cost, _appetite_kw(machine, analogues.net_kw), takes=True))
+                offers.append(Offer(cost, _appetite_kw(machine, analogues.net_kw), takes=True))
             elif machine.supplies and not machine.buys_energy:
-                options.append(Option(cost, machine.rated_kw))
-        curves |= _as_curves(site.batteries, _battery_values(site, analogues, options, horizon_hours % 24))
+                offers.append(Offer(cost, machine.rated_kw))
+        curves |= _as_curves(site.batteries, _battery_values(site, analogues, offers, horizon_hours % 24))
     for battery in site.batteries:
         if battery.unit_count and battery.soc_target is not None:
             target_kwh = battery.soc_target * battery.capacity - battery.floor
@@ -102,32 +93,30 @@ def _as_curves(stores: Sequence[Storage], values: Floats) -> dict[str, ValueCurv
     }
 
 
-def _bought_options(
+def _bought_offers(
     site: Site, state: State, analogues: AnalogueDays, peaks_kw: dict[str, float]
-) -> list[Option]:
+) -> list[Offer]:
     """Everything but the stores and the hydrogen machines."""
-    options = [
-        Option(engine.cost_per_kwh(analogues.series, 0), engine.rated_kw) for engine in site.generators
-    ]
+    offers = [Offer(engine.cost_per_kwh(analogues.series, 0), engine.rated_kw) for engine in site.generators]
     for grid in site.grids:
         price, (low_kw, high_kw) = grid.cost_per_kwh(analogues.series, 0), grid.power_range_kw
         free_kw = min(peaks_kw[grid.name], high_kw)
-        options.append(Option(price, free_kw))
+        offers.append(Offer(price, free_kw))
         if free_kw < high_kw:
-            options.append(
-                Option(
+            offers.append(
+                Offer(
                     price + grid.peak_charge_per_kw / _spell_hours(analogues.net_kw - free_kw),
                     high_kw - free_kw,
                 )
             )
         if low_kw:
-            options.append(Option(analogues.series[grid.name + EXPORT_PRICE], -low_kw, takes=True))
+            offers.append(Offer(analogues.series[grid.name + EXPORT_PRICE], -low_kw, takes=True))
     if adlc := site.adlc:
         share = sum(group.share for group in adlc.groups.values())
         cut_kwh = share * adlc.max_hours_per_day * analogues.series[LOAD].reshape(-1, 24).mean(axis=1)
         cost = site.interruption_cost_per_kwh + interruption_premium(site, state, analogues.series)
-        options.append(Option(cost, _spread(cut_kwh, analogues.net_kw)))
-    return options
+        offers.append(Offer(cost, _spread(cut_kwh, analogues.net_kw)))
+    return offers
 
 
 def _spell_hours(beyond_kw: Floats) -> int:
@@ -150,28 +139,28 @@ def _appetite_kw(machine: Machine, net_kw: Floats) -> Floats | float:
     return np.minimum(_spread(machine.steady_kwh_per_day, -net_kw), machine.rated_kw)
 
 
-def _need_option(site: Site, load: Machine, net_kw: Floats) -> Option:
+def _need_offer(site: Site, load: Machine, net_kw: Floats) -> Offer:
     """As much of a day's need as its store holds can wait for the hours of surplus."""
     waiting = min(usable_capacity(site.stores_filled_by(load)) / (24 * load.need_kw), 1.0)
-    return Option(
+    return Offer(
         load.need_cost_per_kwh,
         waiting * _appetite_kw(load, net_kw) + (1 - waiting) * load.need_kw,
         takes=True,
     )
 
 
-def _net_kw(net_kw: Floats, options: list[Option], value_per_kwh: Floats) -> Floats:
-    """By value and hour: what is still needed once every option that is cheaper has been used."""
+def _net_kw(net_kw: Floats, offers: list[Offer], value_per_kwh: Floats) -> Floats:
+    """By value and hour: what is still needed once every offer that is cheaper has been used."""
     needed_kw = np.tile(net_kw, (len(value_per_kwh), 1))
-    for option in options:
-        used = option.cost_per_kwh < value_per_kwh[:, None]
-        needed_kw += option.power_kw * (float(option.takes) - used)
+    for offer in offers:
+        used = offer.cost_per_kwh < value_per_kwh[:, None]
+        needed_kw += offer.power_kw * (float(offer.takes) - used)
     return needed_kw
 
 
-def _costs(options: list[Option]) -> Floats:
+def _costs(offers: list[Offer]) -> Floats:
     """The costs at which a choice changes."""
-    costs = [np.sort(np.atleast_1d(option.cost_per_kwh)) for option in options]
+    costs = [np.sort(np.atleast_1d(offer.cost_per_kwh)) for offer in offers]
     return np.array([each[int(share * len(each))] for each in costs for share in (0.1, 0.5, 0.9)])
 
 
@@ -194,21 +183,21 @@ def _probability_of_emptying(
     )
 
 
-def _battery_values(site: Site, analogues: AnalogueDays, options: list[Option], first_hour: int) -> Floats:
+def _battery_values(site: Site, analogues: AnalogueDays, offers: list[Offer], first_hour: int) -> Floats:
     battery = max(site.batteries, key=lambda each: each.capacity)  # it stands for them all
     fill, drain, wear = battery.charge_efficiency, battery.discharge_efficiency, battery.wear_per_kwh
-    power_kw, costs = sum(each.rated_kw for each in site.batteries), _costs(options)
+    power_kw, costs = sum(each.rated_kw for each in site.batteries), _costs(offers)
     most = MAX_SHARE_OF_SHORTAGE * max(site.shortage_value(battery) - wear * drain, 0.0)
     tried, widths = _steps_of_value(np.concatenate((costs / fill, (costs - wear) * drain)), most)
-    given_kw = np.clip(_net_kw(analogues.net_kw, options, tried / drain + wear), 0, power_kw)
-    taken_kw = np.clip(-_net_kw(analogues.net_kw, options, tried * fill), 0, power_kw)
+    given_kw = np.clip(_net_kw(analogues.net_kw, offers, tried / drain + wear), 0, power_kw)
+    taken_kw = np.clip(-_net_kw(analogues.net_kw, offers, tried * fill), 0, power_kw)
     starts = np.arange(first_hour, len(analogues.net_kw), 24)
     flows = taken_kw * fill - given_kw / drain
     emptying = _probability_of_emptying(flows, starts, BATTERY_LOOKS_HOURS, usable_capacity(site.batteries))
     return np.asarray(KEEPING * (widths @ emptying))
 
 
-def _hydrogen_values(site: Site, analogues: AnalogueDays, options: list[Option]) -> Floats:
+def _hydrogen_values(site: Site, analogues: AnalogueDays, offers: list[Offer]) -> Floats:
     sale_price = site.hydrogen_price_per_kg
     values = np.full(len(TIER_EDGES) - 1, sale_price)
     cells = [cell for cell in site.hydrogen_consumers if cell.unit_count]
@@ -216,17 +205,17 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, options: list[Option])
         return np.asarray(KEEPING * values)
     kwh_per_kg = site.tanks[0].bus_kwh_per_unit(cells)
     most = max(MAX_SHARE_OF_SHORTAGE * site.load.unserved_cost_per_kwh * kwh_per_kg - sale_price, 0.0)
-    tried, widths = _steps_of_value(_costs(options) * kwh_per_kg - sale_price, most)
+    tried, widths = _steps_of_value(_costs(offers) * kwh_per_kg - sale_price, most)
     tried += sale_price
     nets_kw = [analogues.series[LOAD] - share * analogues.renewable_kw for share, _, _ in SEASONS]
-    lefts_kw = _after_batteries(site, np.vstack([_net_kw(kw, options, tried / kwh_per_kg) for kw in nets_kw]))
+    lefts_kw = _after_batteries(site, np.vstack([_net_kw(kw, offers, tried / kwh_per_kg) for kw in nets_kw]))
     for (_, days, probability), net_kw, left_kw in zip(
         SEASONS, nets_kw, np.split(lefts_kw, len(SEASONS)), strict=True
     ):
         burnt_kw = np.clip(left_kw, 0, sum(cell.rated_kw for cell in cells))
         flows = -_by_day(burnt_kw) / kwh_per_kg
         for maker in site.hydrogen_producers:
-            cheap_kw = -_net_kw(net_kw, options, maker.cost_per_kwh(analogues.series, tried))
+            cheap_kw = -_net_kw(net_kw, offers, maker.cost_per_kwh(analogues.series, tried))
             fed_kw = np.clip(np.minimum(-left_kw, cheap_kw), 0, maker.rated_kw)
             flows += np.minimum(_by_day(fed_kw), maker.max_kwh_per_day) * maker.hydrogen_kg_per_kwh
             left_kw = left_kw + fed_kw
@@ -238,10 +227,10 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, options: list[Option])
 
 
 def _product_values(
-    site: Site, analogues: AnalogueDays, options: list[Option], load: Machine, capacity_kwh: float
+    site: Site, analogues: AnalogueDays, offers: list[Offer], load: Machine, capacity_kwh: float
 ) -> Floats:
-    tried, widths = _steps_of_value(_costs(options), MAX_SHARE_OF_SHORTAGE * load.need_cost_per_kwh)
-    spare_kw = -_after_batteries(site, _net_kw(analogues.net_kw, options, tried))
+    tried, widths = _steps_of_value(_costs(offers), MAX_SHARE_OF_SHORTAGE * load.need_cost_per_kwh)
+    spare_kw = -_after_batteries(site, _net_kw(analogues.net_kw, offers, tried))
     flows = _by_day(np.clip(spare_kw, 0, load.rated_kw) - load.need_kw)
     emptying = _probability_of_emptying(flows, np.arange(flows.shape[1]), PRODUCT_LOOKS_DAYS, capacity_kwh)
     return np.asarray(KEEPING * (widths @ emptying))
