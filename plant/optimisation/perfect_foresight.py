@@ -177,7 +177,9 @@ def _windows(
         s.name: _on_trajectory(site, s, trajectory.usable[s.name][-1], shortage_price, closing=True)
         for s in site.stores
     }
-    schedule = best_schedule(site, state, trajectory, given, last_values, day_constraints.wear_prices)
+    wear_prices = day_constraints.wear_prices
+    shed_per_kwh = site.load.unserved_cost_per_kwh + day_constraints.shortage_premium
+    schedule = best_schedule(site, state, trajectory, given, last_values, wear_prices, shed_per_kwh)
     given, usable = replace(given, series=given.series | schedule.series), trajectory.usable | schedule.usable
     # The levels carry the stores past midnight, but for a machine that cannot stop at will, and a store that
     # is filled in whole runs. Those look a day further.
@@ -201,7 +203,7 @@ def _windows(
             peaks_kw,
             stop=end,
             terminal_values=values if end < len(timeline) else dict(last_values),
-            wear_prices=day_constraints.wear_prices,
+            wear_prices=wear_prices,
         )
         yield day_constraints.window(window)
 

@@ -2,6 +2,7 @@
 
 Σ (run[m, t] + spare[m, t]) + batteries and grids + lack[t] ≥ need[t] + flexible loads' draw[t]
 min_load × (run[m, t] + spare[m, t]) ≤ run[m, t]
+Σ run[m, t] − all that is charged, drawn or sold[t] ≤ demand[t] × the count of sets on line[t]
 
 | Symbol      | Unit | Is                                                                          |
 | spare[m, t] | kW   | What is on line of machine m beyond its output. It burns idle fuel.         |
@@ -18,7 +19,7 @@ import numpy as np
 from plant import reserve
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
-from plant.conditions import AVAILABLE, PEAK_LOAD, Conditions
+from plant.conditions import AVAILABLE, LOAD, PEAK_LOAD, Conditions
 from plant.optimisation.blocks import Block, Term, add_constraints, add_up, add_variables
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import ROOM, UNCALLED, with_reserve
@@ -57,7 +58,9 @@ def price_running_reserve(model: PlantModel) -> list[Term]:
     block, steps = model.child("running reserve"), len(window.steps)
     lack_kw = add_variables(block, "lack", [None] * steps)
     model.implicit_cost += window.energy(lack_kw, price)
-    on_line_kw = add_up([lack_kw, *(_on_line_kw(model, block, machine) for machine in site.backups)])
+    by_machine = {machine.name: _on_line_kw(model, block, machine) for machine in site.backups}
+    _serve_only_while_on_line(model, block, by_machine, lack_kw)
+    on_line_kw = add_up([lack_kw, *by_machine.values()])
     shares = [window.values(g.name + AVAILABLE) if g.available else [1.0] * steps for g in site.grids]
     parts = [on_line_kw, [-(1 + site.control.reserve.load) * kw for kw in model.demand_kw]]
     rounding_kw = add_variables(block, "rounding", [0] * steps)
@@ -97,6 +100,31 @@ def _on_line_kw(model: PlantModel, block: Block, machine: Machine) -> list[Term]
         model.uses[name] = model.uses[name] + hours
         model.implicit_cost += machine.upkeep_per_use * hours
     return on_line_kw
+
+
+def _serve_only_while_on_line(
+    model: PlantModel, block: Block, on_line_kw: dict[str, list[Term]], lack_kw: list[Term]
+) -> None:
+    """Without this, a set far larger than the demand would seem to meet it at full-load efficiency."""
+    site, machines = model.site, _idling(model.site)
+    sizes_kw = [each.unit_kw for each in machines]
+    # With real-time prices the demand is a variable, and this would not be linear.
+    if site.rtp or model.window.fact(lambda now: bool(now.series(LOAD).min() >= max(sizes_kw))):
+        return
+    counts = [[kw / each.unit_kw for kw in on_line_kw[each.name]] for each in machines]
+    count = add_up([[kw / min(sizes_kw) for kw in lack_kw], *counts])
+    parts = [model.flows[each.name].power_kw for each in machines]
+    for asset in site.assets.values():
+        flows = model.flows[asset.name]
+        parts.append([-kw for kw in flows.auxiliary_kw])
+        if asset in site.powered and asset.supplies:
+            parts += [flows.power_kw, [-kw for kw in flows.given_kw]]
+        else:
+            parts.append(flows.power_kw)
+    by_step = zip(add_up(parts), model.demand_kw, count, strict=True)
+    add_constraints(
+        block, "serves", (served_kw - demand_kw * on <= 0 for served_kw, demand_kw, on in by_step)
+    )
 
 
 def _rated_kw(model: PlantModel, block: Block, battery: Asset) -> Term:

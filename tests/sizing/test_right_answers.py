@@ -71,10 +71,19 @@ def test_export_that_pays_more_than_import_is_netted_at_the_meter(tmp_path, capi
 
 
 def test_a_note_names_only_the_causes_that_the_site_has(tmp_path):
-    assets = {"diesel": DIESEL | {"idle_litres_per_hour_per_kw": 0.08}}
-    (note,) = (n for n in sized(tmp_path, assets, control=NO_RESERVE).summary["notes"] if "bound" in n)
-    assert "idling" in note
-    assert not any(cause in note for cause in ("minimum", "starts", "floor", "export", "reserve"))
+    assets, series = {"diesel": DIESEL | {"start_cost": 20}}, {"load": [0] * 12 + [5] * 12}
+    notes = sized(tmp_path, assets, series, control=NO_RESERVE).summary["notes"]
+    (note,) = (each for each in notes if "bound" in each)
+    assert "starts" in note
+    assert not any(cause in note for cause in ("minimum", "idling", "floor", "export", "reserve"))
+
+
+@pytest.mark.parametrize("min_load", [0, 0.1, 0.5], ids=["no minimum", "a low minimum", "a dumped minimum"])
+def test_the_bound_counts_the_idling_of_a_set_that_must_run(tmp_path, min_load):
+    diesel = DIESEL | {"unit_kw": 40, "min_load": min_load, "idle_litres_per_hour_per_kw": 0.08}
+    summary = sized(tmp_path, {"diesel": diesel}, {"load": [5] * 24}, control=NO_RESERVE).summary
+    assert summary["fuel_litres"] > 0.08 * 40 * 8760
+    assert summary["gap"] == pytest.approx(0, abs=1e-6)
 
 
 def test_the_base_keeps_what_exists(tmp_path):

@@ -165,9 +165,10 @@ def test_the_dispatch_keeps_every_limit_and_closes_the_cycle(tmp_path, step_minu
     assert summary["gap"] == pytest.approx(1 - summary["bound"] / summary["net_present_cost"], abs=1e-5)
 
 
-def test_more_candidates_find_the_battery_that_a_minimum_load_needs(tmp_path):
-    assets = {"battery": choose(BATTERY, 2, 9_000), "diesel": DIESEL | {"unit_kw": 40, "min_load": 0.5}}
-    site = site_to_size(tmp_path, assets, few_days(2))
+def test_more_candidates_find_the_battery_that_saves_starts(tmp_path):
+    diesel = DIESEL | {"unit_kw": 8, "min_load": 0.5, "start_cost": 2}
+    assets = {"battery": choose(BATTERY, 2, 3_000), "diesel": diesel}
+    site = site_to_size(tmp_path, assets, {"load": [0, 4] * 24})
     alone, several = (skerry.size(site, candidates=count).summary for count in (1, None))
     assert (alone["units"]["battery"], several["units"]["battery"]) == (0, 1)
     assert alone["bound"] == several["bound"] <= several["net_present_cost"] < 0.7 * alone["net_present_cost"]

@@ -43,6 +43,7 @@ def best_schedule(
     given: Conditions,
     last_values: Mapping[str, ValueCurve],
     wear_prices: Mapping[str, float],
+    shed_per_kwh: float,
 ) -> Schedule:
     """`given` has any series of the running reserve. The schedule is empty if it has nothing to switch."""
     state, series = copy.deepcopy(state), {key: values[:, None] for key, values in given.series.items()}
@@ -60,7 +61,7 @@ def best_schedule(
     demand_kw = np.maximum(left_kw, 0.0)
     offers = [Offer(0.0, demand_kw - left_kw)] if left_kw.min() < -SLACK_KW else []
     offers += [Offer(load.need_cost_per_kwh, load.rated_kw) for load in loads]  # to leave its need unmet
-    offers += [*_grid_offers(site, state, relaxed, series), Offer(site.load.unserved_cost_per_kwh, demand_kw)]
+    offers += [*_grid_offers(site, state, relaxed, series), Offer(shed_per_kwh, demand_kw)]
     merit = merit_order(site, state, modes, series, demand_kw, offers, Terms(wear_prices=wear_prices))
     store = (
         Store.of_product(site, loads[0], modes.counts[:, -1])
