@@ -19,7 +19,7 @@ from plant.timeline import HOUR_S, Floats
 FIRM_HOURS = 8  # a fuel cell counts at the power that the tanks could keep up through a night
 CUT_HOURS = 12  # over which a day's interruptions are taken to be spread
 LATER_SHEDDING = 0.999  # for each hour ahead: a shortage that is put off may yet not come
-PEAK_HOURS = 24  # a higher peak brings in energy for about so long
+PEAK_HOURS = 3  # a higher peak may serve only one spell of so long; the MILP knows if it serves more
 TRIED_POWERS = 17
 
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from pyomo.core import Block as PyomoBlock
-from pyomo.core import Reals, quicksum
+from pyomo.core import quicksum
 
 from plant.assets.base.asset import Asset
 from plant.conditions import LOAD
@@ -147,8 +147,8 @@ class PlantModel:
         """Credit what a store holds as a step ends. The curve's values must fall, and the last has no end."""
         block = self.child(f"terminal {store} {step}")
         held = add_variables(block, "held", [amount for amount, _ in curve[:-1]] + [None])
-        held[0].domain = Reals  # a store that was found below its floor may still be there
-        add_constraints(block, "level", [sum(held) - self.flows[store].usable[step] == 0])
+        # Only what is within its band: the rest has a cost of its own, and the two would outweigh shedding.
+        add_constraints(block, "level", [sum(held) - list(self.block_of(store).usable.values())[step] == 0])
         self.cost -= sum(value * amount for (_, value), amount in zip(curve, held, strict=True))
 
     @cached_property

@@ -2,24 +2,30 @@
 
 import pytest
 
+from controller.planning.cost_to_go import LEVELS
 from controller.replay import Replay
 from tests.support import BATTERY, DIESEL, FUEL_CELL, TANK, inputs_of, write_site
 
 
-def planned(folder, assets, day_kw, *, broken=(), start="2025-03-01"):
-    """The plan made at noon after two weeks of one day: each step's powers and usable kWh, by its hour.
-
-    This is the planner's own answer. The rows of `skerry.plan` are the follower's, which would hide shedding.
-    """
+def afternoon(folder, assets, day_kw, *, broken=(), start="2025-03-01"):
+    """A replay from noon to 17:00, after two weeks of one day."""
     inputs = inputs_of(write_site(folder, assets, {"load": day_kw * 16}, start=start))
-    run = Replay(inputs, inputs.load_timeline().part(14 * 24 + 12, 14 * 24 + 13))
+    run = Replay(inputs, inputs.load_timeline().part(14 * 24 + 12, 14 * 24 + 17))
     for name in broken:
         run.supervisor.state.assets[name].in_service = False
-    plan = run.replan(run.read(run.conditions.interval(0))[0])
-    return {
-        inputs.site.calendar.local(step.start).hour: step.setpoints.power_kw | {"held_kwh": step.battery_kwh}
-        for step in plan.steps
-    }
+    return run
+
+
+def planned(folder, assets, day_kw, **more):
+    """Each step's powers in the plan made at noon. The follower's would hide shedding."""
+    run = afternoon(folder, assets, day_kw, **more)
+    return [step.setpoints.power_kw for step in run.replan(run.read(run.conditions.interval(0))[0]).steps]
+
+
+def held_at_five_kwh(folder, assets, **more):
+    run = afternoon(folder, assets, EVENING, **more)
+    run.run()
+    return run.supervisor.state.assets["battery"].stored - 25
 
 
 def battery(held_kwh=0, **more):
@@ -46,16 +52,17 @@ def hydrogen(kw, spare_kg):
 EVENING = [4] * 17 + [12] * 3 + [4] * 4
 TARIFF = [0.19] * 6 + [0.2] * 18
 USUAL_NEED_KWH = 3 * 2 / 0.95
+LEVEL_KWH = 100 / (LEVELS - 1)  # the cost-to-go tells no finer
 
 
 def test_charge_is_held_for_a_worse_evening_than_the_forecast_shows(tmp_path):
-    plan = planned(tmp_path, {"battery": battery(), "grid": grid(10, import_price=TARIFF)}, EVENING)
-    assert plan[16]["held_kwh"] >= 15 - 1e-6  # 1.3 times the load needs 16.8 kWh, which fills two tiers
+    assets = {"battery": battery(), "grid": grid(10, import_price=TARIFF)}
+    assert held_at_five_kwh(tmp_path, assets) >= 15 - 1e-6  # 1.3 times the load needs 16.8 kWh
 
 
 def test_none_is_held_when_firm_power_covers_a_doubled_load(tmp_path):
-    plan = planned(tmp_path, {"battery": battery(), "grid": grid(24, import_price=TARIFF)}, EVENING)
-    assert [plan[hour]["held_kwh"] for hour in range(12, 18)] == pytest.approx([0] * 6, abs=1e-6)
+    assets = {"battery": battery(), "grid": grid(24, import_price=TARIFF)}
+    assert held_at_five_kwh(tmp_path, assets) == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -67,8 +74,8 @@ def test_none_is_held_when_firm_power_covers_a_doubled_load(tmp_path):
 )
 def test_charge_is_held_in_place_of_a_backup_that_cannot_run(tmp_path, backup, failed, broken):
     assets = {"battery": battery(), "grid": grid(10, import_price=TARIFF)}
-    assert planned(tmp_path, assets | backup, EVENING)[16]["held_kwh"] <= USUAL_NEED_KWH + 1e-6
-    assert planned(tmp_path, assets | failed, EVENING, broken=broken)[16]["held_kwh"] >= 15 - 1e-6
+    assert held_at_five_kwh(tmp_path, assets | backup) < USUAL_NEED_KWH + LEVEL_KWH
+    assert held_at_five_kwh(tmp_path, assets | failed, broken=broken) >= 15 - 1e-6
 
 
 @pytest.mark.parametrize("firm_kw", [10, 6])
@@ -76,13 +83,13 @@ def test_charge_is_held_in_place_of_a_backup_that_cannot_run(tmp_path, backup, f
 def test_there_is_a_plan_and_it_sheds_no_load_to_fill_the_reserve(tmp_path, held_kwh, firm_kw):
     # The load takes all that the engine gives, so any charge would have to come from shedding.
     plan = planned(tmp_path, {"battery": battery(held_kwh), "diesel": diesel(firm_kw)}, [10] * 24)
-    served_kw = [step["battery"] + step["diesel"] for step in plan.values()]
+    served_kw = [step["battery"] + step["diesel"] for step in plan]
     assert served_kw == pytest.approx([firm_kw] * len(plan))
 
 
 def test_the_reserve_is_spent_rather_than_load_shed(tmp_path):
     plan = planned(tmp_path, {"battery": battery(26), "diesel": diesel(9)}, [10] * 24)
-    served_kw = [step["battery"] + step["diesel"] for step in plan.values()]
+    served_kw = [step["battery"] + step["diesel"] for step in plan]
     assert served_kw == pytest.approx([10] * len(plan))
 
 
@@ -104,4 +111,4 @@ MID_MONTH, MONTH_END = "2025-03-01", "2025-03-16"  # the plan is made two weeks 
 def test_the_peak_is_never_raised_to_keep_the_reserve(tmp_path, start, charge):
     assets = {"battery": battery(), "grid": grid(40, peak_charge_per_kw=charge)}
     plan = planned(tmp_path, assets, [10] * 24, start=start)
-    assert max(step["grid"] for step in plan.values()) == pytest.approx(10)
+    assert max(step["grid"] for step in plan) == pytest.approx(10)
