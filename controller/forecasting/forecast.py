@@ -52,6 +52,11 @@ class _Quantity:
     def within(self, errors: Floats) -> Floats:
         return np.asarray(np.clip(self.expected + errors, self.lowest, self.highest))
 
+    @property
+    def paths(self) -> Floats:
+        """The errors are centred, since their mean is mostly the season that has moved on."""
+        return self.within(self.sustained_errors - self.sustained_errors.mean(axis=0))
+
 
 def forecast(site: Site, history: History, known: KnownInputs) -> Forecast:
     """`history` must end where the known inputs start."""
@@ -91,7 +96,7 @@ def forecast(site: Site, history: History, known: KnownInputs) -> Forecast:
         scenarios=sorted(scenarios, key=lambda scenario: -scenario[0]),
         low={key: quantity.within(ordered[key][tail]) for key, quantity in quantities.items()},
         high={key: quantity.within(ordered[key][-1 - tail]) for key, quantity in quantities.items()},
-        paths={key: quantity.within(quantity.sustained_errors) for key, quantity in quantities.items()},
+        paths={key: quantity.paths for key, quantity in quantities.items()},
         learning={key: q.grounds for key, q in quantities.items() if q.grounds and q.grounds.assumed_share},
     )
 
