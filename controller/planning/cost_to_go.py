@@ -50,7 +50,6 @@ class Prospects(NamedTuple):
     outages: Mapping[str, OutageRecord]
     terminal_values: dict[str, ValueCurve]
     peaks_kw: dict[tuple[str, str], float]  # by grid and month
-    interruption_premium: float
     present_need_kw: float  # of running reserve
 
 
@@ -97,8 +96,7 @@ def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects) 
 
 def _programme(site: Site, state: State, nodes: Lattice, modes: Modes, prospects: Prospects) -> Programme:
     timeline, terms = nodes.timeline, hydrogen_terms(site, state, prospects.terminal_values)
-    cut_per_kwh = site.interruption_cost_per_kwh + prospects.interruption_premium
-    offered = offers(site, state, nodes, terms, prospects.peaks_kw, cut_per_kwh)
+    offered = offers(site, state, nodes, terms, prospects.peaks_kw)
     series = with_reserve(site, state, Conditions(timeline, nodes.series), prospects.present_need_kw).series
     merit = merit_order(site, state, modes, series, series[LOAD], offered, terms)
     holding = HOLDING_VALUE * np.array(timeline.hours)

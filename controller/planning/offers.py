@@ -1,7 +1,8 @@
 """What the cost-to-go may call on beside sun, wind and the suppliers, at each node of the lattice.
 
-It follows the batteries and the suppliers alone. So each other store, daily allowance and monthly peak is
-given to it as a price and a power, which the MILP then keeps exactly.
+It follows the batteries and the suppliers alone. So each other store, daily market and monthly peak is given
+to it as a price and a power, which the MILP then keeps exactly. Interruptions are not counted on, since the
+day's allowance may be gone by the time that they are needed.
 """
 
 import numpy as np
@@ -17,7 +18,6 @@ from plant.state import State
 from plant.timeline import HOUR_S, Floats
 
 FIRM_HOURS = 8  # a fuel cell counts at the power that the tanks could keep up through a night
-CUT_HOURS = 12  # over which a day's interruptions are taken to be spread
 LATER_SHEDDING = 0.999  # for each hour ahead: a shortage that is put off may yet not come
 PEAK_HOURS = 3  # a higher peak may serve only one spell of so long; the MILP knows if it serves more
 TRIED_POWERS = 17
@@ -40,7 +40,6 @@ def offers(
     nodes: Lattice,
     terms: Terms,
     peaks_kw: dict[tuple[str, str], float],
-    interruption_cost_per_kwh: float,
 ) -> list[Offer]:
     """`peaks_kw` are the foreseen peaks, by grid and month."""
     series, timeline = nodes.series, nodes.timeline
@@ -49,11 +48,6 @@ def offers(
         for grid in site.grids
     }
     found = grid_offers(site, state, series, free_kw, PEAK_HOURS) + _flexible_loads(site, state, nodes, terms)
-    if adlc := site.adlc:
-        share = sum(each.share for each in adlc.groups.values()) * min(
-            adlc.max_hours_per_day / CUT_HOURS, 1.0
-        )
-        found.append(Offer(interruption_cost_per_kwh, share * series[LOAD]))
     lead_hours = (timeline.edges[:-1, None] - timeline.edges[0]) / HOUR_S
     return [*found, Offer(site.load.unserved_cost_per_kwh * LATER_SHEDDING**lead_hours, series[LOAD])]
 

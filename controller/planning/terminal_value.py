@@ -209,7 +209,7 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, offers: list[Offer]) -
     tried += sale_price
     nets_kw = [analogues.series[LOAD] - share * analogues.renewable_kw for share, _, _ in SEASONS]
     lefts_kw = _after_batteries(site, np.vstack([_net_kw(kw, offers, tried / kwh_per_kg) for kw in nets_kw]))
-    for (_, days, probability), net_kw, left_kw in zip(
+    for (share, days, probability), net_kw, left_kw in zip(
         SEASONS, nets_kw, np.split(lefts_kw, len(SEASONS)), strict=True
     ):
         burnt_kw = np.clip(left_kw, 0, sum(cell.rated_kw for cell in cells))
@@ -222,8 +222,19 @@ def _hydrogen_values(site: Site, analogues: AnalogueDays, offers: list[Offer]) -
         emptying = _probability_of_emptying(
             flows, np.arange(flows.shape[1]), days, usable_capacity(site.tanks)
         )
-        values += probability * widths @ emptying
+        values += probability * widths @ emptying * (1.0 if share == 1 else _share_reserved(site))
     return np.asarray(KEEPING * values)
+
+
+def _share_reserved(site: Site) -> Floats:
+    """By tier, how much is not for sale. That is the owner's reserve against the unrecorded."""
+    kept_kg = sum(
+        np.clip(each.sale_floor_kg, each.floor, each.ceiling) - each.floor
+        if each.sale
+        else each.usable_capacity
+        for each in site.tanks
+    )
+    return np.clip((kept_kg / usable_capacity(site.tanks) - TIER_EDGES[:-1]) / np.diff(TIER_EDGES), 0, 1)
 
 
 def _product_values(
