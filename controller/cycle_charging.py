@@ -44,6 +44,18 @@ def setpoints_to_try(site: Site) -> list[float]:
     return sorted({NO_SETPOINT, *(round(low + share * (high - low), 2) for share in TRIED_SHARES)})
 
 
+def charging_pays(site: Site, engine: Machine, demand_kw: float) -> bool:
+    """Whether a demand costs less from full sets and through the battery than from sets that follow it."""
+    battery = max(site.batteries, key=lambda each: each.capacity)
+    per_kwh = engine.fuel_curve.litres_per_kwh * engine.fuel_curve.price_per_litre
+    following_per_hour = (
+        max(engine.sets_for(demand_kw), 1) * engine.idling_cost_per_hour + per_kwh * demand_kw
+    )
+    full_per_kwh = per_kwh + engine.idling_cost_per_hour / engine.unit_kw
+    round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    return (full_per_kwh / round_trip + battery.wear_per_kwh) * demand_kw < following_per_hour
+
+
 @dataclass(frozen=True)
 class CycleCharging:
     """A `Rule`. It remembers nothing: a set that is running below the setpoint is one that is charging."""
@@ -66,7 +78,7 @@ class CycleCharging:
                 sets[free[0].name] = 1
         for machine in machines:
             if sets[machine.name]:
-                _load_fully(allocation, machine, sets[machine.name])
+                load_fully(allocation, machine, sets[machine.name])
         return allocation.setpoints(by_rule.sale_kg_per_hour)
 
     def _is_below_setpoint(self, site: Site, state: State) -> bool:
@@ -109,7 +121,7 @@ def _keep_between_polls(allocation: Allocation, running: list[Machine], sets: di
         wanted_kw -= kept * each.unit_kw
 
 
-def _load_fully(allocation: Allocation, machine: Machine, sets: int) -> None:
+def load_fully(allocation: Allocation, machine: Machine, sets: int) -> None:
     """Raise so many sets as far as there is a use for their power. Sun, wind and the grid are left alone."""
     before_kw, imbalance_kw = dict(allocation.power_kw), abs(allocation.short_kw)
     allocation.set(machine, sets * machine.unit_kw, urgent=True)  # the rule may have started it urgently

@@ -11,6 +11,8 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.allocation import Allocation
+from controller.cycle_charging import load_fully
+from controller.ending_run import ending_runs, has_charged
 from controller.plan import Plan, PlanStep
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
@@ -41,8 +43,11 @@ def follow(allocation: Allocation, plan: Plan, plan_step: PlanStep) -> Setpoints
     site, planned_kw = allocation.site, plan_step.setpoints.power_kw
     for asset in (*site.batteries, *site.grids):
         allocation.set(asset, planned_kw[asset.name])
+    ending = ending_runs(allocation, plan, plan_step)
+    ended = [each.name for each in ending] if ending and has_charged(allocation, plan_step, ending) else []
     for machine in sorted(site.machines, key=lambda each: each.sign):
-        allocation.set(machine, _machine_target_kw(allocation, plan, plan_step, machine))
+        target_kw = 0.0 if machine.name in ended else _machine_target_kw(allocation, plan, plan_step, machine)
+        allocation.set(machine, target_kw)
         if allocation.power_kw[machine.name] and (sets := plan_step.setpoints.sets.get(machine.name, 0)) > 1:
             allocation.hold_on_line(machine, sets)
     allocation.hold_reserve()
@@ -56,6 +61,9 @@ def follow(allocation: Allocation, plan: Plan, plan_step: PlanStep) -> Setpoints
                 move.make()
     _start_loads_on_windfall(allocation, plan_step)
     allocation.keep_lights_on()
+    for machine in ending:
+        if not ended and (running_kw := allocation.power_kw[machine.name]):
+            load_fully(allocation, machine, machine.sets_for(running_kw))
     return allocation.setpoints(plan_step.setpoints.sale_kg_per_hour)
 
 
