@@ -1,4 +1,4 @@
-"""The priority rule, which HOMER calls load following: the baseline, and the fallback when there is no plan.
+"""The priority rule, which HOMER calls load following: the baseline, and the simplest policy.
 
 A surplus charges the battery, then feeds the flexible loads, then is exported or curtailed. A deficit draws
 on the battery, the fuel cell, the grid or generator, then ADLC. Hydrogen above the sale floor is sold.

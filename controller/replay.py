@@ -40,7 +40,7 @@ class Replay:
     timeline: Timeline
     planning: bool = True
     responsiveness: float = 1.0
-    rule: Rule = apply_rule
+    rule: Rule = apply_rule  # without planning; with it, the site's simple policy stands in for a failed plan
     models: KeptModels = field(default_factory=KeptModels)
     failed_plans: int = 0
     supervisor: Supervisor = field(init=False)
@@ -50,7 +50,9 @@ class Replay:
         site.require_installed()
         self.conditions = self.inputs.conditions(self.timeline)
         history = history_before(self.inputs, int(self.timeline.starts[0]))
-        self.supervisor = Supervisor(site, site.initial_state(), history, self.rule)
+        self.supervisor = Supervisor(
+            site, site.initial_state(), history, None if self.planning else self.rule
+        )
         self.score = ForecastScore(self.inputs, self.timeline)
 
     def run(self, progress: OnFraction = ignore_fraction) -> Dispatch:

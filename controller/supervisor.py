@@ -9,7 +9,8 @@ from controller.forecasting.history import History
 from controller.forecasting.known_inputs import KnownInputs
 from controller.plan import Plan, PlanStep
 from controller.planning.mpc import PlanRequest
-from controller.priority_rule import Rule, apply_rule
+from controller.priority_rule import Rule
+from controller.simple_policy import simple_policy
 from plant.conditions import Interval
 from plant.site import Site
 from plant.state import Setpoints, State
@@ -21,9 +22,21 @@ GRACE_S = 300  # a plan is not "previous" while its successor is still being sol
 
 
 class Supervisor:
-    def __init__(self, site: Site, state: State, history: History, rule: Rule = apply_rule) -> None:
-        self.site, self.state, self.history, self.rule = site, state, history, rule
+    def __init__(
+        self, site: Site, state: State, history: History, rule: Rule | None = None, follows_plans: bool = True
+    ) -> None:
+        """`rule` replaces the site's own simple policy. A plan that is not followed is only a forecast."""
+        self.site, self.state, self.history = site, state, history
+        self.given_rule, self.follows_plans = rule, follows_plans
         self.plan: Plan | None = None
+        self._chosen: tuple[int, Rule] | None = None
+
+    @property
+    def rule(self) -> Rule:
+        """What decides with no plan. It is chosen afresh in each step."""
+        if self._chosen is None or self._chosen[0] != self.state.step_start:
+            self._chosen = self.state.step_start, self.given_rule or simple_policy(self.site, self.history)
+        return self._chosen[1]
 
     def begin(self, time: float) -> float | None:
         """Move to `time`, and return the price in force."""
@@ -47,8 +60,8 @@ class Supervisor:
             rtp.announce(self.state, start, step_s, plan_step.setpoints.price if plan_step else None)
 
     def source(self, time: float) -> DecisionSource:
-        """Where decisions come from: a fresh plan, the previous plan, or the priority rule."""
-        plan = self.plan
+        """Where decisions come from: a fresh plan, the previous plan, or the simple policy."""
+        plan = self.plan if self.follows_plans else None
         if plan is None or plan.at(time) is None or time - plan.made_at > TRUSTED_HOURS * HOUR_S:
             return "rules"
         return plan.quality if time < plan.steps[0].end + GRACE_S else "previous"

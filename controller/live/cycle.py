@@ -103,13 +103,13 @@ class LiveController:
 
     def needs_plan(self, time: float) -> bool:
         """Whether a trip or a large surprise calls for a plan before the next is due."""
-        return self._replanning.outdated(time)
+        return self._supervisor.follows_plans and self._replanning.outdated(time)
 
     def plan_request(self, time: float, known: KnownInputs) -> PlanRequest:
         return replace(self._replanning.request(time, known), announced=self._announced)
 
     def follow(self, plan: Plan | None) -> None:
-        """Without a plan, the priority rule stands in."""
+        """Without a plan, the simple policy stands in."""
         self._supervisor.plan = plan
 
     def announce_prices(self, time: float) -> None:

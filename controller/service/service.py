@@ -127,7 +127,7 @@ class Service:
             store.redate(0)  # nothing better will ever be known of an earlier run's undated records
         history = persistence.restore_history(site, store, now, self._stand_ins)
         self.state = persistence.restore_state(site, store)
-        supervisor = Supervisor(site, self.state, history)
+        supervisor = Supervisor(site, self.state, history, follows_plans=site.control.policy == "mpc")
         self._live = LiveController(supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now)
         self._orders = Orders()
         with suppress(ValueError):

@@ -49,6 +49,10 @@ class RunningReserve(Section):
 
 
 class Control(Section):
+    policy: Literal["mpc", "rules", "cycle-charging"] = "mpc"
+    """What the gateway runs: the planner, the priority rule or cycle charging."""
+    setpoint_soc: Fraction | None = None
+    """Under cycle charging, a set runs until this state of charge. By default it is chosen for the site."""
     step_minutes: Literal[15, 30, 60] = 60
     """The length of a step. A plan is made as each begins."""
     horizon_hours: Annotated[Whole, Field(ge=1, le=168)] = 48

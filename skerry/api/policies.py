@@ -127,7 +127,7 @@ class Contest:
 
     def _cycle_charging(self, advance: OnFraction) -> PolicyRun:
         """Setpoints are tried step by step even for a live replay, in which each would take as long again."""
-        given = self.setpoint_soc
+        given = self.inputs.site.control.setpoint_soc if self.setpoint_soc is None else self.setpoint_soc
         setpoints = cycle_charging.setpoints_to_try(self.inputs.site) if given is None else [given]
         soc, best, costs = setpoints[0], None, dict[float, float]()
         for place, trial_soc in enumerate(setpoints if len(setpoints) > 1 else ()):

@@ -28,7 +28,12 @@ def live_replay(
     rule: Rule = apply_rule,
 ) -> tuple[Dispatch, dict[str, Any]]:
     inputs.conditions(timeline)  # so that a series which falls short is named, and not made up
-    run = Rehearsal(replace(inputs, site=wired(inputs.site, POLL_S)), timeline.starts[0], planning, rule)
+    run = Rehearsal(
+        replace(inputs, site=wired(inputs.site, POLL_S)),
+        timeline.starts[0],
+        planning,
+        None if planning else rule,
+    )
     outcomes, polls_by_rule = list[Outcome](), Counter[int]()
     run.plant.on_outcome, run.plant.responsiveness = outcomes.append, responsiveness
     run.observers.append(

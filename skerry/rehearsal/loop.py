@@ -26,9 +26,9 @@ from skerry.rehearsal.links import MemoryLinks
 
 
 class Rehearsal:
-    """`inputs.site` must have a gateway. Without `planning`, the `rule` decides."""
+    """`inputs.site` must have a gateway. With no plan the `rule` decides, or else the site's own."""
 
-    def __init__(self, inputs: Inputs, start: float, planning: bool = True, rule: Rule = apply_rule) -> None:
+    def __init__(self, inputs: Inputs, start: float, planning: bool = True, rule: Rule | None = None) -> None:
         site = self.site = inputs.site
         assert site.gateway
         self.inputs, self.planning, self.poll_s = inputs, planning, site.gateway.poll_seconds
@@ -105,7 +105,9 @@ class Rehearsal:
     def restart(self) -> None:
         """With only what the store would have kept."""
         before = self.supervisor
-        self.supervisor = Supervisor(self.site, copy.deepcopy(before.state), before.history, before.rule)
+        self.supervisor = Supervisor(
+            self.site, copy.deepcopy(before.state), before.history, before.given_rule
+        )
         self.live, self._planned_step = LiveController(self.supervisor, self.poll_s, self._stopped_at), None
         self.links = MemoryLinks(self.plant, self.poll_s)
 

@@ -73,7 +73,7 @@ def try_upsets(
     inputs: Inputs, start: float, upsets: Sequence[tuple[float, Upset]], planning: bool = True
 ) -> Trial:
     """Each upset comes with its delay after the first."""
-    run, trace = Rehearsal(inputs, start, planning), Trace()
+    run, trace = Rehearsal(inputs, start, planning and inputs.site.control.policy == "mpc"), Trace()
     run.observers.append(lambda: trace.note(run))
     settled_s = _play(run, upsets, lambda: _settle(run))
     trace.count_from(start + settled_s)

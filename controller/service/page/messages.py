@@ -27,12 +27,17 @@ AUTHORITIES = {
     "rules": "There is no plan, so Skerry follows the simple rule: battery first, then the backups.",
     "safe": "Skerry cannot see the plant, so it only keeps the supply safe.",
 }
+POLICIES = {
+    "rules": "Skerry is set to follow the simple rule: battery first, then the backups.",
+    "cycle-charging": "Skerry is set to cycle charging: a generator that must run also charges the battery.",
+}
 
 
-def in_charge(view: View) -> str:
+def in_charge(site: Site, view: View) -> str:
     if view.report.mode == "auto" and view.alarm("blackout"):
         return "Skerry is trying to bring the power back."
-    return MODES.get(view.report.mode) or AUTHORITIES[view.report.authority]
+    chosen = POLICIES.get(site.control.policy) if view.report.authority == "rules" else None
+    return MODES.get(view.report.mode) or chosen or AUTHORITIES[view.report.authority]
 
 
 def state_of(asset: Asset, power_kw: float | None) -> str:

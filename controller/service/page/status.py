@@ -42,7 +42,7 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
         "control": {
             "mode": report.mode,
             "authority": report.authority,
-            "summary": messages.in_charge(view),
+            "summary": messages.in_charge(site, view),
             "actions": messages.actions(site, view),
             "planned_at": iso(report.answer.plan.made_at) if report.answer else None,
         },
