@@ -70,14 +70,12 @@ def store_prices(site: Site, conditions: Conditions) -> dict[str, float]:
 
 def _cheapest_per_kwh(site: Site, conditions: Conditions) -> float:
     """The least that the site pays for one more kWh; or if it cannot buy any, the least that a load earns."""
-    days, sets = conditions.timeline.days.values(), {each.name: each.fuel_curve for each in site.generators}
+    sets = {each.name: each.fuel_curve for each in site.generators}
 
     def per_kwh(asset: Asset) -> float:
         if fuel := sets.get(asset.name):  # a set that is running burns no more idle fuel
             return fuel.litres_per_kwh * fuel.price_per_litre
-        costs = asset.cost_per_kwh(conditions.series, site.hydrogen_price_per_kg)
-        by_step = np.broadcast_to(costs, len(conditions.timeline))
-        return float(np.median([by_step[steps].min() for steps in days]))
+        return float(np.min(asset.cost_per_kwh(conditions.series, site.hydrogen_price_per_kg)))
 
     cells = site.hydrogen_consumers if site.hydrogen_price_per_kg else []
     bought = [per_kwh(each) for each in (*site.bought_supplies, *cells) if each.power_range_kw.high_kw]
