@@ -49,7 +49,7 @@ def owning_all(
 
 
 @dataclass(frozen=True)
-class Offer:
+class UnitPrice:
     """One asset or part, in any number from `min_units` to `max_units`."""
 
     asset: Purchase
@@ -81,7 +81,7 @@ class Offer:
 @dataclass(frozen=True)
 class FleetOptions:
     site: Site
-    offers: list[Offer]
+    offers: list[UnitPrice]
     fixed_cost: float  # of all that is not chosen
     fixed_capital: float
     ratings: list[MinRating]
@@ -89,7 +89,7 @@ class FleetOptions:
     @classmethod
     def of(cls, site: Site, peak_kw: float) -> "FleetOptions":
         economics, chosen = require_economics(site), chosen_purchases(site)
-        offers = [Offer(each, economics, *each.unit_range) for each in chosen]
+        offers = [UnitPrice(each, economics, *each.unit_range) for each in chosen]
         rest = [each for each in site.purchases.values() if each not in chosen]
         fixed = [payment for part in owning_all(rest, economics).values() for payment in part]
         ratings = min_ratings(site, [each.name for each in chosen], peak_kw)

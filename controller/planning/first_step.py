@@ -14,7 +14,7 @@ from typing import Any
 from pyomo.core import Constraint, NonNegativeIntegers
 from pyomo.core.expr.visitor import identify_variables
 
-from controller.planning.cost_to_go import CostToGo
+from controller.planning.look_ahead.cost_to_go import CostToGo
 from controller.planning.scenario_model import Situation
 from plant.assets.base.storage import Storage, usable_capacity
 from plant.optimisation.blocks import Block, Term, add_constraints, add_variables

@@ -14,10 +14,17 @@ import numpy as np
 from plant.assets.base.storage import usable_capacity, usable_in
 from plant.site import Site
 from plant.state import State
-from plant.timeline import Floats
+from plant.timeline import HOUR_S, Floats, Timeline
 
 MIN_CHANCE_OF_SHORTAGE = 0.7  # the likeliest scenario, and the worse ones
 LOW_TANK = 0.25  # of the usable capacity
+MAX_DISCOUNT, DISCOUNT_HOURS = 0.08, 12  # less than a stored kWh's terminal value falls short of shedding
+
+
+def shortage_discounts(timeline: Timeline) -> Floats:
+    """By step, how much less it counts to shed or interrupt: a shortage that is put off may yet not come."""
+    lead_hours = (timeline.edges[:-1] - timeline.edges[0]) / HOUR_S
+    return np.asarray(-MAX_DISCOUNT * np.expm1(-lead_hours / DISCOUNT_HOURS))
 
 
 def dearer_than_interrupting(site: Site, prices: Mapping[str, Floats]) -> dict[str, float]:

@@ -20,9 +20,9 @@ from controller.forecasting.outages import Announcement, learn_outages, with_out
 from controller.forecasting.price_response import PriceResponse, correction, learn_response
 from controller.plan import Plan, PlanStep
 from controller.planning.analogue_days import analogue_days
-from controller.planning.cost_to_go import Prospects, outlook
 from controller.planning.full_charge import full_charges
 from controller.planning.last_resort import bill_weight, interruption_premium
+from controller.planning.look_ahead.cost_to_go import Prospects, outlook
 from controller.planning.peak_charge import foreseen_peaks_kw, free_import_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
 from controller.planning.running_reserve import above_buffer

@@ -6,11 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.planning.first_step import cost_to_go
+from controller.planning.last_resort import shortage_discounts
 from controller.planning.running_reserve import turn_taking_cost
 from controller.planning.scenario_model import ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
 from plant.conditions import Conditions
-from plant.optimisation.blocks import Term
+from plant.optimisation.blocks import Term, add_up
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import running_reserve_cost
@@ -40,7 +41,7 @@ class PlanningModel:
             model.window.fact(partial(_tiers, store.name))
             numbers = model.window.each_given(partial(_curve, store.name))
             model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
-        later = cost_to_go(model) + schedule_cost(model, first=1) + _waiting_cost(model)
+        later = cost_to_go(model) + schedule_cost(model, first=1) + _waiting_cost(model) - _putting_off(model)
         for name in situation.full_charges:
             values = model.window.each_given(partial(_full_charge, name))
             later -= sum(
@@ -105,6 +106,17 @@ def _waiting_cost(model: PlantModel) -> Term:
         for tank in site.tanks
         if tank.sale
     )
+
+
+def _putting_off(model: PlantModel) -> Term:
+    """What is gained by shedding and interrupting later rather than sooner."""
+    window, cut_kw = model.window, add_up(list(model.cut_kw.values()))
+    per_hour = [window.unserved_cost_per_kwh * kw for kw in model.unserved_kw]
+    if cut_kw:
+        per_kwh = model.site.interruption_cost_per_kwh + window.given(lambda now: now.interruption_premium)
+        per_hour = add_up([per_hour, [per_kwh * kw for kw in cut_kw]])
+    discounts = window.each_given(lambda now: shortage_discounts(now.timeline).tolist())
+    return window.energy([discount * cost for discount, cost in zip(discounts, per_hour, strict=True)])
 
 
 def _first_stage(model: PlantModel) -> list[Term]:

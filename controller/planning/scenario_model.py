@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core import Reals, Var
 
-from controller.planning.cost_to_go import CostToGo
+from controller.planning.look_ahead.cost_to_go import CostToGo
 from plant.conditions import EXPORT_PRICE, Conditions
 from plant.optimisation.blocks import Term, Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound

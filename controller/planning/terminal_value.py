@@ -234,7 +234,8 @@ def _share_reserved(site: Site) -> Floats:
         else each.usable_capacity
         for each in site.tanks
     )
-    return np.clip((kept_kg / usable_capacity(site.tanks) - TIER_EDGES[:-1]) / np.diff(TIER_EDGES), 0, 1)
+    kept_share = kept_kg / usable_capacity(site.tanks)
+    return np.asarray(np.clip((kept_share - TIER_EDGES[:-1]) / np.diff(TIER_EDGES), 0, 1))
 
 
 def _product_values(

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, FuelUse, Limits, Role, StateWords
-from plant.assets.base.committable import FuelCurve, Machine
+from plant.assets.base.committable import Machine
+from plant.assets.base.consumption import FuelCurve
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, NonNegative, Positive, Price, Whole
 from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables

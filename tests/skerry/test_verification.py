@@ -72,12 +72,13 @@ def test_a_dark_fortnight_turns_a_fleet_down_before_the_series_reaches_it(tmp_pa
 
 
 def surprised(folder):
-    """Sets for the usual evening, and a battery that covers one high evening only if it is charged for it."""
-    load = [8] * (24 * 12)
+    """A small set, and a battery that covers one high evening after a dark day only if it is charged."""
+    load = [4] * (24 * 12)
     load[24 * 9 + 18 : 24 * 9 + 22] = [18] * 4
     battery = BATTERY | {"unit_kw": 10, "unit_kwh": 50, "soc_initial": 0.2}
-    assets = {"battery": battery, "diesel": choose(DIESEL, 3, 9000, unit_kw=10)}
-    return site_to_size(folder, assets, {"load": load}, limits={"max_unserved_fraction": 0.001})
+    assets = {"pv": PV | {"unit_kw": 15}, "battery": battery, "diesel": choose(DIESEL, 3, 9000, unit_kw=10)}
+    series = {"load": load, "sun": sunshine(12, clearness=[1] * 9 + [0, 1, 1])}
+    return site_to_size(folder, assets, series, limits={"max_unserved_fraction": 0.001})
 
 
 def test_a_limit_that_needs_foresight_is_said_at_once_to_fail(tmp_path):
@@ -86,7 +87,7 @@ def test_a_limit_that_needs_foresight_is_said_at_once_to_fail(tmp_path):
     summary, check = result.summary, result.summary["hardest_days"]
     assert (summary["units"]["diesel"], summary["unserved_fraction"], check["passed"]) == (1, 0, False)
     assert check["stretches"][0]["from"] <= "2025-03-10T18" < check["stretches"][0]["to"]
-    assert check["unserved_kwh"] > check["allowed_kwh"] == pytest.approx(0.001 * (8 * 288 + 40))
+    assert check["unserved_kwh"] > check["allowed_kwh"] == pytest.approx(0.001 * (4 * 288 + 56))
     assert "does not keep limits.max_unserved_fraction" in summary["notes"][0]
     assert "--verify" in summary["notes"][0]
     assert said[-1] == summary["notes"][0]

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -15,6 +15,7 @@ from plant.assets.base.asset import (
     PowerRange,
     RatedAsset,
 )
+from plant.assets.base.consumption import Auxiliaries, FuelCurve
 from plant.conditions import Conditions, Interval
 from plant.config.fields import Fraction, NonNegative, Number, Positive
 from plant.optimisation.blocks import (
@@ -32,22 +33,6 @@ from plant.timeline import HOUR_S, YEAR_HOURS
 HYDROGEN_KWH_PER_KG = 39.41  # higher heating value: the least to make a kg, and the most to get from one
 TRACE_KW = 5 * RUNNING_KW  # safely above what counts as off
 StartSeconds = Annotated[Number, Field(ge=0, le=2 * HOUR_S)]
-
-
-class FuelCurve(NamedTuple):
-    """One unit's bought fuel."""
-
-    idle_litres_per_hour: float = 0.0
-    litres_per_kwh: float = 0.0
-    price_per_litre: float = 0.0
-    co2_kg_per_litre: float = 0.0
-
-
-class Auxiliaries(NamedTuple):
-    """What one unit draws beside its own power."""
-
-    standby_kw: float = 0.0
-    warm_up_kw: float = 0.0
 
 
 class Machine(RatedAsset):

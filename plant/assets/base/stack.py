@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, HydrogenLine, Limits
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, Auxiliaries, Machine
+from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, Machine
+from plant.assets.base.consumption import Auxiliaries
 from plant.conditions import Interval
 from plant.config.fields import Fraction, KeyFault, NonNegative, Positive
 from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_variables

@@ -22,7 +22,7 @@ from plant.optimisation.model import ValueCurve
 from plant.timeline import Floats, Timeline
 
 
-class Choice(NamedTuple):
+class BestMove(NamedTuple):
     """The best that one mode can do for a step."""
 
     cost: float  # from now on
@@ -117,7 +117,7 @@ class Programme:
             before = (self.chances[step] @ before.reshape(len(before), -1)).reshape(before.shape)
         return before if self.holding_values is None else before - self.holding_values[step] * self.levels_kwh
 
-    def choices(self, step: int, node: int, after: Floats, level_kwh: float, state: int) -> list[Choice]:
+    def choices(self, step: int, node: int, after: Floats, level_kwh: float, state: int) -> list[BestMove]:
         """By mode. `after` is that node's, by state and level. `level_kwh` need not be on the grid."""
         grid_kwh, (gains_kwh, costs), moves, found = self.levels_kwh, self._kinks, self._moves[step], []
         reached_kwh, costs = level_kwh + gains_kwh[step, node], costs[step, node]
@@ -127,16 +127,16 @@ class Programme:
             to_kinks = costs[mode] + np.interp(kinks_kwh, grid_kwh, later, FORBIDDEN, FORBIDDEN)
             level, kink = to_levels.argmin(), to_kinks.argmin()
             cost, end_kwh = min((to_kinks[kink], kinks_kwh[kink]), (to_levels[level], grid_kwh[level]))
-            found.append(Choice(cost + moves.costs[state, mode], end_kwh, successor))
+            found.append(BestMove(cost + moves.costs[state, mode], end_kwh, successor))
         return found
 
-    def forwards(self, first: int, afters: Floats, nodes: Sequence[int], start: Choice) -> list[Choice]:
+    def forwards(self, first: int, afters: Floats, nodes: Sequence[int], start: BestMove) -> list[BestMove]:
         """The best choice in each step from `first`, if they turn out as these nodes."""
         path = [start]
         for step, (after, node) in enumerate(zip(afters, nodes, strict=True), first):
             path.append(min(self.choices(step, node, after[node], path[-1].level_kwh, path[-1].state)))
         return path[1:]
 
-    def counts(self, path: Sequence[Choice]) -> Floats:
+    def counts(self, path: Sequence[BestMove]) -> Floats:
         """By machine and step, how many run."""
         return np.array(self.modes.counts[self.modes.mode_of[[each.state for each in path]]].T, dtype=float)

@@ -13,7 +13,7 @@ import numpy as np
 from plant.assets.base.committable import Machine
 from plant.assets.base.storage import usable_capacity
 from plant.conditions import Conditions
-from plant.optimisation.commitment.bellman import Choice, Programme
+from plant.optimisation.commitment.bellman import BestMove, Programme
 from plant.optimisation.commitment.merit_order import SLACK_KW, Offer, Terms, grid_offers, merit_order
 from plant.optimisation.commitment.modes import modes_of, switched_suppliers
 from plant.optimisation.commitment.schedule import FEWEST, MOST
@@ -31,7 +31,7 @@ BLOCK_STEPS = 256  # worked out together
 MAX_KEPT_VALUES = 8_000_000  # 64 MB; blocks beyond this are worked out twice
 
 
-class Schedule(NamedTuple):
+class Commitment(NamedTuple):
     series: dict[str, Floats]  # that hold a model to it
     usable: dict[str, Floats]  # each level above its floor, as each step ends
 
@@ -44,7 +44,7 @@ def best_schedule(
     last_values: Mapping[str, ValueCurve],
     wear_prices: Mapping[str, float],
     shed_per_kwh: float,
-) -> Schedule:
+) -> Commitment:
     """`given` has any series of the running reserve. The schedule is empty if it has nothing to switch."""
     state, series = copy.deepcopy(state), {key: values[:, None] for key, values in given.series.items()}
     for cell in (each for each in state.working(site.backups) if not each.buys_energy):
@@ -54,7 +54,7 @@ def best_schedule(
             series[FORMED] = np.maximum(series[FORMED], cell.grid_forming_kw > 0)
     loads, timeline = _followed_load(site, state), given.timeline
     if not (machines := switched_suppliers(site, state) + loads):
-        return Schedule({}, {})
+        return Commitment({}, {})
     modes, first = modes_of(site, state, machines, timeline.starts[0])
     chosen = (*site.renewables, *site.batteries, *site.bought_supplies, *loads)
     left_kw = np.sum([relaxed.power_kw[each.name] for each in chosen], axis=0)[:, None]
@@ -71,9 +71,9 @@ def best_schedule(
     level_count = min(max(LEVEL_STEPS // len(timeline), MIN_LEVELS), MAX_LEVELS)
     programme = Programme(timeline, merit, modes, store, level_count)
     level_kwh = min(max(store.level_kwh(site, state), 0.0), store.capacity_kwh)
-    path = _best_path(programme, -programme.worth(last_values), Choice(0.0, level_kwh, first))
+    path = _best_path(programme, -programme.worth(last_values), BestMove(0.0, level_kwh, first))
     counts, levels_kwh = programme.counts(path), np.array([each.level_kwh for each in path])
-    return Schedule(
+    return Commitment(
         {
             each.name + key: count
             for each, count in zip(machines, counts, strict=True)
@@ -107,7 +107,7 @@ def _grid_offers(site: Site, state: State, relaxed: Trajectory, series: Mapping[
     return grid_offers(site, state, series, free_kw, timeline.calendar.step_hours)
 
 
-def _best_path(programme: Programme, last: Floats, start: Choice) -> list[Choice]:
+def _best_path(programme: Programme, last: Floats, start: BestMove) -> list[BestMove]:
     steps, kept, befores = len(programme.timeline), {}, {}
     blocks = [(first, min(first + BLOCK_STEPS, steps)) for first in range(0, steps, BLOCK_STEPS)]
     befores[steps] = last

@@ -15,7 +15,7 @@ from plant.timeline import HOUR_S, Floats, Ints
 
 MAX_MODES, MAX_STATES = 24, 64  # the work grows with each
 FORBIDDEN = 1e15  # finite, so that it can be interpolated
-Counts = tuple[int, ...]  # by machine
+RunningCounts = tuple[int, ...]  # by machine
 
 
 class Switching(NamedTuple):
@@ -43,7 +43,7 @@ def switched_suppliers(site: Site, state: State) -> list[Machine]:
 class Modes:
     """A mode is a count for each machine. A state is a mode, and the steps for which each is still held."""
 
-    def __init__(self, machines: tuple[Switching, ...], modes: tuple[Counts, ...]) -> None:
+    def __init__(self, machines: tuple[Switching, ...], modes: tuple[RunningCounts, ...]) -> None:
         self.machines, self._modes = machines, modes
         self.counts = np.array(modes, dtype=np.int64).reshape(len(modes), len(machines))
         states = [(mode, holds) for mode in modes for holds in product(*map(range, _spans(machines, mode)))]
@@ -54,7 +54,7 @@ class Modes:
     def __len__(self) -> int:
         return len(self.mode_of)
 
-    def place(self, mode: Counts, holds: Counts) -> int:
+    def place(self, mode: RunningCounts, holds: RunningCounts) -> int:
         spans = _spans(self.machines, mode)
         return self._places[mode, tuple(min(hold, span - 1) for hold, span in zip(holds, spans, strict=True))]
 
@@ -67,7 +67,9 @@ class Modes:
             self._moves[steps] = Moves(table[..., 0].astype(np.int64), table[..., 1])
         return self._moves[steps]
 
-    def _move(self, before: Counts, holds: Counts, after: Counts, steps: int) -> tuple[int, float]:
+    def _move(
+        self, before: RunningCounts, holds: RunningCounts, after: RunningCounts, steps: int
+    ) -> tuple[int, float]:
         cost, left = 0.0, []
         for machine, old, hold, new in zip(self.machines, before, holds, after, strict=True):
             cost += machine.start_cost * max(new - old, 0)
@@ -97,9 +99,9 @@ def modes_of(site: Site, state: State, machines: Sequence[Machine], time: float)
 
 
 @lru_cache(maxsize=32)
-def _modes(machines: tuple[Switching, ...], running: Counts) -> Modes:
+def _modes(machines: tuple[Switching, ...], running: RunningCounts) -> Modes:
     """Minimum times are left out where they would need too many states. The MILP still keeps them."""
-    modes: list[Counts] = [()]
+    modes: list[RunningCounts] = [()]
     for machine in machines:
         modes = [(*mode, count) for mode in modes for count in range(machine.max_count + 1)]
         if len(modes) > MAX_MODES:
@@ -109,7 +111,9 @@ def _modes(machines: tuple[Switching, ...], running: Counts) -> Modes:
     return Modes(machines, tuple(modes))
 
 
-def _thinned(modes: list[Counts], machines: Sequence[Switching], running: Counts) -> list[Counts]:
+def _thinned(
+    modes: list[RunningCounts], machines: Sequence[Switching], running: RunningCounts
+) -> list[RunningCounts]:
     """An even spread of ratings, each by the mode that is nearest to what runs now; and that one."""
     counts = np.array(modes)
     ratings_kw = counts @ np.array([each.each_kw for each in machines[: len(running)]])
@@ -119,7 +123,7 @@ def _thinned(modes: list[Counts], machines: Sequence[Switching], running: Counts
     return sorted({running, *(modes[place] for place in spread)})
 
 
-def _spans(machines: Sequence[Switching], mode: Counts) -> list[int]:
+def _spans(machines: Sequence[Switching], mode: RunningCounts) -> list[int]:
     """By machine, how many values its hold can have as a step ends."""
     return [
         max(each.up_steps if count else each.down_steps, 1)

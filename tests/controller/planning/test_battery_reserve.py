@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.planning.cost_to_go import LEVELS
+from controller.planning.look_ahead.cost_to_go import LEVELS
 from controller.replay import Replay
 from tests.support import BATTERY, DIESEL, FUEL_CELL, TANK, inputs_of, write_site
 

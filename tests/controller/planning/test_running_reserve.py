@@ -71,7 +71,8 @@ def test_the_guard_seldom_overrules_the_plan(tmp_path):
     overruled = {}
     for planning in (True, False):
         assets = {"pv": SUN, "battery": INVERTER | {"unit_kwh": 1500}, "set": SET}
-        rig, polls = rehearse(tmp_path, assets, load, sun, planning=planning, poll_s=60, at="15:00"), []
+        policy, polls = [f"control.policy={'mpc' if planning else 'rules'}"], []
+        rig = rehearse(tmp_path, assets, load, sun, planning=planning, poll_s=60, at="15:00", changes=policy)
         rig.observers.append(lambda rig=rig, polls=polls: polls.append(bool(rig.decision.actions)))
         rig.minutes(9 * 60)
         overruled[planning] = sum(polls)

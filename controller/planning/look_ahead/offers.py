@@ -7,7 +7,8 @@ day's allowance may be gone by the time that they are needed.
 
 import numpy as np
 
-from controller.planning.lattice import Lattice
+from controller.planning.last_resort import shortage_discounts
+from controller.planning.look_ahead.lattice import Lattice
 from controller.planning.peak_charge import free_import_kw
 from plant.assets.base.storage import usable_capacity, usable_in
 from plant.conditions import LOAD
@@ -15,10 +16,9 @@ from plant.optimisation.commitment.merit_order import Offer, Terms, grid_offers
 from plant.optimisation.model import ValueCurve
 from plant.site import Site
 from plant.state import State
-from plant.timeline import HOUR_S, Floats
+from plant.timeline import Floats
 
 FIRM_HOURS = 8  # a fuel cell counts at the power that the tanks could keep up through a night
-LATER_SHEDDING = 0.999  # for each hour ahead: a shortage that is put off may yet not come
 PEAK_HOURS = 3  # a higher peak may serve only one spell of so long; the MILP knows if it serves more
 TRIED_POWERS = 17
 
@@ -48,8 +48,8 @@ def offers(
         for grid in site.grids
     }
     found = grid_offers(site, state, series, free_kw, PEAK_HOURS) + _flexible_loads(site, state, nodes, terms)
-    lead_hours = (timeline.edges[:-1, None] - timeline.edges[0]) / HOUR_S
-    return [*found, Offer(site.load.unserved_cost_per_kwh * LATER_SHEDDING**lead_hours, series[LOAD])]
+    shed_per_kwh = site.load.unserved_cost_per_kwh * (1 - shortage_discounts(timeline))[:, None]
+    return [*found, Offer(shed_per_kwh, series[LOAD])]
 
 
 def _flexible_loads(site: Site, state: State, nodes: Lattice, terms: Terms) -> list[Offer]:

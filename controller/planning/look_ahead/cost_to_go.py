@@ -13,10 +13,10 @@ import numpy as np
 from controller.forecasting.forecast import Forecast
 from controller.forecasting.outages import OutageRecord
 from controller.planning.full_charge import full_charges
-from controller.planning.lattice import Lattice, lattice
-from controller.planning.offers import hydrogen_terms, offers
+from controller.planning.look_ahead.lattice import Lattice, lattice
+from controller.planning.look_ahead.offers import hydrogen_terms, offers
 from plant.conditions import LOAD, Conditions
-from plant.optimisation.commitment.bellman import Choice, Programme
+from plant.optimisation.commitment.bellman import BestMove, Programme
 from plant.optimisation.commitment.merit_order import merit_order
 from plant.optimisation.commitment.modes import Modes, modes_of, switched_suppliers
 from plant.optimisation.commitment.schedule import FEWEST, MOST
@@ -78,7 +78,7 @@ def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects) 
     found_kwh = store.level_kwh(site, state)
     level_kwh = min(max(found_kwh, 0.0), store.capacity_kwh)
     likeliest = nodes.nearest_nodes(site, state, prospects.forecast.likeliest)
-    path = programme.forwards(0, afters, likeliest, Choice(0.0, level_kwh, present))
+    path = programme.forwards(0, afters, likeliest, BestMove(0.0, level_kwh, present))
     per_kwh = max(MAX_SHARE_OF_SHEDDING * site.load.unserved_cost_per_kwh - store.wear_per_kwh, 0.0)
     max_value = per_kwh * store.discharge_efficiency
     curves = [

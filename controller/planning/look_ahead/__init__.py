@@ -1,0 +1,1 @@
+"""The cost-to-go, by stochastic dynamic programming."""
