@@ -1,7 +1,7 @@
 """The controller over recorded series. A decision sees its own step's readings, and nothing later."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.forecasting.history import FORECAST, History
 from controller.forecasting.known_inputs import known_inputs
@@ -44,6 +44,7 @@ class Replay:
     models: KeptModels = field(default_factory=KeptModels)
     failed_plans: int = 0
     supervisor: Supervisor = field(init=False)
+    _running: bool = False  # then each plan is replaced after its first step
 
     def __post_init__(self) -> None:
         site = self.inputs.site
@@ -57,6 +58,7 @@ class Replay:
 
     def run(self, progress: OnFraction = ignore_fraction) -> Dispatch:
         site, supervisor, outcomes = self.inputs.site, self.supervisor, []
+        self._running = True
         for step in range(len(self.timeline)):
             truth = self.conditions.interval(step)
             reading, demand_kw = self.read(truth)
@@ -72,6 +74,7 @@ class Replay:
             # No meter shows the true shift, so the controller counts the one that it infers.
             supervisor.state.rtp_today_shift_kwh += (truth.values[LOAD] - reading.values[LOAD]) * truth.hours
             progress((step + 1) / len(self.timeline))
+        self._running = False
         return Dispatch(site, outcomes)
 
     def read(self, truth: Interval) -> tuple[Interval, float]:
@@ -85,7 +88,7 @@ class Replay:
     def replan(self, reading: Interval) -> Plan:
         supervisor = self.supervisor
         known = known_inputs(self.inputs, reading.start, reading.values)
-        request = supervisor.request(reading.start, known)
+        request = replace(supervisor.request(reading.start, known), first_step_only=self._running)
         said = {key + FORECAST: float(values[0]) for key, values in known.external.items()}
         supervisor.history.add(int(reading.start), {**reading.values, **said})
         supervisor.plan = make_plan(self.inputs.site, request, self.models)

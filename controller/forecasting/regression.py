@@ -82,7 +82,7 @@ def _profile(evidence: Evidence) -> Floats:
     """The mean for each time of day, with recent days counting most, drawn towards the guess."""
     seen, slots, prior = evidence.seen, evidence.slots, evidence.guess_days + TINY
     age_days = np.maximum(evidence.now - np.arange(len(seen)), 0) / evidence.day
-    weight = 0.5 ** (age_days / PROFILE_HALF_LIFE_DAYS) * evidence.own
+    weight = np.exp2(-age_days / PROFILE_HALF_LIFE_DAYS) * evidence.own
     weight[evidence.now] /= 1 + prior  # one reading must not shape a day that is still mostly guessed
     totals, weights = np.bincount(slots, weight * np.nan_to_num(seen)), np.bincount(slots, weight)
     return np.asarray(((totals + prior * evidence.guess) / (weights + prior))[slots])

@@ -37,7 +37,7 @@ from plant.timeline import HOUR_S, Timeline
 INTEGER_STEPS = 1  # only the first is carried out, and each one more multiplies the search
 FINE_STEPS = 4  # at the site's own length, so that an ageing plan can still be followed closely
 STEP_HOURS_BY_LEAD = ((6, 1), (24, 2), (48, 4), (168, 6))  # up to so many hours ahead, steps this long
-LATTICE_HOURS_BY_LEAD = ((24, 1), (48, 2), (168, 3))  # finer, since a set runs for whole steps
+LATTICE_HOURS_BY_LEAD = ((16, 1), (48, 2), (168, 3))  # finer, since a set runs for whole steps
 MIN_STEP_S = 60  # a shorter first step would scale the model badly
 
 
@@ -52,6 +52,7 @@ class PlanRequest:
     poll_s: float | None = None  # of a gateway, whose guard keeps a buffer in the batteries
     need_kw: float = -math.inf  # and holds the reserve for the present readings, whatever is to come
     announced: Sequence[Announcement] = ()
+    first_step_only: bool = False  # if no more will be read, as in a replay
 
 
 def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = None) -> Plan:
@@ -69,10 +70,13 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
     premium = interruption_premium(site, state, outcomes.expected.series)
     curves = terminal_values(site, state, analogues, site.control.horizon_hours, final_import_kw)
     prospects = Prospects(outcomes, records, curves, peaks_kw, request.need_kw)
-    ahead = outlook(site, state, _coarsen(site, fine, request.time, LATTICE_HOURS_BY_LEAD), prospects)
-    timeline = _coarsen(site, fine, request.time, STEP_HOURS_BY_LEAD)
+    # Where the cost-to-go follows all that the first step bears on, later steps are only there to be read.
+    exact = _is_followed_exactly(site)
+    brief = exact and request.first_step_only
+    ahead = outlook(site, state, _coarsen(site, fine, request.time, LATTICE_HOURS_BY_LEAD), prospects, brief)
+    timeline = ahead.timeline if brief else _coarsen(site, fine, request.time, STEP_HOURS_BY_LEAD)
     cases = []
-    for probability, each in outcomes.scenarios if _needs_scenarios(site) else [(1.0, outcomes.likeliest)]:
+    for probability, each in [(1.0, outcomes.likeliest)] if exact else outcomes.scenarios:
         case = with_reserve(site, state, each.resampled(timeline), request.need_kw)
         schedule = ahead.schedule(site, timeline, binding=each is outcomes.likeliest)
         cases.append((probability, replace(case, series=case.series | schedule)))
@@ -88,12 +92,12 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         scenarios=scenarios,
         terminal_values=curves,
         cost_to_go=ahead.cost_to_go,
-        full_charges=full_charges(site, state, cases[0][1]),
+        full_charges={} if brief else full_charges(site, state, cases[0][1]),
     )
     if models is None or site is not whole:  # the guard's buffer moves a floor, which is built into a model
         models = KeptModels()
     answer = models.for_situation(site, situation).solve(situation, cases[0][1])
-    plan_steps = [_plan_step(site, situation, answer, step, whole) for step in range(len(timeline))]
+    plan_steps = _plan_steps(site, situation, answer, whole)
     plan = Plan(
         request.time, "optimal" if answer.optimal else "feasible", plan_steps, outcomes, response.mean
     )
@@ -101,9 +105,9 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
     return plan
 
 
-def _needs_scenarios(site: Site) -> bool:
-    """Whether the first step bears on anything that the cost-to-go does not follow exactly."""
-    return bool(
+def _is_followed_exactly(site: Site) -> bool:
+    """Whether one battery and the suppliers are all that join one step to the next."""
+    return not (
         len(site.stores) > min(len(site.batteries), 1)
         or site.flexible_loads
         or site.adlc
@@ -132,37 +136,48 @@ def _as_customers_answer(site: Site, request: PlanRequest, responsiveness: float
 
 def _coarsen(site: Site, fine: Timeline, time: float, hours_by_lead: Sequence[tuple[int, int]]) -> Timeline:
     """Longer steps further ahead, on the local clock so that none straddles midnight."""
-    fine_steps, edges = max(FINE_STEPS, site.announced_steps), []
-    for index, (start, hour) in enumerate(zip(fine.starts, fine.hours_of_day.tolist(), strict=True)):
-        lead_hours = (start - fine.starts[0]) / HOUR_S
-        step_hours = next(hours for until, hours in hours_by_lead if lead_hours < until)
-        new_day = index and hour < fine.hours_of_day[index - 1]  # where summer time skips midnight
-        if index <= fine_steps or hour % step_hours == 0 or new_day:
-            edges.append(start)
+    hours, (untils, lengths) = fine.hours_of_day, np.array(hours_by_lead).T
+    leads_hours = (fine.edges[:-1] - fine.edges[0]) / HOUR_S
+    begins = hours % lengths[np.searchsorted(untils, leads_hours, side="right")] == 0
+    begins[1:] |= hours[1:] < hours[:-1]  # where summer time skips midnight
+    begins[: max(FINE_STEPS, site.announced_steps) + 1] = True
+    edges = fine.edges[np.append(begins, True)].astype(float)
     edges[0] = max(min(time, fine.edges[1] - MIN_STEP_S), edges[0])  # only what is left of this step
-    return Timeline(fine.calendar, np.array([*edges, fine.edges[-1]]))
+    return Timeline(fine.calendar, edges)
 
 
-def _plan_step(site: Site, situation: Situation, answer: PlanAnswer, step: int, whole: Site) -> PlanStep:
+def _plan_steps(site: Site, situation: Situation, answer: PlanAnswer, whole: Site) -> list[PlanStep]:
     """The likeliest scenario's setpoints, with marginal values that are means over all the scenarios."""
     state, timeline, trajectory = situation.state, situation.timeline, answer.trajectory
-    start, end = timeline.edges[step : step + 2].tolist()
-    hours = timeline.hours[step]
-    values = trajectory.conditions.interval(step).values
     assert state
-    return PlanStep(
-        start,
-        end,
-        trajectory.setpoints(site, step),
-        load_kw=values[LOAD],
-        available_kw=sum(asset.rated_kw * values[asset.name] for asset in state.working(site.renewables)),
-        battery_kwh=sum(trajectory.usable[b.name][step] + b.floor for b in site.batteries)
-        - sum(b.floor for b in whole.batteries),
-        energy_value=answer.power_duals[step] / hours,
-        hydrogen_value=answer.hydrogen_duals[step] / hours if site.tanks else 0.0,
-        stored_values={name: duals[step] for name, duals in answer.store_duals.items()},
-        free_import_kw=free_import_kw(site, state, situation.foreseen_peaks_kw, start),
-        grids_down=[grid.name for grid in site.grids if not grid.share_up(values)],
-        lacks_former=not values[FORMED],
-        lacks_reserve=values[ROOM] < 0,
+    series, edges, none = trajectory.conditions.series, timeline.edges.tolist(), np.zeros(len(timeline))
+    buffer_kwh = sum(each.floor for each in site.batteries) - sum(each.floor for each in whole.batteries)
+    load_kw, available_kw, battery_kwh, unformed, unreserved = (
+        each.tolist()
+        for each in (
+            series[LOAD],
+            sum((each.rated_kw * series[each.name] for each in state.working(site.renewables)), none),
+            sum((np.array(trajectory.usable[each.name]) for each in site.batteries), none + buffer_kwh),
+            series[FORMED] == 0,
+            series[ROOM] < 0,
+        )
     )
+    ups = {grid.name: none + grid.share_up(series) for grid in site.grids}
+    return [
+        PlanStep(
+            edges[step],
+            edges[step + 1],
+            trajectory.setpoints(site, step),
+            load_kw=load_kw[step],
+            available_kw=available_kw[step],
+            battery_kwh=battery_kwh[step],
+            energy_value=answer.power_duals[step] / hours,
+            hydrogen_value=answer.hydrogen_duals[step] / hours if site.tanks else 0.0,
+            stored_values={name: duals[step] for name, duals in answer.store_duals.items()},
+            free_import_kw=free_import_kw(site, state, situation.foreseen_peaks_kw, edges[step]),
+            grids_down=[name for name, shares in ups.items() if not shares[step]],
+            lacks_former=unformed[step],
+            lacks_reserve=unreserved[step],
+        )
+        for step, hours in enumerate(timeline.hours)
+    ]

@@ -53,8 +53,9 @@ def free_import_kw(
     site: Site, state: State, peaks_kw: dict[tuple[str, str], float], time: float
 ) -> dict[str, float]:
     """By grid, the import at this time that adds nothing to the peak charge."""
-    month, free_kw = site.calendar.month(time), {}
+    free_kw = {}
     for grid in site.grids:
+        month = site.calendar.month(time)
         paid_kw = state.assets[grid.name].month_peak_kw if month == state.month else 0.0
         foreseen_kw = peaks_kw.get((grid.name, month), 0.0)
         free_kw[grid.name] = (

@@ -68,7 +68,8 @@ class Outlook(NamedTuple):
         return series
 
 
-def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects) -> Outlook:
+def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects, brief: bool) -> Outlook:
+    """If `brief`, the schedule is of the first step alone."""
     nodes = lattice(site, state, timeline, prospects.forecast, prospects.outages)
     suppliers = switched_suppliers(site, state)
     modes, present = modes_of(site, state, suppliers, timeline.starts[0])
@@ -77,8 +78,8 @@ def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects) 
     store = programme.store
     found_kwh = store.level_kwh(site, state)
     level_kwh = min(max(found_kwh, 0.0), store.capacity_kwh)
-    likeliest = nodes.nearest_nodes(site, state, prospects.forecast.likeliest)
-    path = programme.forwards(0, afters, likeliest, BestMove(0.0, level_kwh, present))
+    likeliest = [0] if brief else nodes.nearest_nodes(site, state, prospects.forecast.likeliest)
+    path = programme.forwards(0, afters[: len(likeliest)], likeliest, BestMove(0.0, level_kwh, present))
     per_kwh = max(MAX_SHARE_OF_SHEDDING * site.load.unserved_cost_per_kwh - store.wear_per_kwh, 0.0)
     max_value = per_kwh * store.discharge_efficiency
     curves = [
@@ -89,7 +90,7 @@ def outlook(site: Site, state: State, timeline: Timeline, prospects: Prospects) 
     end_kwh = path[0].level_kwh + found_kwh - level_kwh
     return Outlook(
         CostToGo(modes.counts, points_kwh, costs - costs.min(), end_kwh, max_value),
-        timeline,
+        timeline.part(0, len(path)),
         {each.name: counts for each, counts in zip(suppliers, programme.counts(path), strict=True)},
     )
 

@@ -99,17 +99,24 @@ class Programme:
         spans = sliding_window_view(padded.ravel(), count + 1)
         places = offsets[..., 0] + width * np.arange(nodes * states).reshape(nodes, states)
         afters, before = np.empty((stop - first, *after.shape)), np.broadcast_to(last, after.shape)
-        tried = np.empty((len(shifted) + places.shape[1], *after.shape))
-        to_levels, to_kinks, rests = tried[: len(shifted)], tried[len(shifted) :], 1 - shares
+        kinks, rests = places.shape[1], 1 - shares
+        tried, by_step = (
+            np.empty((kinks + len(shifted), *after.shape)),
+            whole.reshape(stop - first, -1) - lowest,
+        )
+        reaches = list(zip(by_step.min(axis=1).tolist(), (by_step.max(axis=1) + 1).tolist(), strict=True))
         for step in range(stop - first - 1, -1, -1):
             after[:] = afters[step] = self._after(first + step, before)
-            np.add(shifted, level_costs[step], out=to_levels)
-            near = spans[places[step]]
+            near, (low, high) = spans[places[step]], reaches[step]
             np.add(
-                near[..., :-1] * rests[step] + kink_costs[step], near[..., 1:] * shares[step], out=to_kinks
+                near[..., :-1] * rests[step] + kink_costs[step], near[..., 1:] * shares[step], tried[:kinks]
             )
-            successors, starts = self._moves[first + step]
-            before = np.minimum.reduce(np.minimum.reduce(tried)[:, successors] + starts[..., None], axis=2)
+            np.add(shifted[low:high], level_costs[step, low:high], tried[kinks : kinks + high - low])
+            least, (successors, starts) = (
+                np.minimum.reduce(tried[: kinks + high - low]),
+                self._moves[first + step],
+            )
+            before = np.minimum.reduce(least[:, successors] + starts[..., None], axis=2)
         return afters, before - before.min()
 
     def _after(self, step: int, before: Floats) -> Floats:
