@@ -8,6 +8,7 @@ the cost above that of perfect foresight. With --live, the planner and that riva
 """
 
 import argparse
+import math
 import statistics
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -132,7 +133,9 @@ def contest(seed, days, live=False):
     if live:  # the rule ranks otherwise there, since it can start a set within a step
         runs = {name: window.replayed(controls[name], live) for name in dict.fromkeys((best, "the rule"))}
         best = min(runs, key=runs.get)
-    return Contest(seed, window.words, window.foresight().cost, window.replayed(live=live), runs[best], best)
+    ours = window.replayed(live=live)
+    foresight = min(window.foresight().cost, *(() if live else (ours.cost, runs[best].cost)), math.inf)
+    return Contest(seed, window.words, foresight, ours, runs[best], best)
 
 
 def summarise(contests):

@@ -5,6 +5,7 @@ Each fractional decision in turn is tried both ways on the warm LP, and the chea
 """
 
 import math
+from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -14,12 +15,13 @@ from plant.timeline import Floats
 
 WHOLE = 1e-7  # tighter than usual, since a trace of `on` lets a large machine give a trace of power
 SLACK = 1e-9
+TRACE_KWH = 1e-3
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 FALLBACK_GAP = 1e-3  # for HiGHS's search, if the dive ends nowhere: a closer proof is not worth its time
 
 
-def dive(matrix: Matrix) -> Floats:
-    """An answer that keeps every limit, but is not proved the best."""
+def dive(matrix: Matrix, unmet_kwh: Callable[[Floats], float] = lambda _: 0.0) -> Floats:
+    """An answer that keeps every limit, but is not proved the best. `unmet_kwh` reads one's unmet needs."""
     integers = matrix.integer_columns
     highs = matrix.relaxed().to_highs()
     highs.setOptionValue(*DEVEX)
@@ -35,6 +37,7 @@ def dive(matrix: Matrix) -> Floats:
         return solved()
 
     cost, x = solved(), np.array(highs.getSolution().col_value)
+    all_met = cost < math.inf and unmet_kwh(x) < TRACE_KWH
     while (
         cost < math.inf
         and (open_columns := integers[np.abs(x[integers] - np.round(x[integers])) > WHOLE]).size
@@ -53,7 +56,7 @@ def dive(matrix: Matrix) -> Floats:
         else:
             highs.changeColBounds(column, above, above)
         x = np.array(solution.col_value)
-    if math.isinf(cost):  # the early choices left no way on
+    if math.isinf(cost) or (all_met and unmet_kwh(x) > TRACE_KWH):  # the early choices left no good way on
         return solve_milp(matrix, FALLBACK_GAP).x
     return x
 

@@ -82,12 +82,15 @@ class _DayModel:
             model.add_terminal_value(store.name, list(zip(numbers[::2], numbers[1::2], strict=True)))
         self._noted = [recording.output(terms) for terms in day_constraints.constrain(model)]
         self._places = model.trajectory.mapped(recording.output)
+        (self._unmet,) = recording.output(
+            [sum(model.window.energy(f.unmet_kw) for f in model.flows.values() if f.unmet_kw)]
+        )
         self.template = Template(recording, model.objective + schedule_cost(model))
 
     def solve(self, window: DayWindow) -> tuple[Trajectory, list[ByStep]]:
         parameters = self.template.parameters(window)
         matrix = self.template.matrix(parameters)
-        matrix.check(x := dive(matrix))
+        matrix.check(x := dive(matrix, lambda x: self.template.outputs.values(parameters, x)[0, self._unmet]))
         outputs = self.template.outputs.values(parameters, x)[0].tolist()
 
         def read(places: ByStep) -> ByStep:

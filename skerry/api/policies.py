@@ -71,7 +71,12 @@ class Contest:
             progress(f"{DOING[policy]}, poll by poll" if self._is_live(policy) else DOING[policy], done)
 
         jobs = {policy: partial(self._run, policy) for policy in self.policies}
-        return with_helpers(jobs, self._helpers(), report)
+        runs = with_helpers(jobs, self._helpers(), report)
+        if "perfect" in runs and not self.live and self.responsiveness == 1:
+            # Its search is not exact on every site, and whoever knows the future can copy any other policy.
+            best = min((runs["perfect"], *runs.values()), key=_cost).dispatch
+            runs["perfect"] = PolicyRun(best, owner_totals(best, self.prices))
+        return runs
 
     def _check_setpoint(self) -> None:
         site, soc = self.inputs.site, self.setpoint_soc
@@ -133,13 +138,18 @@ class Contest:
         for place, trial_soc in enumerate(setpoints if len(setpoints) > 1 else ()):
             part = partial(_advance_part, advance, place, 0.0 if self.live else 1 / len(setpoints))
             run = self._replay("cycle-charging", CycleCharging(trial_soc), False, part)
-            costs[trial_soc] = tidy(run.totals["net_cost"] + run.totals["penalty_cost"])
+            costs[trial_soc] = _cost(run)
             if best is None or costs[trial_soc] < costs[soc]:
                 soc, best = trial_soc, run
         if best is None or self.live:
             best = self._replay("cycle-charging", CycleCharging(soc), self.live, advance)
         tried = [{"setpoint_soc": each, "cost": cost} for each, cost in costs.items()]
         return PolicyRun(best.dispatch, best.totals | {"setpoint_soc": soc, "setpoints_tried": tried})
+
+
+def _cost(run: PolicyRun) -> float:
+    """The measure on which policies are compared."""
+    return tidy(run.totals["net_cost"] + run.totals["penalty_cost"])
 
 
 def _advance_part(advance: OnFraction, place: int, share: float, done: float) -> None:
