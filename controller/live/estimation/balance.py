@@ -150,7 +150,7 @@ class Balance:
 
         # One witness says that all is dark. The other may be frozen, unless it is seen to move.
         witness_kw, self.doubt = None, ""
-        if no_load and volts is None and supply.seen_kw > 2 * nil_kw:
+        if no_load and volts is None and abs(supply.seen_kw) > 2 * nil_kw:
             witness_kw = supply.seen_kw
         elif (
             load_kw is not None and load_kw > 2 * nil_kw and supply.largest_kw <= nil_kw and not supply.unseen

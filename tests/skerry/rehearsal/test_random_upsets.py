@@ -17,3 +17,8 @@ def test_no_random_upset_goes_darker_than_the_fleet_must(first):
 def test_the_trials_find_out_a_guard_that_holds_no_reserve(monkeypatch):
     monkeypatch.setattr(Rules, "_lacks", lambda *_: [])
     assert any(try_upsets(*draw_trial(seed)[:3], planning=False).result == "failed" for seed in range(100))
+
+
+def test_a_battery_whose_meter_froze_while_charging_does_not_hide_a_blackout():
+    """Its inverter trips while every set rests. Unnoticed, the dark lasts to the trial's end, at 240 s."""
+    assert try_upsets(*draw_trial(50232)).dark_s < 120
