@@ -33,6 +33,9 @@ def branch_and_bound(matrix: Matrix) -> Solution:
         nodes += 1
         highs.changeColsBounds(len(integers), integers, low, high)
         highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:  # a warm start can stall on rounding
+            highs.clearSolver()
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or highs.getObjectiveValue() >= cutoff:
             continue
         cost, answer = highs.getObjectiveValue(), highs.getSolution()
