@@ -57,6 +57,11 @@ class StartStopLevels(CycleCharging):
         return super().__call__(allocation)
 
 
+def excess(cost, other):
+    """As a share of the other. With hardly any fuel, the battery's credit can make that negative."""
+    return (cost - other) / abs(other)
+
+
 class Run(NamedTuple):
     cost: float
     starts: int
@@ -73,10 +78,10 @@ class Contest(NamedTuple):
 
     @property
     def dearer(self):
-        return self.ours.cost / self.rival.cost - 1
+        return excess(self.ours.cost, self.rival.cost)
 
     def __str__(self):
-        ours, rival = (run.cost / self.foresight - 1 for run in (self.ours, self.rival))
+        ours, rival = (excess(run.cost, self.foresight) for run in (self.ours, self.rival))
         return (
             f"{self.seed}: {self.dearer:+.1%} against {self.rival_name}; waste {ours:.1%} and {rival:.1%}; "
             f"starts {self.ours.starts} and {self.rival.starts}; "
@@ -140,7 +145,7 @@ def contest(seed, days, live=False):
 
 def summarise(contests):
     for name, runs in (("Skerry", [c.ours for c in contests]), ("The rival", [c.rival for c in contests])):
-        wastes = [run.cost / each.foresight - 1 for run, each in zip(runs, contests, strict=True)]
+        wastes = [excess(run.cost, each.foresight) for run, each in zip(runs, contests, strict=True)]
         print(f"{name}: mean waste {statistics.mean(wastes):.1%}, median {statistics.median(wastes):.1%}")
     savings = [-each.dearer for each in contests]
     print(f"Saving: mean {statistics.mean(savings):.1%}, median {statistics.median(savings):.1%}")
