@@ -74,7 +74,8 @@ class Contest:
         runs = with_helpers(jobs, self._helpers(), report)
         if "perfect" in runs and not self.live and self.responsiveness == 1:
             # Its search is not exact on every site, and whoever knows the future can copy any other policy.
-            best = min((runs["perfect"], *runs.values()), key=_cost).dispatch
+            most = _harm(runs["perfect"])
+            best = min((runs["perfect"], *(r for r in runs.values() if _harm(r) <= most)), key=_cost).dispatch
             runs["perfect"] = PolicyRun(best, owner_totals(best, self.prices))
         return runs
 
@@ -150,6 +151,11 @@ class Contest:
 def _cost(run: PolicyRun) -> float:
     """The measure on which policies are compared."""
     return tidy(run.totals["net_cost"] + run.totals["penalty_cost"])
+
+
+def _harm(run: PolicyRun) -> float:
+    """What is in nobody's accounts, such as running in quiet hours. Foresight does not save by it."""
+    return tidy(sum(outcome.implicit_cost for outcome in run.dispatch.outcomes))
 
 
 def _advance_part(advance: OnFraction, place: int, share: float, done: float) -> None:
