@@ -23,6 +23,8 @@ REPLAYS = {
     "rye": ("2021-01-30", "2021-02-02"),
     "solarhome": ("2011-12-05", "2011-12-07"),
     "ouessant": ("2016-04-01", "2016-04-04"),
+    "diesel-village/site": ("2017-06-01", "2017-06-04"),
+    "weak-grid/site": ("2021-09-10", "2021-09-13"),
 }
 TEN_DAYS = "load.series.period=[2025-07-01, 2025-07-11]"
 # Each study's example, and the changes that shorten it or bring in a limit that no example has.
@@ -47,8 +49,9 @@ def studies(inputs: Path, out: Path) -> Iterator[tuple[str, Callable]]:
 
     def operated(name: str, site: Path, start: str, end: str) -> Iterator[tuple[str, Callable]]:
         yield f"{name}/plan", partial(skerry.plan, site, f"{start}T17:00")
-        for policy in ("mpc", "rules", "perfect"):
+        for policy in ("mpc", "rules", "cycle-charging", "perfect"):
             yield f"{name}/{policy}", partial(skerry.replay, site, start, end, policy=policy)
+        yield f"{name}/live", partial(skerry.replay, site, f"{start}T15:00", f"{start}T23:00", live=True)
 
     if CASES.exists():
         for case, window in REPLAYS.items():
