@@ -1,10 +1,10 @@
 """Allocating demand among the assets: the bus, with interruptions to call on, and no chatter."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
 
 from plant import reserve
-from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, Limits, Role
+from plant.assets.base.asset import Asset, Limits, Role
 from plant.assets.base.committable import Machine
 from plant.conditions import Interval
 from plant.simulation.bus import Bus
@@ -14,10 +14,22 @@ from plant.timeline import HOUR_S
 
 
 class Allocation(Bus):
-    """`demand_kw` is what customers want at the present price, before any interruption."""
+    """`demand_kw` is what customers want at the present price, before any interruption.
 
-    def __init__(self, site: Site, state: State, interval: Interval, demand_kw: float) -> None:
+    For a poll, the guard gives `ceilings_kw`, the most that each battery may give. It then holds the reserve
+    itself, and a group is either off or on.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        state: State,
+        interval: Interval,
+        demand_kw: float,
+        ceilings_kw: Mapping[str, float] | None = None,
+    ) -> None:
         super().__init__(site, state, interval, demand_kw)
+        self.guarded, self._ceilings_kw = ceilings_kw is not None, ceilings_kw or {}
         self.wanted_kw = demand_kw
         self.interrupted: dict[str, float] = {}
         self.may_interrupt = set(site.adlc.groups if site.adlc else ())
@@ -36,56 +48,10 @@ class Allocation(Bus):
     def is_quiet(self, asset: Asset) -> bool:
         return isinstance(asset, Machine) and asset.quiet_cost(self.interval.values) > 0
 
-    def hold_reserve(self) -> None:
-        """Put on line what the running reserve and the grid's forming need, beyond what is there."""
-        site, state = self.site, self.state
-        if not reserve.can_hold_reserve(site):
-            return
-        values = self.interval.values
-        lack_kw = reserve.need_kw(site, state, self.wanted_kw, values) - reserve.standing_kw(
-            site, state, values
-        )
-        due_kw = sum(load.due_kw(state.assets[load.name], self.interval) for load in site.needs)
-        lack_kw += due_kw - sum(map(self._on_line_kw, site.backups))
-        unformed = reserve.lacks_former(site, state, values)
-        unformed = unformed and not any(
-            each.grid_forming_kw and self._on_line_kw(each) for each in site.backups
-        )
-        for machine in self._cheapest_to_hold(lack_kw) if lack_kw > NEGLIGIBLE_KW or unformed else ():
-            if lack_kw > NEGLIGIBLE_KW or (unformed and machine.grid_forming_kw):
-                before_kw = self._on_line_kw(machine)
-                wanted_kw = min(before_kw + max(lack_kw, 0.0), self.limits(machine).high_kw)
-                sets = max(machine.sets_for(wanted_kw), 1) if machine.counts_sets else 1
-                self.hold_on_line(machine, sets, 0.0 if machine.grid_forming_kw else wanted_kw)
-                lack_kw -= self._on_line_kw(machine) - before_kw
-                unformed = unformed and not (machine.grid_forming_kw and self._on_line_kw(machine))
-        self._flexible_room_kw = max(due_kw - lack_kw, 0.0)
-        for load in site.flexible_loads:
+    def limit_flexible_loads(self, room_kw: float) -> None:
+        self._flexible_room_kw = room_kw
+        for load in self.site.flexible_loads:
             self.set(load, self.power_kw[load.name])
-
-    def _on_line_kw(self, machine: Machine) -> float:
-        power_kw, units = (
-            self.power_kw[machine.name],
-            machine.units_in_service(self.state.assets[machine.name]),
-        )
-        if not machine.grid_forming_kw:
-            return power_kw
-        if not machine.committable:  # it costs nothing to keep on line
-            return units * machine.unit_kw
-        sets = max(machine.sets_for(power_kw), self.held_sets.get(machine.name, 0))
-        return machine.unit_kw * (sets if machine.counts_sets else units * bool(sets))
-
-    def _cheapest_to_hold(self, lack_kw: float) -> list[Machine]:
-        """First one that is enough by itself; then one that need not be quiet, was running, is small."""
-        return sorted(
-            reserve.in_turn(self.site, self.state, self.state.working(self.site.backups)),
-            key=lambda each: (
-                each.rated_kw < lack_kw,
-                self.is_quiet(each),
-                not self.state.assets[each.name].running,
-                each.unit_kw,
-            ),
-        )
 
     def use_all_renewables(self) -> None:
         for renewable in self.site.renewables:
@@ -102,6 +68,8 @@ class Allocation(Bus):
         if (pinned_kw := self.pinned_kw.get(asset.name)) is not None:
             pinned_kw = asset.allowed_kw(pinned_kw, super().limits(asset, urgent=True))
             return Limits(pinned_kw, pinned_kw)
+        if not urgent and asset.name in self._ceilings_kw:
+            return Limits(limits.low_kw, min(limits.high_kw, self._ceilings_kw[asset.name]))
         if not isinstance(asset, Machine):
             return limits
         if asset.committable and not urgent:
@@ -124,7 +92,7 @@ class Allocation(Bus):
             if lasting_kw < machine.min_stable_kw and not state.running:
                 return Limits()
             low_kw = max(limits.low_kw, -max(lasting_kw, machine.min_stable_kw))
-            limits = replace(limits, low_kw=min(low_kw, limits.high_kw))
+            limits = Limits(min(low_kw, limits.high_kw), limits.high_kw)
         if (
             state.switched_at is None
             or not 0 <= self.interval.start - state.switched_at < stay_hours * HOUR_S
@@ -133,8 +101,8 @@ class Allocation(Bus):
         if not state.running or limits == Limits():
             return Limits()
         if machine.supplies:
-            return replace(limits, low_kw=max(limits.low_kw, machine.min_stable_kw))
-        return replace(limits, high_kw=min(limits.high_kw, -machine.min_stable_kw))
+            return Limits(max(limits.low_kw, machine.min_stable_kw), limits.high_kw)
+        return Limits(limits.low_kw, min(limits.high_kw, -machine.min_stable_kw))
 
     def interrupt(self, group: str, fraction: float) -> None:
         """Cut a group off for this part of the interval, or for as much of it as its contract allows."""
@@ -142,14 +110,10 @@ class Allocation(Bus):
         assert adlc
         fraction = min(fraction, 1.0, adlc.hours_left(self.state, group) / self.interval.hours)
         if fraction > 1e-9:
-            self.interrupted[group] = self._as_switched(fraction)
+            self.interrupted[group] = 1.0 if self.guarded else fraction
             self.demand_kw = self.wanted_kw - sum(
                 off * self._cuttable_kw[g] for g, off in self.interrupted.items()
             )
-
-    def _as_switched(self, fraction: float) -> float:
-        """Over a whole step, a group can be off for any part."""
-        return fraction
 
     def keep_lights_on(self) -> None:
         """The last resorts before load is shed, and then the last resorts for a surplus."""

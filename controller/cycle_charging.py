@@ -96,10 +96,8 @@ def _keep_between_polls(allocation: Allocation, running: list[Machine], sets: di
     The rule looks only a poll ahead and leaves the reserve to the guard, which would keep them at low load.
     """
     site, state, power_kw = allocation.site, allocation.state, allocation.power_kw
-    values = allocation.interval.values
-    need_kw = reserve.need_kw(site, state, allocation.wanted_kw, values)
-    need_kw += sum(load.due_kw(state.assets[load.name], allocation.interval) for load in site.needs)
-    unformed = reserve.lacks_former(site, state, values)
+    cover = reserve.cover(site, state, allocation.wanted_kw, allocation.interval.values)
+    need_kw = cover.need_kw + reserve.due_kw(site, state, allocation.interval)
     batteries = state.working(site.batteries)
     buffer_kwh = max(need_kw, 0.0) * reserve.bridge_hours(site, allocation.interval.hours * HOUR_S)
     spare_kwh = -buffer_kwh + sum(
@@ -109,12 +107,12 @@ def _keep_between_polls(allocation: Allocation, running: list[Machine], sets: di
     left_kw = sum(power_kw[each.name] for each in (*batteries, *site.generators))
     cells_kw = sum(power_kw[each.name] for each in site.with_role(Role.STORED_FUEL))
     wanted_kw = max(
-        need_kw - reserve.standing_kw(site, state, values) - cells_kw,
+        need_kw - cover.standing_kw - cells_kw,
         left_kw - max(spare_kwh, 0.0) / site.calendar.step_hours,
     )
     wanted_kw -= sum(each.unit_kw * sets.get(each.name, 0) for each in site.generators)
     for each in running:
-        forms = bool(each.grid_forming_kw) and unformed and not any(sets.values())
+        forms = bool(each.grid_forming_kw) and cover.unformed and not any(sets.values())
         spare_sets = max(state.assets[each.name].running_sets - sets[each.name], 0)
         kept = min(max(each.sets_for(max(wanted_kw, 0.0)), int(forms)), spare_sets)
         sets[each.name] += kept

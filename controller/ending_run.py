@@ -25,10 +25,10 @@ def ending_runs(allocation: Allocation, plan: Plan, plan_step: PlanStep) -> list
         and each.idling_cost_per_hour
         and _may_stop(allocation, each)
     ]
-    if not ending or not state.working(site.batteries) or reserve.lacks_former(site, state, interval.values):
+    if not ending or not state.working(site.batteries):
         return []
-    need_kw = reserve.need_kw(site, state, allocation.wanted_kw, interval.values)
-    if need_kw > reserve.standing_kw(site, state, interval.values):
+    cover = reserve.cover(site, state, allocation.wanted_kw, interval.values)
+    if cover.unformed or cover.lack_kw > 0:
         return []
     return [each for each in ending if charging_pays(site, each, _left_kw(allocation, plan_step, ending))]
 

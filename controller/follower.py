@@ -14,6 +14,7 @@ from controller.allocation import Allocation
 from controller.cycle_charging import load_fully
 from controller.ending_run import ending_runs, has_charged
 from controller.plan import Plan, PlanStep
+from controller.step_reserve import hold_reserve
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
 from plant.optimisation.model import TIE_BREAK
@@ -50,7 +51,7 @@ def follow(allocation: Allocation, plan: Plan, plan_step: PlanStep) -> Setpoints
         allocation.set(machine, target_kw)
         if allocation.power_kw[machine.name] and (sets := plan_step.setpoints.sets.get(machine.name, 0)) > 1:
             allocation.hold_on_line(machine, sets)
-    allocation.hold_reserve()
+    hold_reserve(allocation)
     _stop_loads_if_source_lost(allocation, plan_step)
 
     for move in sorted(_moves(allocation, plan_step), key=_by_cost, reverse=allocation.short_kw < 0):

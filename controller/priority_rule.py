@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 from controller.allocation import Allocation
+from controller.step_reserve import hold_reserve
 from plant.assets.base.asset import Role
 from plant.state import Setpoints
 
@@ -18,7 +19,7 @@ def apply_rule(allocation: Allocation) -> Setpoints:
     site = allocation.site
     for asset in (*site.machines, *site.batteries):
         allocation.set(asset, 0.0)  # or as near as its minimum time, ramp or buffer allows
-    allocation.hold_reserve()
+    hold_reserve(allocation)
     allocation.balance(
         allocation.in_merit_order(Role.STORAGE, Role.FLEXIBLE_LOAD, Role.STORED_FUEL, Role.STORAGE)
     )

@@ -7,14 +7,14 @@ are counted on for it, they must hold it for as long as it takes to bring anothe
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from plant.assets.base.asset import Asset
 from plant.assets.base.committable import Machine
 from plant.assets.base.renewable import Renewable
-from plant.conditions import PEAK_LOAD
+from plant.conditions import PEAK_LOAD, Interval
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S
@@ -28,38 +28,65 @@ TURN_HOURS = 24  # a running machine hands over to its like once it has run this
 AssetT = TypeVar("AssetT", bound=Asset)
 
 
-def firm_share(site: Site, asset: Renewable) -> float:
+class Cover(NamedTuple):
+    """The reserve before any machine is counted. Each is a number, or an array by step."""
+
+    need_kw: Any
+    standing_kw: Any  # what the batteries and grids can give
+    unformed: Any  # none of those forms the grid, so a machine must
+
+    @property
+    def lack_kw(self) -> Any:
+        """What is left to the machines; negative if there is room to spare."""
+        return self.need_kw - self.standing_kw
+
+
+# These four take numbers, arrays or Pyomo terms.
+
+
+def firm_kw(site: Site, asset: Renewable, size_kw: float, per_kw: Any) -> Any:
     """The part of the weather's offer that can be counted on. An inverter's rating covers all behind it."""
-    return 0.0 if asset.behind else float(1 - getattr(site.control.reserve, asset.reserve_key))
+    share = 0.0 if asset.behind else 1 - getattr(site.control.reserve, asset.reserve_key)
+    return share * size_kw * per_kw
 
 
-def need_kw(site: Site, state: State, demand_kw: Any, per_kw: Mapping[str, Any]) -> Any:
-    """Arrays work too. Where a study knows the peak within each step, that is the least step in demand."""
-    firm_kw = sum(
-        firm_share(site, each) * each.rated_kw * per_kw[each.name] for each in state.working(site.renewables)
+def need_kw(site: Site, demand_kw: Any, firm_kw: Any) -> Any:
+    return (1 + site.control.reserve.load) * demand_kw - firm_kw
+
+
+def standing_kw(batteries_kw: Any, grids_kw: Any) -> Any:
+    """What batteries and grids with these limits can give for as long as a start takes."""
+    return batteries_kw + GRID_SURGE * grids_kw
+
+
+def on_line_kw(machine: Machine, power_kw: Any, units: Any, running: Any) -> Any:
+    """What a supplier can give at once, with so many of its `units` `running`."""
+    if not machine.grid_forming_kw:  # it gives only what it is told
+        return power_kw
+    return machine.unit_kw * (running if machine.committable else units)  # the others are kept on for free
+
+
+def cover(site: Site, state: State, demand_kw: Any, values: Mapping[str, Any]) -> Cover:
+    """Where a study knows the peak within each step, the need covers that too."""
+    firm = sum(
+        [firm_kw(site, each, each.rated_kw, values[each.name]) for each in state.working(site.renewables)]
     )
-    highest_kw = (1 + site.control.reserve.load) * demand_kw
-    return (np.maximum(highest_kw, per_kw[PEAK_LOAD]) if PEAK_LOAD in per_kw else highest_kw) - firm_kw
-
-
-def standing_kw(site: Site, state: State, values: Mapping[str, Any]) -> Any:
-    """What the batteries and grids can give. Arrays work too."""
-    batteries_kw = sum(
-        each.present_range_kw(state.assets[each.name]).high_kw for each in state.working(site.batteries)
+    need = need_kw(site, demand_kw, firm)
+    batteries = state.working(site.batteries)
+    batteries_kw = sum([each.present_range_kw(state.assets[each.name]).high_kw for each in batteries])
+    grids_kw = sum(
+        [grid.power_range_kw.high_kw * grid.share_up(values) for grid in state.working(site.grids)]
     )
-    return batteries_kw + GRID_SURGE * _grids_kw(site, state, values)
-
-
-def lacks_former(site: Site, state: State, values: Mapping[str, Any]) -> Any:
-    """Whether a machine must form the grid. Arrays work too."""
-    return (
-        sum(each.grid_forming_kw for each in state.working(site.batteries)) + _grids_kw(site, state, values)
-        == 0
+    return Cover(
+        np.maximum(need, values[PEAK_LOAD] - firm) if PEAK_LOAD in values else need,
+        standing_kw(batteries_kw, grids_kw),
+        sum([each.grid_forming_kw for each in batteries]) + grids_kw == 0,
     )
 
 
-def _grids_kw(site: Site, state: State, values: Mapping[str, Any]) -> Any:
-    return sum(grid.power_range_kw.high_kw * grid.share_up(values) for grid in state.working(site.grids))
+def due_kw(site: Site, state: State, interval: Interval) -> float:
+    """What the flexible loads add to the need, whose stores are about to run out."""
+    return sum([load.due_kw(state.assets[load.name], interval) for load in site.needs])
 
 
 def can_hold_reserve(site: Site) -> bool:

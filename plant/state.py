@@ -60,7 +60,7 @@ class Phase(StrEnum):
     FAILED = "failed"
 
 
-@dataclass
+@dataclass(frozen=True)
 class UnitState:
     """What a gateway keeps of one machine that it starts and stops."""
 

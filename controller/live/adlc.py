@@ -5,6 +5,7 @@ from datetime import datetime, time, timedelta
 
 from controller.allocation import Allocation
 from controller.live.drop_check import DropCheck
+from controller.live.readings import Poll
 from controller.plan import PlanStep
 from plant.site import Site
 from plant.state import State
@@ -29,8 +30,9 @@ class LiveAdlc:
         self._planned_s: dict[str, float] = {}  # how long the plan wants each group off, from now
         self._served: dict[str, tuple[float, float]] = {}  # the span of the plan's step that each last served
         self.check = DropCheck(poll_s)
-        self.doubt_s = 0.0  # how far the clock may be wrong, and with it the change of day
+        self._day = (0.0, 0.0, 0)  # the start, end and number of the local day that was last looked up
         # Of this poll.
+        self._doubt_s = 0.0  # how far the clock may be wrong, and with it the change of day
         self._now, self._signalling, self._demand_kw = 0.0, False, 0.0
         self._served_kw: float | None = None
         self._cuttable_kw: dict[str, float] = {}
@@ -60,15 +62,11 @@ class LiveAdlc:
         return None
 
     def begin(
-        self,
-        now: float,
-        signalling: bool,
-        served_kw: float | None,
-        demand_kw: float,
-        per_kw: Mapping[str, float],
+        self, poll: Poll, served_kw: float | None, demand_kw: float, per_kw: Mapping[str, float]
     ) -> None:
         """Take in a poll. `demand_kw` is with nobody cut off."""
-        self._now, self._signalling, self._served_kw, self._demand_kw = now, signalling, served_kw, demand_kw
+        self._now, self._signalling, self._doubt_s = poll.time, poll.signalling, poll.clock_doubt_s
+        self._served_kw, self._demand_kw = served_kw, demand_kw
         if adlc := self._site.adlc:
             self._cuttable_kw = adlc.cuttable_kw(self._site.assets, per_kw, demand_kw)
 
@@ -122,8 +120,9 @@ class LiveAdlc:
 
     def commit(self, allocation: Allocation) -> None:
         """Give each new interruption in the allocation its end."""
-        for name in allocation.interrupted.keys() & allocation.may_interrupt:
-            self._cut(name, self._planned_s.get(name, 0.0))
+        for name in allocation.interrupted:
+            if name in allocation.may_interrupt:
+                self._cut(name, self._planned_s.get(name, 0.0))
 
     def relieve(self, short_kw: float, spare_kw: float) -> list[str]:
         """Keep off what there is no room for, and cut off enough to end a shortage. Return those groups."""
@@ -176,11 +175,11 @@ class LiveAdlc:
     def _left_s(self, group: str, now: float) -> float:
         adlc, calendar = self._site.adlc, self._site.calendar
         assert adlc
-        today = calendar.local(now).date()
-        began, ends = (
-            datetime.combine(today + timedelta(days), time(), calendar.zone).timestamp() for days in (0, 1)
-        )
-        doubt_s = min(self.doubt_s, MAX_DOUBT_S)
-        if now < began + doubt_s or calendar.day(now) != self._state.day:
+        if not self._day[0] <= now < self._day[1]:
+            midnight = datetime.combine(calendar.local(now).date(), time(), calendar.zone)
+            self._day = (midnight.timestamp(), (midnight + timedelta(1)).timestamp(), midnight.toordinal())
+        began, ends, day = self._day
+        doubt_s = min(self._doubt_s, MAX_DOUBT_S)
+        if now < began + doubt_s or day != self._state.day:
             return 0.0
         return min(adlc.hours_left(self._state, group) * HOUR_S, ends - doubt_s - now)

@@ -1,10 +1,13 @@
-"""From the guard's loading to the values of the devices' written points."""
+"""From the guard's commands to the values of the devices' written points."""
 
 import math
 from collections.abc import Mapping
 
-from controller.live.guard.fleet import UnitFleet
-from controller.live.guard.loading import Loading
+from controller.live.guard.guard import Guarded
+from controller.live.machines.fleet import ONE_SET_MORE, banks, suppliers
+from controller.live.machines.unit import UnitsByKey
+from controller.live.snapshot import Snapshot
+from plant.assets.base.committable import Machine
 from plant.config.point_limits import resting_value, safe_values, wired_devices, written_range
 from plant.config.points import RUN
 from plant.site import Site
@@ -14,57 +17,83 @@ LIMITS = ("limit_kw", "charge_limit_kw")  # what protects a machine that leads t
 
 
 class PointWriter:
-    def __init__(self, site: Site, fleet: UnitFleet) -> None:
-        self._site, self._fleet, self._devices = site, fleet, wired_devices(site)
-        self.safe = safe_values(site)
-        self._ranges = {
-            name: {point: written_range(site.device_assets[name], point) for point in points}
-            for name, points in self.safe.items()
+    def __init__(self, site: Site) -> None:
+        self._site, self._devices, self._safe = site, wired_devices(site), safe_values(site)
+        machines = [name for name, asset in site.device_assets.items() if isinstance(asset, Machine)]
+        # For a machine with no setpoint, any size means that it runs.
+        self.safe_kw = {
+            n: self._safe[n].get(RUN, 1.0) * self._safe[n].get("setpoint_kw", 1.0) for n in machines
+        }
+        self._ranges = {  # of the other devices: each point's lowest, highest and resting values
+            name: {
+                point: (*written_range(asset, point), resting_value(asset, point))
+                for point in self._safe[name]
+            }
+            for name, asset in site.device_assets.items()
+            if name in self._safe and name not in machines
         }
 
-    def values(
-        self, loading: Loading, sales: Mapping[str, float], ceilings_kw: Mapping[str, float]
+    def writes(
+        self, guarded: Guarded, sales: Mapping[str, float], overrides_kw: Mapping[str, float]
     ) -> Writes:
-        """`ceilings_kw` are an operator's limits on PV and wind."""
-        limits_kw = {name: min(kw, loading.limit_kw.get(name, math.inf)) for name, kw in ceilings_kw.items()}
+        """An override on PV or wind is a ceiling on its limit."""
+        commands, writes = guarded.commands, self._machine_writes(guarded.units)
+        ceilings_kw = {
+            name: min(kw, commands.limit_kw.get(name, math.inf)) for name, kw in overrides_kw.items()
+        }
         tables = {
-            "setpoint_kw": loading.power_kw,
-            "limit_kw": loading.limit_kw | limits_kw,
-            "charge_limit_kw": loading.charge_limit_kw,
-            "discharge_limit_kw": loading.discharge_limit_kw,
+            "setpoint_kw": commands.power_kw,
+            "limit_kw": {**commands.limit_kw, **ceilings_kw},
+            "charge_limit_kw": commands.charge_limit_kw,
+            "discharge_limit_kw": commands.discharge_limit_kw,
             "sale_kg_per_hour": sales,
         }
-        writes = self._fleet.writes()
         for name, ranges in self._ranges.items():
-            if name not in self._fleet.banks:
-                asset, writes[name] = self._site.device_assets[name], {}
-                for point, (low, high) in ranges.items():
-                    wanted = tables[point].get(name, resting_value(asset, point))
-                    writes[name][point] = min(max(wanted, low), high)
+            writes[name] = {
+                point: min(max(tables[point].get(name, resting), low), high)
+                for point, (low, high, resting) in ranges.items()
+            }
         return writes
 
-    def by_hand(self, guarded: Writes, overrides_kw: Mapping[str, float], led: bool) -> Writes:
+    def _machine_writes(self, units: UnitsByKey) -> Writes:
+        """A machine that has not been seen since the start, or is under local control, is sent nothing."""
+        writes = {}
+        for name, bank in banks(units).items():
+            spec, meter = bank[0].spec, bank[0].meter
+            if meter.known and meter.in_auto:
+                count = sum([unit.called for unit in bank])
+                size_kw = max(
+                    sum([u.state.setpoint_kw for u in bank]), ONE_SET_MORE * spec.rated_kw * (count - 1)
+                )
+                values = {"setpoint_kw": spec.asset.sign * size_kw + 0.0, RUN: float(count > 0)}
+                writes[name] = {point: values[point] for point in self._safe[name]}
+        return writes
+
+    def by_hand(self, wanted: Writes, guarded: Guarded, overrides_kw: Mapping[str, float]) -> Writes:
         """The safe state, but for overrides, and for the limits that a leading machine needs."""
-        writes = {name: dict(points) for name, points in self.safe.items()}
+        led = guarded.commands.led and any(unit.called for unit in suppliers(guarded.units))
+        writes = {name: dict(points) for name, points in self._safe.items()}
         for name, points in writes.items():
             for point in points:
                 held = name in overrides_kw and point in ("setpoint_kw", "limit_kw", RUN)
-                if (held or (led and point in LIMITS)) and name in guarded:
-                    points[point] = guarded[name][point]
-        for unit in self._fleet.units:
-            if unit.name not in guarded and (unit.name in overrides_kw or not unit.in_auto):
-                writes.pop(unit.name, None)
+                if (held or (led and point in LIMITS)) and name in wanted:
+                    points[point] = wanted[name][point]
+        for name, bank in banks(guarded.units).items():
+            if name not in wanted and (name in overrides_kw or not bank[0].meter.in_auto):
+                del writes[name]
         return writes
 
-    def hand_over(self, last: Writes, needed: bool, on_grid: bool, led: bool) -> Writes:
-        """The safe state; but suppliers that are `needed` are left as they are, with what protects them.
+    def hand_over(self, now: Snapshot | None, units: UnitsByKey, last: Writes, led: bool) -> Writes:
+        """The safe state; but suppliers that the village needs are left as they are, with what protects them.
 
         A `safe` value that the site file gives is always obeyed.
         """
-        running = self._running(last, on_grid) if needed else set()
-        shed_kw = sum(unit.state.setpoint_kw for unit in self._fleet.loads if unit.carrying)
+        running = self._needed(now, units, last)
+        shed_kw = sum(
+            unit.state.setpoint_kw for unit in units.values() if not unit.spec.supplies and unit.carrying
+        )
         writes = {}
-        for name, safe in self.safe.items():
+        for name, safe in self._safe.items():
             given = {p: safe[p] for p in safe if self._devices[name].points[p].safe is not None}
             told = last.get(name, {})
             if name in running and not given:
@@ -77,11 +106,18 @@ class PointWriter:
                 writes[name] = dict(safe)
         return writes
 
-    def _running(self, last: Writes, on_grid: bool) -> set[str]:
-        """The devices that are, or may be, supplying the village."""
-        machines = {unit.name for unit in self._fleet.suppliers if unit.called or not unit.known}
-        batteries = {b.name for b in self._site.batteries if last.get(b.name, {}).get("setpoint_kw", 0.0) > 0}
-        return machines | batteries if on_grid else machines  # there a battery too gives only what it is told
+    def _needed(self, now: Snapshot | None, units: UnitsByKey, last: Writes) -> set[str]:
+        """The devices that are, or may be, supplying the village; none if a grid could do so alone."""
+        machines = {unit.spec.device for unit in suppliers(units) if unit.called or not unit.meter.known}
+        if now is None or not now.buffers.grids:
+            return machines
+        returning_kw = max(now.powers.uncut_demand_kw - now.powers.demand_kw, 0.0)  # every group comes back
+        if now.need.kw + returning_kw <= now.buffers.grid_surge_kw:
+            return set()
+        # Beside a grid, a battery too gives only what it is told.
+        return machines | {
+            b.name for b in self._site.batteries if last.get(b.name, {}).get("setpoint_kw", 0.0) > 0
+        }
 
 
 def _protective_limits(told: Mapping[str, float], shed_kw: float) -> dict[str, float]:

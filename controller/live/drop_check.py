@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from controller.live.estimation.picture import EquipmentFault
+from controller.live.readings import EquipmentFault
 
 WITHIN_S, WITHIN_POLLS = 30.0, 3  # for the signal, the relays and a slow meter
 MAX_POLL_S = 60.0  # between slower polls, demand moves too much by itself to tell

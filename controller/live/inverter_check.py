@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from controller.live.estimation.picture import EquipmentFault, Picture, PointValues, reading
-from controller.live.guard.unit import STRAY_SHARE
+from controller.live.machines.unit import STRAY_SHARE
+from controller.live.readings import EquipmentFault, PointValues, reading
 from plant.config.point_limits import wired_devices
 from plant.reserve import POLLS_TO_ACT
 from plant.site import Site
@@ -21,32 +21,25 @@ class InverterCheck:
             if asset.unit_count
         }
         self._stray_s = dict.fromkeys(self._watched, 0.0)
-        self._faults: list[EquipmentFault] = []
 
     def observe(
-        self,
-        readings: PointValues,
-        told: Mapping[str, Mapping[str, float]],
-        picture: Picture,
-        elapsed_s: float,
-    ) -> None:
+        self, readings: PointValues, told: Mapping[str, Mapping[str, float]], on_grid: bool, elapsed_s: float
+    ) -> list[EquipmentFault]:
         """`told` is what was in force. On an island a battery gives what the bus needs regardless."""
-        self._faults = []
+        faults = []
         for name, (tolerance_kw, response_s) in self._watched.items():
             power_kw, points, said = reading(readings, name, "power_kw"), told.get(name, {}), ""
             if power_kw is not None and power_kw > points.get("limit_kw", power_kw) + tolerance_kw:
                 said = f"at most {points['limit_kw']:.3g}"
             elif (
                 power_kw is not None
-                and picture.grids
+                and on_grid
                 and abs(points.get("setpoint_kw", power_kw) - power_kw) > tolerance_kw
             ):
                 said = f"{points['setpoint_kw']:.3g}"
             self._stray_s[name] = self._stray_s[name] + elapsed_s if said else 0.0
             if self._stray_s[name] > response_s:
-                self._faults.append(
+                faults.append(
                     EquipmentFault("disobedient", name, f"it was told {said} kW and gives {power_kw:.3g} kW")
                 )
-
-    def faults(self) -> list[EquipmentFault]:
-        return self._faults
+        return faults

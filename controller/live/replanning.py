@@ -81,7 +81,7 @@ class Replanning:
             live[grid.name + AVAILABLE], grid_state.in_service = float(grid_state.in_service), True
         known = replace(known, live=live, rest_of_step=rest)
         lately = defaultdict(float, self.smoothed)
-        need_kw = reserve.need_kw(site, self._state, lately[LOAD], lately)
+        need_kw = reserve.cover(site, self._state, lately[LOAD], lately).need_kw
         return replace(request, known=known, poll_s=self._poll_s, need_kw=need_kw)
 
     def _mean(self, key: str, history: History, time: float, start: float, end: float) -> float:

@@ -16,7 +16,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from controller.planning.look_ahead.cost_to_go import CostToGo
 from controller.planning.scenario_model import Situation
-from plant.assets.base.storage import Storage, usable_capacity
+from plant.assets.base.storage import Storage
 from plant.optimisation.blocks import Block, Term, add_constraints, add_variables
 from plant.optimisation.commitment.schedule import running
 from plant.optimisation.model import PlantModel
@@ -68,11 +68,16 @@ def _restart_levels(model: PlantModel, block: Block, batteries: Sequence[Storage
     jump_kwh = model.window.given(_reading(lambda each: each.likeliest_kwh)) - level_kwh
     # Of several batteries, one may be unable to take its share.
     slack = add_variables(block, "slack", [None if batteries[1:] else 0] * 2 * len(batteries))
-    for battery, gained, lost in zip(batteries, slack[::2], slack[1::2], strict=True):
+    shares = model.window.each_given(partial(_shares, batteries))
+    for battery, share, gained, lost in zip(batteries, shares, slack[::2], slack[1::2], strict=True):
         balance = model.flows[battery.name].balances[1]
-        share = battery.usable_capacity / usable_capacity(batteries)
         balance.set_value(balance.body + share * jump_kwh + gained - lost == 0)
     return model.window.unserved_cost_per_kwh * sum(slack)
+
+
+def _shares(batteries: Sequence[Storage], now: Situation) -> list[float]:
+    usable_kwh = [each.unit_count * now.bands.get(each.name, each.unit_band).usable for each in batteries]
+    return [kwh / sum(usable_kwh) for kwh in usable_kwh]
 
 
 def _dot(numbers: list[Term], variables: list[Term]) -> Term:

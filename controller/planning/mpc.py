@@ -89,14 +89,13 @@ def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = Non
         peaks_kw,
         interruption_premium=premium,
         bill_weight=bill_weight(site, premium) * response.mean / response.low,
+        bands={each.name: each.unit_band for each in site.batteries},
         scenarios=scenarios,
         terminal_values=curves,
         cost_to_go=ahead.cost_to_go,
         full_charges={} if brief else full_charges(site, state, cases[0][1]),
     )
-    if models is None or site is not whole:  # the guard's buffer moves a floor, which is built into a model
-        models = KeptModels()
-    answer = models.for_situation(site, situation).solve(situation, cases[0][1])
+    answer = (models or KeptModels()).for_situation(whole, situation).solve(situation, cases[0][1])
     plan_steps = _plan_steps(site, situation, answer, whole)
     plan = Plan(
         request.time, "optimal" if answer.optimal else "feasible", plan_steps, outcomes, response.mean

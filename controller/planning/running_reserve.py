@@ -15,7 +15,9 @@ from plant.state import State
 
 def above_buffer(site: Site, state: State, expected: Conditions, poll_s: float) -> Site:
     """The site with its batteries' floors raised by what the guard keeps, as far as they hold that."""
-    need_kw = max(float(np.max(reserve.need_kw(site, state, expected.series[LOAD], expected.series))), 0.0)
+    need_kw = max(
+        float(np.max(reserve.cover(site, state, expected.series[LOAD], expected.series).need_kw)), 0.0
+    )
     capacity_kwh, assets = sum(battery.capacity for battery in site.batteries), dict(site.assets)
     for battery in state.working(site.batteries):
         kept_kwh = need_kw * reserve.bridge_hours(site, poll_s) / 2 / battery.discharge_efficiency

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from controller.forecasting.outages import Announcement
 from controller.live.cycle import Authority
-from controller.live.guard.rules import Action
+from controller.live.guard.terms import Action
 from controller.service.alarms import Alarm
 from controller.service.planner_process import PlannerAnswer
 from controller.service.scada.commands import Override

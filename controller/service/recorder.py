@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from controller.live.guard.rules import Action
+from controller.live.guard.terms import Action
 from controller.service.alarms import Alarms
 from controller.service.cycle_report import CycleReport
 from controller.service.planner_process import PlannerAnswer

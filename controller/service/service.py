@@ -6,13 +6,13 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from functools import partial
 
 from pydantic import TypeAdapter
 
 from controller.forecasting.external import ExternalForecasts
-from controller.live.cycle import Decision, LiveController, Poll
+from controller.live.cycle import Decision, LiveController
+from controller.live.readings import Poll
 from controller.service import persistence
 from controller.service.cycle_report import Counts, CycleReport, GuardReport
 from controller.service.field_links import FieldLinks
@@ -349,7 +349,7 @@ class Service:
             decision.outcome,
             GuardReport(
                 decision.actions,
-                {name: replace(unit) for name, unit in self.state.units.items()},
+                self.state.units,
                 decision.reserve_kw,
                 decision.reserve_needed_kw,
             ),

@@ -14,6 +14,8 @@ from plant.assets.compressor import Compressor
 from plant.assets.grid import Grid
 from plant.assets.hydrogen_tank import HydrogenTank
 
+__all__ = ["Battery", "Equipment", "Grid"]  # the types of its groups, for annotations
+
 
 class Equipment:
     """Groups that span roles are in the merit order, and the rest in the site file's.

@@ -57,6 +57,7 @@ class Window:
     foreseen_peaks_kw: dict[tuple[str, str], float] = field(default_factory=dict)
     interruption_premium: float = 0.0  # for each kWh, beyond the compensation and the lost tariff
     bill_weight: float = 1.0  # what a price must save for each unit of money that it adds to bills
+    bands: Mapping[str, UnitBand] = field(default_factory=dict)  # of stores, where they are narrowed
     # For a study, whose series stands for a year. What is not listed counts in full.
     month_weights: Mapping[str, float] = field(default_factory=dict)  # of a monthly charge
     day_shares: Mapping[int, float] = field(default_factory=dict)  # of a daily allowance
@@ -102,7 +103,7 @@ class Window:
         return read(self)
 
     def before(self, block: Block, name: str, last: Term, wraps: bool) -> Term:
-        """In a cycle, the value before the first step of what is `last` in the last; 0 unless it `wraps`."""
+        """The previous day's closing value, for a cyclic model. Unless it `wraps`, the first starts at 0."""
         return last if wraps else 0.0
 
     def by_month(self, block: Block, name: str, count: int) -> list[Term]:
@@ -137,18 +138,22 @@ class Window:
         One that is found outside its band may stay there at a cost for each hour, but go no further. So there
         is always a plan, and it recovers.
         """
-        usable = self.sized(block, "usable", units, unit.usable)
         cost = 0.0
         if self.cyclic:
+            usable = self.sized(block, "usable", units, unit.usable)
             start = self.before(block, "level", usable[-1], wraps=True)
         else:
 
+            def span(now: Window) -> float:
+                return now.bands.get(store, unit).usable
+
             def first(now: Window) -> float:
-                return now.state_of(store).stored - unit.floor * units if units else 0.0
+                return now.state_of(store).stored - now.bands.get(store, unit).floor * units if units else 0.0
 
             def outside(now: Window) -> float:
-                return float(first(now) - min(max(first(now), 0.0), unit.usable * units))
+                return float(first(now) - min(max(first(now), 0.0), span(now) * units))
 
+            usable = self.sized(block, "usable", units, [self.given(span)] * len(self.steps))
             start = self.given(first)
             if side := self.fact(lambda now: (outside(now) > 1e-9) - (outside(now) < -1e-9)):
                 stray = add_variables(block, "stray", [side * self.given(outside)] * len(usable))

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from plant import reserve
+from plant.assets.base.committable import Machine
 from plant.conditions import LOAD, Conditions
 from plant.optimisation.blocks import Term, add_constraints, add_up, add_variables
 from plant.optimisation.model import PlantModel
@@ -32,9 +33,9 @@ SHORT_SHARE = 0.5  # of the cost of unserved energy, for each kWh of reserve tha
 
 def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw: float) -> Conditions:
     """The same, with the series that the constraints need. They may have more axes after the steps'."""
-    need_kw = reserve.need_kw(site, state, scenario.series[LOAD], scenario.series)
+    need_kw, standing_kw, unformed = reserve.cover(site, state, scenario.series[LOAD], scenario.series)
     need_kw[0] = np.maximum(need_kw[0], present_need_kw)
-    room_kw = reserve.standing_kw(site, state, scenario.series) - need_kw
+    room_kw = standing_kw - need_kw
     for battery in state.working(site.batteries):  # its BMS's present limit says little of later steps
         room_kw[1:] += battery.rated_kw - battery.present_range_kw(state.assets[battery.name]).high_kw
     machines = state.working(site.backups)
@@ -46,17 +47,17 @@ def with_reserve(site: Site, state: State, scenario: Conditions, present_need_kw
         called_kw = (
             whole_kw if len(sizes_kw) == 1 else np.maximum(called_kw, np.minimum(whole_kw, min(sizes_kw)))
         )
-    formed = np.ones_like(room_kw) - reserve.lacks_former(site, state, scenario.series)
+    formed = np.ones_like(room_kw) - unformed
     added = {ROOM: np.maximum(room_kw, -all_kw), UNCALLED: -called_kw, FORMED: formed}
     return replace(scenario, series=scenario.series | added)
 
 
 def lacks_reserve(site: Site, reserved: Conditions, power_kw: Mapping[str, Any]) -> bool:
-    """Whether the machines, at these powers, break a rule in any step. Only some are on line at no power."""
+    """Whether the machines, at these powers, break a rule in any step. Sets count as fully loaded."""
     if not reserve.can_hold_reserve(site):
         return False
-    standing = [each for each in site.backups if each.grid_forming_kw and not each.committable]
-    on_line_kw = sum(m.rated_kw if m in standing else np.array(power_kw[m.name]) for m in site.backups)
+    runs_kw = [(machine, np.array(power_kw[machine.name])) for machine in site.backups]
+    on_line_kw = sum(reserve.on_line_kw(m, kw, m.unit_count, kw / m.unit_kw) for m, kw in runs_kw)
     drawn_kw = -sum(np.array(power_kw[load.name]) for load in site.flexible_loads)
     uncalled_kw, room_kw = reserved.series[UNCALLED], reserved.series[ROOM]
     short_kw = np.maximum(-uncalled_kw - on_line_kw, np.minimum(drawn_kw - room_kw - on_line_kw, drawn_kw))
@@ -69,10 +70,7 @@ def running_reserve_cost(model: PlantModel) -> Term:
     if not reserve.can_hold_reserve(site):
         return 0.0
     machines = [each for each in site.backups if model.units[each.name]]
-    on_line = {
-        m.name: m.on_line_kw(model.block_of(m.name), model.units[m.name], model.flows[m.name])
-        for m in machines
-    }
+    on_line = {machine.name: _on_line_kw(model, machine) for machine in machines}
     on_line_kw = add_up(list(on_line.values())) or [0.0] * len(window.steps)
     uncalled_kw, room_kw = window.values(UNCALLED), window.values(ROOM)
     margins: dict[tuple[str, int], Term] = {}
@@ -95,3 +93,13 @@ def running_reserve_cost(model: PlantModel) -> Term:
     short_kw = add_variables(block, "short", [None] * len(window.steps))
     add_constraints(block, "held", {(rule, t): kw + short_kw[t] >= 0 for (rule, t), kw in margins.items()})
     return window.energy(short_kw, SHORT_SHARE * window.unserved_cost_per_kwh)
+
+
+def _on_line_kw(model: PlantModel, machine: Machine) -> list[Term]:
+    flows, units = model.flows[machine.name], model.units[machine.name]
+    on = model.block_of(machine.name).component("on")
+    running = flows.sets or [units * (1 if on is None else on[t]) for t in model.window.steps]
+    return [
+        reserve.on_line_kw(machine, kw, units, count)
+        for kw, count in zip(flows.power_kw, running, strict=True)
+    ]

@@ -62,7 +62,7 @@ def _on_security(run: FleetRun) -> Iterator[str]:
             "counts as unserved."
         )
     state, hours = site.initial_state(), np.array(period.timeline.hours)
-    short_kw = reserve.need_kw(site, state, series[LOAD], series) - reserve.standing_kw(site, state, series)
+    short_kw = reserve.cover(site, state, series[LOAD], series).lack_kw
     short_kw -= sum(machine.rated_kw for machine in site.backups)
     if (
         reserve.can_hold_reserve(site)

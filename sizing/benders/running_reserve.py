@@ -60,18 +60,21 @@ def price_running_reserve(model: PlantModel) -> list[Term]:
     model.implicit_cost += window.energy(lack_kw, price)
     by_machine = {machine.name: _on_line_kw(model, block, machine) for machine in site.backups}
     _serve_only_while_on_line(model, block, by_machine, lack_kw)
-    on_line_kw = add_up([lack_kw, *by_machine.values()])
-    shares = [window.values(g.name + AVAILABLE) if g.available else [1.0] * steps for g in site.grids]
-    parts = [on_line_kw, [-(1 + site.control.reserve.load) * kw for kw in model.demand_kw]]
     rounding_kw = add_variables(block, "rounding", [0] * steps)
-    parts += [[-kw for kw in rounding_kw], *(model.flows[load.name].power_kw for load in site.flexible_loads)]
-    parts += [[_rated_kw(model, block, battery)] * steps for battery in site.batteries]
-    for grid, ups in zip(site.grids, shares, strict=True):
-        parts.append([reserve.GRID_SURGE * grid.import_max_kw * up * model.units[grid.name] for up in ups])
-    for each in site.renewables:
-        firm_kw = reserve.firm_share(site, each) * each.unit_kw
-        parts.append([firm_kw * per_kw * model.units[each.name] for per_kw in window.values(each.name)])
-    add_constraints(block, "held", (kw >= 0 for kw in add_up(parts)))
+    batteries_kw = sum(_rated_kw(model, block, battery) for battery in site.batteries)
+    ups = {g.name: window.values(g.name + AVAILABLE) if g.available else [1.0] * steps for g in site.grids}
+    drawn = (model.flows[load.name].power_kw for load in site.flexible_loads)
+    margins_kw = add_up([lack_kw, *by_machine.values(), [-kw for kw in rounding_kw], *drawn])
+    for t, demand_kw in enumerate(model.demand_kw):
+        grids_kw = sum(grid.import_max_kw * ups[grid.name][t] * model.units[grid.name] for grid in site.grids)
+        firm_kw = sum(
+            reserve.firm_kw(site, each, each.unit_kw, window.values(each.name)[t]) * model.units[each.name]
+            for each in site.renewables
+        )
+        margins_kw[t] += reserve.standing_kw(batteries_kw, grids_kw) - reserve.need_kw(
+            site, demand_kw, firm_kw
+        )
+    add_constraints(block, "held", (kw >= 0 for kw in margins_kw))
     return rounding_kw
 
 
@@ -89,7 +92,7 @@ def rounding_kw(site: Site, conditions: Conditions) -> Floats:
 def _on_line_kw(model: PlantModel, block: Block, machine: Machine) -> list[Term]:
     window, name, run_kw = model.window, machine.name, model.flows[machine.name].power_kw
     if machine not in _idling(model.site):
-        return [machine.unit_kw * model.units[name]] * len(run_kw) if machine.grid_forming_kw else run_kw
+        return [reserve.on_line_kw(machine, kw, model.units[name], model.units[name]) for kw in run_kw]
     spare_kw = add_variables(block, f"spare {name}", [None] * len(run_kw))
     on_line_kw, hours = add_up([run_kw, spare_kw]), window.energy(spare_kw, 1 / machine.unit_kw)
     if machine.min_load:
@@ -145,12 +148,8 @@ def lack_kw(dispatch: Dispatch, conditions: Conditions) -> Floats:
     site, state = dispatch.site, dispatch.site.initial_state()
     series = {key: values for key, values in conditions.series.items() if key != PEAK_LOAD}
     demand_kw = dispatch.column("load_kw") + (dispatch.column("rtp_shift_kw") if site.rtp else 0.0)
-    lacking_kw = reserve.need_kw(site, state, demand_kw, series) - reserve.standing_kw(site, state, series)
-    for machine in site.machines:
-        if not machine.grid_forming_kw:
-            lacking_kw -= dispatch.column(f"{machine.name}_kw")
-        elif machine.committable:
-            lacking_kw -= machine.unit_kw * machine.use_per_hour(dispatch.column)
-        else:
-            lacking_kw -= machine.rated_kw
+    lacking_kw = reserve.cover(site, state, demand_kw, series).lack_kw
+    for each in site.machines:  # a flexible load's power is negative, and so adds to the lack
+        power_kw = dispatch.column(f"{each.name}_kw")
+        lacking_kw -= reserve.on_line_kw(each, power_kw, each.unit_count, each.use_per_hour(dispatch.column))
     return np.asarray(np.maximum(lacking_kw, 0.0))

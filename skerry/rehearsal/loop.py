@@ -6,9 +6,11 @@ from collections.abc import Callable
 from controller.allocation import Allocation
 from controller.forecasting.known_inputs import known_inputs
 from controller.forecasting.outages import Announcement
-from controller.live.cycle import Decision, LiveController, Poll
-from controller.live.guard.unit import VISIBLE_SHARE
+from controller.live.cycle import Decision, LiveController
+from controller.live.machines.unit import VISIBLE_SHARE
+from controller.live.readings import Poll
 from controller.planning.mpc import make_plan
+from controller.planning.planning_model import KeptModels
 from controller.priority_rule import Rule, apply_rule
 from controller.replay import history_before
 from controller.supervisor import Supervisor
@@ -16,9 +18,9 @@ from plant.conditions import LOAD, Interval
 from plant.config.control import RunningReserve
 from plant.config.gateway import Mode
 from plant.errors import NoAnswerError
-from plant.reserve import lacks_former
+from plant.reserve import cover
 from plant.site import DemandResponse
-from plant.state import Phase
+from plant.state import Phase, UnitState
 from plant.testbed.testbed import Testbed
 from plant.timeline import HOUR_S
 from plant.timeseries.inputs import Inputs
@@ -45,6 +47,7 @@ class Rehearsal:
         self.announced: list[Announcement] = []
         self.observers: list[Callable[[], None]] = []  # called after each poll
         self.plans = self.failed_plans = 0
+        self._models = KeptModels()
         self._planned_step: int | None = None
         self._stopped_at, self._next_poll = start, start + self.poll_s
         self._prices: tuple[int, dict[str, float]] = (0, {})
@@ -58,7 +61,7 @@ class Rehearsal:
         interval = Interval(now, for_s / HOUR_S, self.plant.conditions())
         state.roll_to(now, site.calendar)
         needed = apply_rule(Allocation(site, state, interval, interval.values[LOAD]))
-        unformed = lacks_former(site, state, interval.values)
+        unformed = cover(site, state, 0.0, interval.values).unformed
         for machine in site.backups:
             power_kw, devices = needed.power_kw[machine.name], site.devices_of(machine)
             free_former = unformed and machine.grid_forming_kw > 0 and not machine.committable
@@ -76,8 +79,10 @@ class Rehearsal:
         self.plant.begin_running(device, power_kw)
         state, asset = self.supervisor.state, self.site.device_assets[device]
         state.assets[asset.name].power_kw += power_kw
-        for unit in state.units_of(device):
-            unit.phase = Phase.ON_LINE
+        state.units |= {
+            key: UnitState(Phase.ON_LINE) for key in state.units if key.partition(".")[0] == device
+        }
+        self.live = LiveController(self.supervisor, self.poll_s, self._stopped_at)
 
     def run(self, seconds: float) -> None:
         end = self.plant.time + seconds
@@ -131,7 +136,8 @@ class Rehearsal:
         if self.planning and self.decision.authority != "safe" and (due or live.needs_plan(now)):
             self._planned_step = state.step_start
             try:
-                live.follow(make_plan(self.site, live.plan_request(now, known_inputs(self.inputs, now, {}))))
+                request = live.plan_request(now, known_inputs(self.inputs, now, {}))
+                live.follow(make_plan(self.site, request, self._models))
                 self.plans += 1
             except NoAnswerError:
                 self.failed_plans += 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.live.estimation.picture import PointValues, reading
+from controller.live.readings import PointValues, reading
 from plant.assets.base.renewable import Renewable
 from plant.site import Site
 from plant.timeline import HOUR_S, Timeline

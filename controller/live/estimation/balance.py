@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.live.estimation.picture import DEAD_V, PointValues, off_nominal_hz, reading
+from controller.live.readings import DEAD_V, PointValues, off_nominal_hz, reading
 from plant.conditions import LOAD
 from plant.site import Site
 
@@ -96,6 +96,8 @@ class Balance:
                 self.least_kw = max(
                     min(self.least_kw if load_kw > self._noise_kw else math.inf, total_kw), 0.0
                 )
+        if self.served_kw is None and not self.fading:
+            self.doubt = self.doubt or "demand cannot be seen"
         self.unmetered_kw = 0.0 if supply.unseen else self.unexplained_kw
         if self.fading:
             self.served_kw = self.least_kw = self.unexplained_kw = self.unmetered_kw = 0.0

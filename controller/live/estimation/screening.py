@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
-from controller.live.estimation.picture import DEAD_V, PointValues
+from controller.live.readings import DEAD_V, PointValues
 from plant.conditions import LOAD
 from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT

@@ -1,1 +1,1 @@
-"""The guard: the last word on what runs, over one state machine for each machine."""
+"""The guard: what must run for supply to be secure, and in what order things switch."""

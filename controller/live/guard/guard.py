@@ -1,61 +1,48 @@
-"""The guard as the cycle sees it: a picture and a wish in, and what each device is to do out."""
+"""The guard, as a function. It keeps nothing from one poll to the next, and changes none of its arguments."""
 
-from collections.abc import Iterable
+from typing import NamedTuple
 
-from controller.live.adlc import LiveAdlc
-from controller.live.estimation.picture import Picture
-from controller.live.guard.fleet import UnitFleet
-from controller.live.guard.loading import Loader, Loading, Margins, buffered_kw
-from controller.live.guard.rules import Action, Rules
-from plant.site import Site
-from plant.state import Setpoints
+from controller.live.guard.choices import requested_kw, with_holds
+from controller.live.guard.commitment import commit_loads, commit_suppliers
+from controller.live.guard.loading import share_out
+from controller.live.guard.on_line import on_line
+from controller.live.guard.rules import ReserveIsHeld
+from controller.live.guard.terms import Action, Commands, Margin, Pickup, Requested
+from controller.live.machines.fleet import suppliers
+from controller.live.machines.transitions import Order, Told, transition
+from controller.live.machines.unit import UnitsByKey
+from controller.live.snapshot import Snapshot
 
-AHEAD = 1.5  # a running set keeps the battery so far above the level at which a second would be called
+
+class Guarded(NamedTuple):
+    commands: Commands
+    units: UnitsByKey
+    actions: list[Action]
+    margin: Margin
+    pickup: Pickup | None  # on a dead bus
 
 
-class Guard:
-    def __init__(self, site: Site, fleet: UnitFleet, poll_s: float, taper_hours: float) -> None:
-        self._site, self._fleet, self._poll_s, self._taper_hours = site, fleet, poll_s, taper_hours
-        self.rules = Rules(site, fleet.suppliers, poll_s)
-
-    def _margins(self) -> Margins:
-        """The buffer bridges what the machines on line leave of the need, or one start if they trip."""
-        need_kw, staying = self.rules.need_kw, [unit for unit in self._fleet.suppliers if unit.staying]
-        gap_kw = AHEAD * (need_kw - sum(unit.max_kw for unit in staying)) if staying else need_kw
-        buffer_kwh = max(gap_kw, need_kw / 2, 0.0) * self.rules.bridge_hours
-        return Margins(need_kw, buffer_kwh, self._taper_hours, self._poll_s)
-
-    def battery_bounds_kw(self, picture: Picture) -> dict[str, float]:
-        """The most that the follower may ask of each battery."""
-        margins = self._margins()
-        return {
-            each.name: max(buffered_kw(each, picture.batteries, margins), 0.0) for each in picture.batteries
-        }
-
-    def decide(
-        self, picture: Picture, wish: Setpoints, pinned: Iterable[str], elapsed_s: float, hold: str
-    ) -> Loading:
-        """`pinned` are the assets that an operator holds. `hold` is any reason to stop no supplier now."""
-        wishes_kw = self._fleet.wishes_kw(wish)
-        actions = self.rules.decide(picture, wishes_kw, elapsed_s, hold)
-        self._fleet.raise_floors(bool(picture.grids or picture.batteries))
-        loading = Loader(self._site, self._fleet.units, picture, self._margins()).load(
-            wish, wishes_kw, pinned
+def guard(now: Snapshot, units: UnitsByKey, request: Requested) -> Guarded:
+    """Commit the suppliers, then the flexible loads, and then share the demand among what is on line."""
+    units = with_holds(units, request)
+    sizes_kw = requested_kw(now.site, units, request)
+    units, actions = commit_suppliers(now, units, request, sizes_kw)
+    line = on_line(now, units)
+    units, load_actions = commit_loads(now, units, sizes_kw, line.machines_kw + line.buffers_kw - now.need.kw)
+    loading = share_out(now, units, line, request, sizes_kw)
+    told = {key: transition(units[key], Told(kw)) for key, kw in loading.setpoints_kw.items()}
+    for key in loading.dropped:
+        told[key] = transition(units[key], Order.STOP)
+        load_actions.append(
+            Action(ReserveIsHeld.number, units[key].spec.device, "is stopped", "supply is short")
         )
-        loading.actions[:0] = actions
-        return loading
+    units = {**units, **told}
+    pickup = _pickup(now, units) if now.dark else None
+    return Guarded(loading.commands, units, actions + load_actions, loading.margin, pickup)
 
-    def relieve(self, picture: Picture, loading: Loading, customers: LiveAdlc) -> list[Action]:
-        """Interrupt what there is no supply for; on a dead bus, what it could not pick up at once."""
-        if not picture.dark:
-            cut = customers.relieve(0.0 if picture.unsure else loading.short_kw, loading.spare_kw)
-            return [Action(2, group, "is cut off", "supply is short") for group in cut]
-        formers = [unit for unit in self._fleet.suppliers if unit.forms and unit.usable(urgently=True)]
-        start_s = max((unit.asset.start_seconds for unit in formers), default=0.0)
-        # With no machine to start, it is a battery's inverter that will try again.
-        supply_kw = sum(unit.rated_kw for unit in formers) or sum(each.give_kw for each in picture.absent)
-        cut = customers.hold_back(supply_kw, start_s)
-        return [
-            Action(5, group, "is kept off", "the power comes back to a few customers at a time")
-            for group in cut
-        ]
+
+def _pickup(now: Snapshot, units: UnitsByKey) -> Pickup:
+    """With no machine to start, it is a battery's inverter that will try again."""
+    formers = [unit.spec for unit in suppliers(units) if unit.spec.forms and unit.usable(urgently=True)]
+    supply_kw = sum(each.rated_kw for each in formers) or sum(each.give_kw for each in now.buffers.absent)
+    return Pickup(supply_kw, max((each.asset.start_seconds for each in formers), default=0.0))

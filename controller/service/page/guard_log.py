@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.live.guard.rules import Action
+from controller.live.guard.terms import Action
 from plant.files import Json
 from plant.timeline import DAY_S, Calendar
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from pydantic import TypeAdapter
 
-from controller.live.guard.rules import Action
+from controller.live.guard.terms import Action
 from controller.planning.explanations import Change
 from controller.service.alarms import Alarm
 from controller.service.cycle_report import CycleReport
@@ -213,5 +213,4 @@ def _copy_of(state: State) -> State:
     """As `copy.deepcopy` would make it, in a fraction of the time."""
     tables: dict[str, Any] = {key: dict(each) for key, each in vars(state).items() if isinstance(each, dict)}
     tables["assets"] = {name: copy.copy(asset) for name, asset in state.assets.items()}
-    tables["units"] = {name: copy.copy(unit) for name, unit in state.units.items()}
     return replace(state, **tables)

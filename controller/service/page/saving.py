@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from controller.allocation import Allocation
-from controller.live.allocation import TAPER_S
+from controller.live.estimation.estimator import TAPER_S
 from controller.priority_rule import apply_rule
 from plant.conditions import LOAD, Interval
 from plant.simulation.results import Dispatch

@@ -40,7 +40,7 @@ def _or_null(schema: Mapping[str, Any]) -> Json:
 
 
 GUARD = _object(
-    actions=_list(_object(rule={"enum": [1, 2, 3, 4, 5, 6]}, device=TEXT, what=TEXT, why=TEXT)),
+    actions=_list(_object(rule={"type": "integer", "minimum": 1}, device=TEXT, what=TEXT, why=TEXT)),
     machines=_each(_object(state={"enum": [str(phase) for phase in Phase]}, starts=NUMBER, hours=NUMBER)),
 )
 TOPICS = {

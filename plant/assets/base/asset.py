@@ -6,7 +6,6 @@ the reserve and the accounts, and its words on the page.
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -63,16 +62,14 @@ class FuelUse(NamedTuple):
     cost: float
 
 
-@dataclass(frozen=True)
-class Limits:
+class Limits(NamedTuple):
     """The power that an asset can give now: from `low_kw` to `high_kw`."""
 
     low_kw: float = 0.0
     high_kw: float = 0.0
 
 
-@dataclass(frozen=True)
-class HydrogenLine:
+class HydrogenLine(NamedTuple):
     """How fast one machine may draw on or feed the hydrogen line, given what the others do."""
 
     spare_kg_per_hour: float

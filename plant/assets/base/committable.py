@@ -279,15 +279,6 @@ class Machine(RatedAsset):
         """A supplier gives all of its rating, whether or not it is running."""
         return SpareCapacity([self.unit_kw * units - kw for kw in flows.power_kw] if self.supplies else [])
 
-    def on_line_kw(self, block: Block, units: int, flows: Flows) -> list[Term]:
-        """By step, what it can give at once. One that cannot form the grid gives only what it is told."""
-        if not self.grid_forming_kw:
-            return flows.power_kw
-        if flows.sets:
-            return [self.unit_kw * sets for sets in flows.sets]
-        on = block.component("on")
-        return [units * self.unit_kw * (1 if on is None else on[t]) for t in range(len(flows.power_kw))]
-
     def firm_kw(self, block: Block, window: Window, units: Term, day: int, step: int) -> Term:
         return self.unit_kw * units if self.supplies else 0
 

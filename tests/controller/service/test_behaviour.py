@@ -8,7 +8,6 @@ from contextlib import closing
 
 import pytest
 
-from controller.live.guard.guard import Guard
 from controller.service.planner_process import PlannerProcess
 from controller.service.service import Service
 from controller.supervisor import Supervisor
@@ -207,7 +206,7 @@ def test_failing_cycles_bring_the_safe_state_and_starve_the_watchdog(rig, tmp_pa
     site.run()
     assert site.told("electrolyser") == -20
     with monkeypatch.context() as broken:
-        broken.setattr(Guard, "decide", lambda *_: 1 / 0)
+        broken.setattr("controller.live.cycle.guard", lambda *_: 1 / 0)
         for _ in range(3):
             site.service.guarded_cycle()
     site.service.devices.wait_until_idle()

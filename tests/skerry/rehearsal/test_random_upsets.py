@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.upsets import draw_trial, run_trial
-from controller.live.guard.rules import Rules
+from controller.live.guard.rules import GridIsFormed, ReserveIsHeld
 from skerry.rehearsal.trial import try_upsets
 
 
@@ -15,7 +15,8 @@ def test_no_random_upset_goes_darker_than_the_fleet_must(first):
 
 
 def test_the_trials_find_out_a_guard_that_holds_no_reserve(monkeypatch):
-    monkeypatch.setattr(Rules, "_lacks", lambda *_: [])
+    for rule in (GridIsFormed, ReserveIsHeld):
+        monkeypatch.setattr(rule, "lacks", lambda *_: None)
     assert any(try_upsets(*draw_trial(seed)[:3], planning=False).result == "failed" for seed in range(100))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.live.guard.unit import Unit
+from controller.live.guard.rules import LimitsNeverGiveWay
 from skerry.rehearsal.trial import try_upsets
 from skerry.rehearsal.upsets import UPSETS
 from tests.controller.live.rig import INVERTER, SET, rehearse
@@ -31,5 +31,5 @@ def test_a_set_that_is_out_of_service_is_neither_started_on_a_dead_bus_nor_expec
 
 def test_another_set_is_still_expected_to_restore_supply(tmp_path, monkeypatch):
     assert trip_after_a_set_is_taken_out(tmp_path, standby=SET).result == "restored"
-    monkeypatch.setattr(Unit, "start", lambda _: None)
+    monkeypatch.setattr(LimitsNeverGiveWay, "forbids", lambda _, now, unit: "" if unit.called else "no")
     assert trip_after_a_set_is_taken_out(tmp_path, standby=SET).result == "failed"

@@ -1,6 +1,6 @@
 from zoneinfo import ZoneInfo
 
-from controller.live.guard.rules import Action
+from controller.live.guard.terms import Action
 from controller.service.page.guard_log import MAX_ENTRIES, SAME_SPELL_S, listed, with_actions
 from plant.timeline import DAY_S, Calendar
 from tests.controller.service.rig import NOON

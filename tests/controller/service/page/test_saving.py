@@ -1,7 +1,7 @@
 import pytest
 
 from controller.allocation import Allocation
-from controller.live.allocation import TAPER_S
+from controller.live.estimation.estimator import TAPER_S
 from controller.priority_rule import apply_rule
 from controller.service.page.saving import Comparison
 from plant.conditions import Interval
