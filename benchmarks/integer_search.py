@@ -91,7 +91,7 @@ def planner() -> None:
             f"Planner, {case}",
             lambda m: branch_and_bound.branch_and_bound(m).x,
             matrices,
-            branch_and_bound.GAP,
+            branch_and_bound.PLAN_GAP,
         )
 
 
@@ -125,7 +125,7 @@ def highs_stage(options: dict) -> Callable:
             count, columns, np.full(count, highspy.HighsVarType.kInteger, dtype=np.uint8)
         )
         x = highs.run(solver)
-        found = solve._Node(solver.getObjectiveValue(), x, x, x), solver.getInfo().mip_dual_bound
+        found = highs.Solution(x, solver.getObjectiveValue(), True, x), solver.getInfo().mip_dual_bound
         solver.changeColsIntegrality(count, columns, np.zeros(count, dtype=np.uint8))
         return found
 

@@ -1,20 +1,29 @@
 """The saving over the priority rule, hourly and poll by poll; and what the default reserve costs in fuel.
 
     python -m benchmarks.live [CASE ...]
+    python -m benchmarks.live spared
 
 Each saving is over the rule as it runs in the same way. What is left in the stores is not credited.
+`spared` shows, on seeded sites, what a live replay loses by the polls that it leaves out in steady spells.
 """
 
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
 
 from benchmarks.control import SHARED
+from benchmarks.simple_controls import Window, excess
+from controller.cycle_charging import CycleCharging
 from controller.replay import Replay
 from plant.config.site_file import read_site
 from plant.progress import ignore_fraction
 from plant.timeseries.inputs import read_inputs
 from plant.workers import cores
-from skerry.rehearsal.live_replay import live_replay
+from skerry.rehearsal.live_replay import STEADY_S, live_replay
 
 CASES = {
     "ouessant-april": ("ouessant", "2016-04-01", "2016-04-15"),
@@ -45,6 +54,30 @@ def run(case, live, planning, changes=()):
     }
 
 
+def spared(seed):
+    """The polls' share, the cost's excess, and starts and dark seconds with every poll and then as usual."""
+    with tempfile.TemporaryDirectory() as folder:
+        window, found = Window(Path(folder), seed, 4), []
+    for steady_s in (0, STEADY_S):
+        with patch("skerry.rehearsal.live_replay.STEADY_S", steady_s):
+            planning = seed % 4 > 0
+            dispatch, more = live_replay(
+                window.inputs, window.timeline, planning, 1.0, ignore_fraction, CycleCharging()
+            )
+        found.append((window.priced(dispatch), more["live"]))
+    (full, every), (ours, some) = found
+    dark_s = every["dark_seconds"], some["dark_seconds"]
+    return some["polls"] / every["polls"], excess(ours.cost, full.cost), full.starts, ours.starts, *dark_s
+
+
+def compare_spared():
+    with ProcessPoolExecutor(cores()) as pool:
+        shares, excesses, *counts = np.transpose(list(pool.map(spared, range(3000, 3040))))
+    print(f"polls: {shares.mean():.0%}; cost: mean {excesses.mean():+.2%}, ", end="")
+    print("size at the median {:.2%} and at most {:.2%}".format(*np.percentile(abs(excesses), [50, 100])))
+    print("starts: {:g} and {:g}; dark seconds: {:g} and {:g}".format(*np.sum(counts, axis=1)))
+
+
 def main():
     cases = sys.argv[1:] or list(CASES)
     jobs = [(case, live, planning) for case in cases for live in (True, False) for planning in (True, False)]
@@ -64,4 +97,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    compare_spared() if sys.argv[1:] == ["spared"] else main()

@@ -24,6 +24,7 @@ from controller.live.machines.unit import UnitsByKey
 from controller.live.readings import EquipmentFault, Poll
 from controller.live.replanning import Replanning
 from controller.live.snapshot import DARK, Snapshot
+from controller.live.steady import is_steady
 from controller.plan import Plan
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import DecisionSource, Supervisor
@@ -175,6 +176,11 @@ class LiveController:
     def needs_plan(self, time: float) -> bool:
         """Whether a trip or a large surprise calls for a plan before the next is due."""
         return self._supervisor.follows_plans and self._replanning.outdated(time)
+
+    def is_steady(self, seconds: float) -> bool:
+        """Whether a poll within this time would only make small corrections."""
+        last = self._last.previous
+        return last is not None and is_steady(last.snapshot, self._units, self.state, seconds)
 
     def plan_request(self, time: float, known: KnownInputs) -> PlanRequest:
         return replace(self._replanning.request(time, known), announced=self._last.announced)

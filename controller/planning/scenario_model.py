@@ -74,7 +74,7 @@ class ScenarioModel:
         root.shared = Var(range(len(shared)), within=Reals)
         tied = zip(root.shared.values(), shared, strict=True)
         add_constraints(root, "nonanticipativity", (variable - term == 0 for variable, term in tied))
-        template = self._template = Template(recording, objective)
+        template = self._template = Template(recording.root, objective, recording)
         self._own = ~template.integer
         self._own[template.places(list(root.shared.values()))] = False
         self._priced = template.places(priced)

@@ -226,7 +226,7 @@ class Battery(Storage):
         fill, drain = self.charge_efficiency, 1 / self.discharge_efficiency
         balances = (
             fill * hours * charge[t] - drain * hours * discharge[t] - gains[t] == 0
-            for t, hours in enumerate(window.timeline.hours)
+            for t, hours in enumerate(window.hours)
         )
         flows = Flows(usable=usable, cost=cost, balances=add_constraints(block, "balance", balances))
         # Charging while discharging wastes energy, which only pays at a negative price.
@@ -258,9 +258,7 @@ class Battery(Storage):
             else window.given(lambda now: self.usable(now.state_of(self.name)))
         )
         held_kwh, drain = [first_kwh, *flows.usable], 1 / self.discharge_efficiency
-        lasts = (
-            drain * hours * called_kw[t] - held_kwh[t] <= 0 for t, hours in enumerate(window.timeline.hours)
-        )
+        lasts = (drain * hours * called_kw[t] - held_kwh[t] <= 0 for t, hours in enumerate(window.hours))
         add_constraints(block, "energy", lasts)
         return SpareCapacity(spare)
 

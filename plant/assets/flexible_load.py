@@ -99,7 +99,7 @@ class FlexibleLoad(Machine, Storage):
         return [*super().columns, self.level_column, self.unmet_column]
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
-        hours, step_hours = window.timeline.hours, window.timeline.calendar.step_hours
+        hours, step_hours = window.hours, window.timeline.calendar.step_hours
         run, cost = self.build_run(block, window, units)
         usable, gains, band_cost = self.build_levels(block, window, units)
         unmet = add_variables(block, "unmet", [self.need_kw] * len(run))

@@ -61,7 +61,7 @@ class FuelCell(Stack):
             block, "power", (kw - self.unit_kw * units <= 0 for kw in add_up([spare, flows.power_kw]))
         )
         return SpareCapacity(
-            spare, [hours / self.kwh_per_kg * spare[t] for t, hours in enumerate(window.timeline.hours)]
+            spare, [hours / self.kwh_per_kg * spare[t] for t, hours in enumerate(window.hours)]
         )
 
     def supply_limit_kw(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine) -> float:

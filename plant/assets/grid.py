@@ -121,7 +121,7 @@ class Grid(Asset):
         return values[self.name + IMPORT_PRICE]
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
-        hours, steps = window.timeline.hours, window.steps
+        hours, steps = window.hours, window.steps
         bought = window.sized(block, "bought", units, self._available_kw(window, self.import_max_kw))
         buying = window.values(self.name + IMPORT_PRICE)
         cost = sum(buying[t] * hours[t] * bought[t] for t in steps)

@@ -135,12 +135,13 @@ class HydrogenTank(Storage):
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         usable, gains, cost = self.build_levels(block, window, units)
-        flows, hours = Flows(usable=usable, cost=cost), window.timeline.hours
-        flows.hydrogen_kg_per_hour = [-1 / hours[t] * gains[t] for t in window.steps]
+        flows = Flows(usable=usable, cost=cost)
+        per_hour = window.each_given(lambda now: [1 / hours for hours in now.timeline.hours])
+        flows.hydrogen_kg_per_hour = [-per_hour[t] * gains[t] for t in window.steps]
         # A real tank vents only what overflows, so of two equal answers take the fuller.
         flows.tie_break = window.energy(flows.usable, -0.1)
         if self.sale:
-            sold = flows.sale_kg_per_hour = add_variables(block, "sold", [None] * len(hours))
+            sold = flows.sale_kg_per_hour = add_variables(block, "sold", [None] * len(gains))
             flows.hydrogen_kg_per_hour = [kg - sold[t] for t, kg in enumerate(flows.hydrogen_kg_per_hour)]
             flows.cost -= window.energy(sold, self.sale.price_per_kg)
             if (
@@ -149,16 +150,16 @@ class HydrogenTank(Storage):
                 and units
                 and self.sale_floor_kg > self.floor
             ):
-                self._build_sale_floor(block, window, flows)
+                self._build_sale_floor(block, window, flows, per_hour)
         return flows
 
-    def _build_sale_floor(self, block: Block, window: Window, flows: Flows) -> None:
+    def _build_sale_floor(self, block: Block, window: Window, flows: Flows, per_hour: list[Term]) -> None:
         selling = window.commitment(block, "selling")
         lowest_kg = window.given(lambda now: min(now.state_of(self.name).stored, self.floor))
         fullest_kg = window.given(lambda now: max(now.state_of(self.name).stored, self.ceiling))
         relations = {}
-        for t, hours in enumerate(window.timeline.hours):
-            max_kg_per_hour = (fullest_kg - self.sale_floor_kg) / hours + window.max_made_kg_per_hour
+        for t in window.steps:
+            max_kg_per_hour = (fullest_kg - self.sale_floor_kg) * per_hour[t] + window.max_made_kg_per_hour
             relations[t, "sold"] = flows.sale_kg_per_hour[t] <= max_kg_per_hour * selling[t]
             needed_kg = lowest_kg + (self.sale_floor_kg - lowest_kg) * selling[t]
             relations[t, "level"] = flows.usable[t] + self.floor >= needed_kg

@@ -166,7 +166,7 @@ class RTP(Section):
             change[t] = sum(width * share for width, _, share in parts)
             overcharge[t] = self._overcharge(0, allowance) + sum(added * share for _, added, share in parts)
             # Prices stay flat unless moving them saves something.
-            base_kwh = load_kw[t] * window.timeline.hours[t]
+            base_kwh = load_kw[t] * window.hours[t]
             tie_break += 10 * (base_kwh + 1) * sum(abs(width) * share for width, _, share in parts)
         if window.cyclic:
             before = window.before(block, "change", change[-1], wraps=False)
@@ -205,7 +205,7 @@ class RTP(Section):
         )
         relations = {}
         for day, ((steps, shift_kwh), (_, excess)) in enumerate(zip(shifts, excesses, strict=True)):
-            base_kwh = {t: load_kw[t] * window.timeline.hours[t] for t in steps}
+            base_kwh = {t: load_kw[t] * window.hours[t] for t in steps}
             shift_kwh += sum(kwh * change[t] for t, kwh in base_kwh.items())
             excess += sum(kwh * overcharge[t] for t, kwh in base_kwh.items())
             relations[day, "energy"] = shift_kwh - gained[day] + lost[day] == 0

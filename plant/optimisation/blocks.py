@@ -76,6 +76,16 @@ class Window:
         return range(len(self.timeline))
 
     @property
+    def hours(self) -> list[Term]:
+        """Each step's length. A plan may begin within a step, so a block may not branch on the first."""
+        return self.timeline.hours
+
+    @property
+    def fixed_hours(self) -> Sequence[float]:
+        """The same, to branch on. A window in which the first differs then needs a model of its own."""
+        return self.fact(lambda now: tuple(now.timeline.hours))
+
+    @property
     def cyclic(self) -> bool:
         return self.state is None
 
@@ -129,7 +139,7 @@ class Window:
 
     def energy(self, power: Sequence[Term], price: Term = 1.0, steps: Iterable[int] | None = None) -> Term:
         """The sum of price × power × hours."""
-        hours = self.timeline.hours
+        hours = self.hours
         return sum(price * hours[t] * power[t] for t in (self.steps if steps is None else steps))
 
     def levels(self, block: Block, store: str, units: Term, unit: UnitBand) -> Levels:
@@ -160,7 +170,9 @@ class Window:
                 add_constraints(block, "recovers", {t: stray[t] <= stray[t - 1] for t in self.steps[1:]})
                 usable = [usable[t] + side * stray[t] for t in self.steps]
                 # At most half the cost of shedding over the whole window: load is never shed to recover.
-                cost = self.energy(stray, self.unserved_cost_per_kwh / 2 / sum(self.timeline.hours))
+                cost = self.energy(
+                    stray, self.given(lambda now: now.unserved_cost_per_kwh / 2 / sum(now.timeline.hours))
+                )
         return Levels(usable, [after - before for before, after in pairwise([start, *usable])], cost)
 
     def commitment(self, block: Block, name: str, max_count: int = 1) -> list[Term]:

@@ -1,16 +1,13 @@
-"""From a Pyomo model to HiGHS and back. No answer is used before it is checked against the model."""
+"""From a matrix to HiGHS and back. No answer is used before it is checked against the model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Constraint, Var
 
 from plant.errors import NoAnswerError
-from plant.optimisation.blocks import Block, Term
-from plant.optimisation.linear_terms import linear_parts
 from plant.timeline import Floats
 
 Indices = NDArray[np.int32]
@@ -132,84 +129,11 @@ class Matrix:
                 raise NoAnswerError(f"the solver's answer breaks a {kind} by {worst:.3g}")
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     x: Floats
     objective: float
     optimal: bool  # false if a limit stopped the search with a feasible answer
     row_duals: Floats
-
-
-class Problem:
-    """A linear Pyomo model, compiled once."""
-
-    def __init__(self, model: Block, objective: Term) -> None:
-        self.variables: list[Term] = list(model.component_data_objects(Var))
-        self._columns = {id(variable): column for column, variable in enumerate(self.variables)}
-        self._rows: dict[int, int] = {}
-        columns: list[int] = []
-        entries: list[Term] = []
-        lengths: list[int] = []
-        row_low, row_high, constants = [], [], []
-        for constraint in model.component_data_objects(Constraint, active=True):
-            low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            parts, constant = self._linear(body)
-            self._rows[id(constraint)] = len(lengths)
-            columns += parts
-            entries += parts.values()
-            lengths.append(len(parts))
-            row_low.append(-np.inf if low is None else low)
-            row_high.append(np.inf if high is None else high)
-            constants.append(constant)
-        cost, offset = self.priced(objective)
-        bounds = [variable.bounds for variable in self.variables]
-        shifts = _floats(constants)
-        self.matrix = Matrix(
-            cost=cost,
-            offset=offset,
-            low=_floats([-np.inf if low is None else low for low, _ in bounds]),
-            high=_floats([np.inf if high is None else high for _, high in bounds]),
-            integer=np.array([variable.is_integer() for variable in self.variables], dtype=bool),
-            row_low=_floats(row_low) - shifts,
-            row_high=_floats(row_high) - shifts,
-            rows=np.repeat(np.arange(len(lengths), dtype=np.int32), lengths),
-            columns=np.array(columns, dtype=np.int32),
-            entries=_floats(entries),
-        )
-
-    def _linear(self, term: Term) -> tuple[dict[int, float], float]:
-        """Each coefficient by its column, and the constant."""
-        parts, constant = linear_parts(term, self._columns)
-        return {column: entry for column, entry in parts.items() if entry}, constant
-
-    def column(self, variable: Term) -> int:
-        return self._columns[id(variable)]
-
-    def priced(self, objective: Term) -> tuple[Floats, float]:
-        """An objective's coefficient for each column, and its constant."""
-        parts, constant = self._linear(objective)
-        cost = np.zeros(len(self.variables))
-        cost[list(parts)] = list(parts.values())
-        return cost, float(constant)
-
-    def row(self, constraint: Term) -> int:
-        return self._rows[id(constraint)]
-
-    def load(self, x: Floats) -> None:
-        """Check an answer, then give each Pyomo variable its value."""
-        self.matrix.check(x)
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-
-    def solve(self, gap: float = 1e-4) -> Solution:
-        """Solve with HiGHS's own search, and load."""
-        solution = solve_milp(self.matrix, gap)
-        self.load(solution.x)
-        return solution
-
-
-def _floats(numbers: Sequence[float]) -> Floats:
-    return np.array(numbers, dtype=float)
 
 
 def solve_milp(matrix: Matrix, gap: float) -> Solution:

@@ -18,9 +18,8 @@ from plant.optimisation.blocks import Window
 from plant.optimisation.commitment.known_future import best_schedule
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.diving_heuristic import dive
-from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel, ValueCurve
-from plant.optimisation.template import Recording, Template, shape_of
+from plant.optimisation.template import Problem, Recording, Template, shape_of
 from plant.optimisation.trajectory import ByStep, Trajectory, solved
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
@@ -85,7 +84,7 @@ class _DayModel:
         (self._unmet,) = recording.output(
             [sum(model.window.energy(f.unmet_kw) for f in model.flows.values() if f.unmet_kw)]
         )
-        self.template = Template(recording, model.objective + schedule_cost(model))
+        self.template = Template(recording.root, model.objective + schedule_cost(model), recording)
 
     def solve(self, window: DayWindow) -> tuple[Trajectory, list[ByStep]]:
         parameters = self.template.parameters(window)

@@ -3,12 +3,13 @@
 Once they are in this form, new values of the parameters give a new matrix with no work by Pyomo.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
+    MonomialTermExpression,
     NegationExpression,
     ProductExpression,
     SumExpression,
@@ -18,28 +19,43 @@ from plant.optimisation.blocks import Term
 from plant.timeline import Floats
 
 CONSTANT = -1  # the column of what multiplies no variable
-Monomial = tuple[int, tuple[int, ...], float]  # a column, the parameters that multiply it, and a number
+NUMBERS = (float, int, np.float64, np.int64)
+Factors = tuple[int, ...]  # parameters, by their places
+Monomials = dict[tuple[int, Factors], float]  # the number that multiplies a column and some parameters
+
+
+class Places(NamedTuple):
+    """Each by its Pyomo component's id."""
+
+    columns: Mapping[int, int]
+    parameters: Mapping[int, int]
 
 
 class Polynomials:
     """Each term is a row. `rows` and `columns` list its entries, which `at` works out."""
 
-    def __init__(self, terms: Iterable[Term], leaves: Mapping[int, Monomial]) -> None:
-        """`leaves` has each variable and parameter, by its id."""
-        entries: dict[tuple[int, int], int] = {}
-        sums: defaultdict[tuple[int, tuple[int, ...]], float] = defaultdict(float)
-        self.count = 0
+    def __init__(self, terms: Iterable[Term], places: Places) -> None:
+        keys: list[tuple[int, Factors]] = []
+        numbers: list[float] = []
+        ends = [0]
         for term in terms:
-            for column, parameters, number in _expand(term, leaves):
-                if number:
-                    sums[entries.setdefault((self.count, column), len(entries)), parameters] += number
-            self.count += 1
-        self.rows, self.columns = np.array(list(entries), dtype=np.int32).reshape(-1, 2).T
-        self._entries = np.array([entry for entry, _ in sums], dtype=np.int64)
-        self._numbers = np.array(list(sums.values()), dtype=float)
-        degree = max((len(parameters) for _, parameters in sums), default=0)
-        padded = [parameters + (-1,) * (degree - len(parameters)) for _, parameters in sums]
-        self._factors = np.array(padded, dtype=np.int32).reshape(len(sums), degree).T
+            monomials: Monomials = {}
+            _collect((term,), 1.0, (), places, monomials)
+            keys += monomials
+            numbers += monomials.values()
+            ends.append(len(keys))
+        self.count, kept = len(ends) - 1, np.flatnonzero(numbers)
+        rows = np.repeat(np.arange(self.count), np.diff(ends))[kept]
+        columns = np.array([column for column, _ in keys], dtype=np.int64)[kept]
+        _, firsts, entries = np.unique(rows * (len(places.columns) + 1) + columns, True, True)
+        order = np.argsort(firsts)  # as they were written, since the order can settle a solver's ties
+        self.rows, self.columns = (each[firsts[order]].astype(np.int32) for each in (rows, columns))
+        self._entries, self._numbers = np.argsort(order)[entries], np.array(numbers, dtype=float)[kept]
+        degree = max((len(factors) for _, factors in keys), default=0)
+        self._factors = [
+            np.array([factors[n] if n < len(factors) else -1 for _, factors in keys], dtype=np.int32)[kept]
+            for n in range(degree)
+        ]
 
     def at(self, parameters: Floats) -> Floats:
         """The entries, for each row of `parameters`. Its last column must be 1."""
@@ -54,27 +70,43 @@ class Polynomials:
         return np.array([np.bincount(self.rows, each, self.count) for each in parts], dtype=float)
 
 
-def _expand(term: Term, leaves: Mapping[int, Monomial]) -> list[Monomial]:
-    if leaf := leaves.get(id(term)):
-        return [leaf]
-    if isinstance(term, int | float):
-        return [(CONSTANT, (), term)]
+def _collect(terms: Iterable[Term], number: float, factors: Factors, places: Places, into: Monomials) -> None:
+    """Add each term, times `number` and the `factors`. It is far faster than Pyomo's own walker."""
+    columns, parameters = places
+    for term in terms:
+        if type(term) is MonomialTermExpression and type((pair := term.args)[0]) in NUMBERS:
+            key, amount = (columns[id(pair[1])], factors), number * pair[0]
+        elif type(term) in NUMBERS:
+            key, amount = (CONSTANT, factors), number * term
+        elif (column := columns.get(id(term))) is not None:
+            key, amount = (column, factors), number
+        elif (place := parameters.get(id(term))) is not None:
+            key, amount = (CONSTANT, (*factors, place)), number
+        else:
+            _collect_parts(term, number, factors, places, into)
+            continue
+        into[key] = into.get(key, 0.0) + amount
+
+
+def _collect_parts(term: Term, number: float, factors: Factors, places: Places, into: Monomials) -> None:
     if isinstance(term, SumExpression):
-        return [monomial for part in term.args for monomial in _expand(part, leaves)]
-    if isinstance(term, ProductExpression):
-        return _product(_expand(term.args[0], leaves), _expand(term.args[1], leaves))
-    if isinstance(term, NegationExpression):
-        return _product([(CONSTANT, (), -1.0)], _expand(term.args[0], leaves))
-    if isinstance(term, DivisionExpression) and isinstance(term.args[1], int | float):
-        return _product([(CONSTANT, (), 1 / term.args[1])], _expand(term.args[0], leaves))
-    raise TypeError(f"{term} is not a sum of products")
-
-
-def _product(left: list[Monomial], right: list[Monomial]) -> list[Monomial]:
-    product = []
-    for column, parameters, number in left:
-        for other_column, others, other_number in right:
-            if CONSTANT not in (column, other_column):
+        _collect(term.args, number, factors, places, into)
+    elif isinstance(term, NegationExpression):
+        _collect(term.args, -number, factors, places, into)
+    elif isinstance(term, DivisionExpression) and type(term.args[1]) in NUMBERS:
+        _collect(term.args[:1], number / term.args[1], factors, places, into)
+    elif isinstance(term, ProductExpression):
+        left, right = term.args
+        if type(left) in NUMBERS:
+            _collect((right,), number * left, factors, places, into)
+            return
+        if left.is_potentially_variable():
+            left, right = right, left
+        multipliers: Monomials = {}
+        _collect((left,), number, factors, places, multipliers)
+        for (column, more), amount in multipliers.items():
+            if column != CONSTANT:
                 raise TypeError("a product of two variables is not linear")
-            product.append((max(column, other_column), parameters + others, number * other_number))
-    return product
+            _collect((right,), amount, more, places, into)
+    else:
+        raise TypeError(f"{term} is not a sum of products")

@@ -13,8 +13,8 @@ from pyomo.core import ConcreteModel, Constraint, Param, Reals, Var
 
 from plant.conditions import Conditions
 from plant.optimisation.blocks import Block, FactT, Term, Window
-from plant.optimisation.highs import Matrix
-from plant.optimisation.polynomials import CONSTANT, Monomial, Polynomials
+from plant.optimisation.highs import Matrix, solve_milp
+from plant.optimisation.polynomials import CONSTANT, Places, Polynomials
 from plant.state import State
 from plant.timeline import Floats
 
@@ -45,6 +45,7 @@ class Recording:
         self.monthly: dict[str, list[Term]] = {}
         self.waiting: list[Term] = []
         self._series: dict[str, list[Term]] = {}
+        self.hours = self.parameters_for(lambda now: now.timeline.hours[0]) + example.timeline.hours[1:]
         # It holds no numbers, so that none can get into the model unrecorded.
         self.window: Window = _RecordedWindow(
             Conditions(example.timeline, {}),
@@ -76,6 +77,10 @@ class Recording:
 @dataclass(frozen=True, kw_only=True)
 class _RecordedWindow(Window):
     recording: Recording
+
+    @property
+    def hours(self) -> list[Term]:
+        return self.recording.hours
 
     def values(self, key: str) -> list[Term]:
         return self.recording.series(key)
@@ -119,22 +124,25 @@ class Copies(NamedTuple):
 
 
 class Template:
-    def __init__(self, recording: Recording, objective: Term) -> None:
-        root, self._facts, self._readers = recording.root, recording.facts, recording.readers
+    def __init__(self, root: Block, objective: Term, recording: Recording | None = None) -> None:
+        """Without the `recording` that `root` was built in, the model must have no parameters."""
+        self._facts, self._readers = (recording.facts, recording.readers) if recording else ([], [])
+        parameters, outputs = (recording.parameters, recording.outputs) if recording else ([], [])
         variables = list(root.component_data_objects(Var))
         constraints = list(root.component_data_objects(Constraint, active=True))
-        leaves: dict[int, Monomial] = {id(each): (n, (), 1.0) for n, each in enumerate(variables)}
-        leaves |= {id(each): (CONSTANT, (n,), 1.0) for n, each in enumerate(recording.parameters)}
+        leaves = Places(
+            *({id(each): n for n, each in enumerate(listed)} for listed in (variables, parameters))
+        )
         relations = [each.to_bounded_expression() for each in constraints]
         spans = [(each.lower, each.upper) for each in variables] + [(low, high) for low, _, high in relations]
         self._bounds = Polynomials(
             (bound for low, high in spans for bound in (_or(low, -np.inf), _or(high, np.inf))), leaves
         )
         bodies = self._bodies = Polynomials([*(body for _, body, _ in relations), objective], leaves)
-        self.outputs = Polynomials(recording.outputs, leaves)
+        self.outputs = Polynomials(outputs, leaves)
         self.width, self.height = len(variables), len(constraints)
         self.integer = np.array([each.is_integer() for each in variables], dtype=bool)
-        self._parameter_count = len(recording.parameters)
+        self._parameter_count = len(parameters)
         self._constant = bodies.columns == CONSTANT
         self._priced = (bodies.rows == self.height) & ~self._constant
         self._body = (bodies.rows < self.height) & ~self._constant
@@ -175,10 +183,29 @@ class Template:
         return replace(relaxed, integer=self.integer)
 
 
+class Problem(Template):
+    """A model with no parameters, whose answer is loaded back into Pyomo."""
+
+    def __init__(self, root: Block, objective: Term) -> None:
+        super().__init__(root, objective)
+        self.compiled, self._variables = self.matrix(np.ones((1, 1))), list(root.component_data_objects(Var))
+
+    def load(self, x: Floats) -> None:
+        for variable, value in zip(self._variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def solve(self, gap: float = 1e-4) -> float:
+        """Solve with HiGHS's own search, check the answer, and load it. Return the objective."""
+        solution = solve_milp(self.compiled, gap)
+        self.compiled.check(solution.x)
+        self.load(solution.x)
+        return solution.objective
+
+
 def shape_of(window: Window) -> Hashable:
     """Windows that differ in this need templates of their own."""
     timeline = window.timeline
-    return tuple(timeline.hours), tuple(map(len, timeline.days.values())), window.integer_steps
+    return tuple(timeline.hours[1:]), tuple(map(len, timeline.days.values())), window.integer_steps
 
 
 def _or(bound: Term, otherwise: float) -> Term:

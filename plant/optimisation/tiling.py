@@ -46,7 +46,7 @@ class _Kind:
         model = build(recording)
         self.spans = {key: recording.output(terms) for key, terms in model.outputs.items()}
         self.spans |= {("link", key): range(k.output, k.output + 1) for key, k in recording.links.items()}
-        template = self.template = Template(recording, model.objective)
+        template = self.template = Template(recording.root, model.objective, recording)
         self.shared, self.waiting = template.places(model.shared), template.places(recording.waiting)
         self.monthly = {key: template.places(variables) for key, variables in recording.monthly.items()}
         self.links = {key: (template.places([k.variable])[0], k.wraps) for key, k in recording.links.items()}

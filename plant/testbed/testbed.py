@@ -16,7 +16,7 @@ from plant.testbed.world import World
 from plant.timeline import HOUR_S
 from plant.timeseries.inputs import Inputs
 
-STEP_S, CALM_STEP_S = 1.0, 10.0  # the longer only while nothing is starting, overloaded or being upset
+STEP_S, CALM_STEP_S = 1.0, 30.0  # the longer only while nothing is starting, overloaded or being upset
 UPSET_S = 30.0  # for which steps stay short after any trouble
 HEARTBEAT_POLLS = 10  # a device with a heartbeat goes safe after missing this many
 NOMINAL_V, AMBIENT_C = 230.0, 25.0

@@ -1,25 +1,24 @@
 """Solving a plan: scaled so that a nation solves like a village, and in whole units if asked.
 
-Whole units are found by relax-and-fix, a stage at a time, with a depth-first branch and bound (Land and Doig
-1960) within each. `benchmarks.integer_search` compares that with HiGHS's own search.
+Whole units are found by relax-and-fix, a stage at a time, with a branch and bound within each.
+`benchmarks.integer_search` compares that with HiGHS's own search.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 
 from plant.errors import NoAnswerError
 from plant.optimisation.blocks import Term
-from plant.optimisation.highs import Indices, Matrix, Problem
+from plant.optimisation.branch_and_bound import Searched, Status, search, solve_warm
+from plant.optimisation.highs import Indices, Matrix
+from plant.optimisation.template import Problem
 from plant.timeline import Floats
 from sizing.expansion.model import PlanModel
 from sizing.expansion.problem import label
 
 LARGEST_COST = 1e4  # after scaling, so that the smallest costs stay above HiGHS's tolerance
-WHOLE_WITHIN = 1e-6  # HiGHS's own tolerance for an integer
 FIRST_STAGE_NODES = 150  # counted, not timed, so that results repeat
 LATER_STAGE_NODES = 12  # a later stage will be planned again before it is bought
 BINDING_SHARE = 1e-6  # of the cost: a limit that is worth less is not reported
@@ -31,17 +30,9 @@ class Optimality:
     binding: list[str]  # the keys of limits that hold back a cheaper plan in fractional units
 
 
-@dataclass(frozen=True)
-class _Node:
-    cost: float
-    x: Floats
-    low: Floats
-    high: Floats
-
-
 def scaled(compiled: Problem, counts: list[int], typical_kw: float) -> tuple[Matrix, Floats]:
     """The same problem with values near 1, and what to multiply its answer by."""
-    matrix = compiled.matrix
+    matrix = compiled.compiled
     sizes = np.where(matrix.high == 1, 1.0, typical_kw)
     sizes[counts] = 1.0
     entries = matrix.entries * sizes[matrix.columns]
@@ -65,20 +56,16 @@ def scaled(compiled: Problem, counts: list[int], typical_kw: float) -> tuple[Mat
 def load(compiled: Problem, matrix: Matrix, x: Floats, sizes: Floats) -> None:
     """Check an answer to the scaled problem, then give each Pyomo variable its value."""
     matrix.check(x)
-    values = np.clip(x, matrix.low, matrix.high) * sizes
-    for variable, value in zip(compiled.variables, values.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
+    compiled.load(np.clip(x, matrix.low, matrix.high) * sizes)
 
 
 class Search:
     def __init__(self, model: PlanModel, typical_kw: float, progress: Callable[[str], None]) -> None:
         self._model, self._progress = model, progress
         self._compiled = compiled = Problem(model.block, model.objective)
-        self._matrix, self._sizes = scaled(compiled, list(map(compiled.column, model.counts)), typical_kw)
+        self._matrix, self._sizes = scaled(compiled, compiled.places(model.counts), typical_kw)
         self._highs = self._matrix.to_highs()
-        self._rows = {
-            key: np.array([compiled.row(r) for r in rows], np.int32) for key, rows in model.limits.items()
-        }
+        self._rows = {key: np.array(compiled.places(rows), np.int32) for key, rows in model.limits.items()}
 
     def solve(self, gap: float) -> Optimality:
         """Solve and load. Whole units are settled a stage at a time, with later stages still fractional."""
@@ -89,7 +76,7 @@ class Search:
         for index, period in enumerate(problem.periods if problem.whole_units else []):
             self._progress(f"Choosing whole units for {label(period)}")
             columns = np.array(
-                [self._compiled.column(each[index]) for each in self._model.bought.values()], np.int32
+                self._compiled.places([each[index] for each in self._model.bought.values()]), np.int32
             )
             best, least = self._branch(columns, gap, LATER_STAGE_NODES if index else FIRST_STAGE_NODES)
             if best is None:
@@ -97,7 +84,7 @@ class Search:
                     f"{problem.site.file}: no plan in whole units was found for {label(period)}, though "
                     f"there is one in fractions; relax {' or '.join(binding) or 'a limit'}"
                 )
-            x, cost, bound = best.x, best.cost, bound if index else least
+            x, cost, bound = best.x, best.objective, bound if index else least
             x[columns] = np.round(x[columns])
             self._highs.changeColsBounds(len(columns), columns, x[columns], x[columns])
         load(self._compiled, self._matrix, x, self._sizes)
@@ -105,57 +92,21 @@ class Search:
 
     def cap(self, variables: list[Term], ceilings: list[float]) -> None:
         """Lower these ceilings and free the purchases. The next solve starts from the last one's basis."""
-        matrix, columns = self._matrix, list(map(self._compiled.column, variables))
+        matrix, columns = self._matrix, self._compiled.places(variables)
         matrix.high[columns] = np.array(ceilings) / self._sizes[columns]
         every = np.arange(len(matrix.cost), dtype=np.int32)
         self._highs.changeColsBounds(len(every), every, matrix.low, matrix.high)
 
     def _run(self) -> bool:
-        """Whether there is an optimum. Each run starts from the last one's basis."""
-        statuses = highspy.HighsModelStatus
-        self._highs.run()
-        if (status := self._highs.getModelStatus()) not in (statuses.kOptimal, statuses.kInfeasible):
-            self._highs.clearSolver()
-            self._highs.run()
-            status = self._highs.getModelStatus()
-        if status not in (statuses.kOptimal, statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        """Whether there is an optimum."""
+        found, status = solve_warm(self._highs), self._highs.getModelStatus()
+        if not found and status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             raise NoAnswerError(f"HiGHS found no answer: {self._highs.modelStatusToString(status)}")
-        return bool(status == statuses.kOptimal)
+        return found
 
-    def _node(self, columns: Indices, low: Floats, high: Floats) -> Iterator[_Node]:
-        """The optimum within these bounds, if there is one."""
-        self._highs.changeColsBounds(len(columns), columns, low, high)
-        if self._run():
-            yield _Node(
-                self._highs.getObjectiveValue(), np.array(self._highs.getSolution().col_value), low, high
-            )
-
-    def _branch(self, columns: Indices, gap: float, max_nodes: int) -> tuple[_Node | None, float]:
-        """Depth first, the cheaper side first: the best whole answer, and a bound on any other.
-
-        Each node starts from the last one's basis, so it costs a small part of a solve.
-        """
-        prices = self._matrix.cost[columns]
-        waiting = list(self._node(columns, np.zeros(len(columns)), np.full(len(columns), np.inf)))
-        best, bound, nodes = None, math.inf, 0
-        while waiting:
-            node = waiting.pop()
-            units = node.x[columns]
-            apart = np.abs(units - np.round(units))
-            if apart.max() <= WHOLE_WITHIN:
-                best = node if best is None or node.cost < best.cost else best
-            elif not (best and (nodes >= max_nodes or node.cost >= best.cost - gap * abs(best.cost))):
-                if (nodes := nodes + 2) > 20 * FIRST_STAGE_NODES:
-                    return None, bound
-                pick = np.arange(len(columns)) == np.argmax(
-                    (apart > WHOLE_WITHIN) * (apart * np.abs(prices) + 1e-9)
-                )
-                fewer = self._node(columns, node.low, np.where(pick, np.floor(units), node.high))
-                more = self._node(columns, np.where(pick, np.ceil(units), node.low), node.high)
-                waiting += sorted([*fewer, *more], key=lambda each: -each.cost)
-                continue
-            bound = min(bound, node.cost)
-        return best, bound
+    def _branch(self, columns: Indices, gap: float, max_nodes: int) -> Searched:
+        low, high = np.zeros(len(columns)), np.full(len(columns), np.inf)
+        return search(self._highs, columns, low, high, gap, max_nodes, self._matrix.cost[columns])
 
     def _binding(self, cost: float) -> list[str]:
         duals = np.abs(self._highs.getSolution().row_dual)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from pyomo.core import ConcreteModel
 
-from plant.optimisation.highs import Problem, run
+from plant.optimisation.highs import run
+from plant.optimisation.template import Problem
 from plant.optimisation.trajectory import solved
 from plant.progress import Progress
 from plant.timeline import YEAR_HOURS, Floats

@@ -14,9 +14,9 @@ from plant.timeline import HOUR_S, Timeline
 from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.loop import Rehearsal
 
-POLL_S = (
-    15.0  # series of hours or quarters hold nothing faster, and a poll a second would take 15 times as long
-)
+POLL_S = 15.0  # series of hours or quarters hold nothing faster
+STEADY_S = 120.0  # between polls while nothing is happening
+STEADY_POLLS_A_STEP = 15  # at least; so demand moves by under a seventh of its change from step to step
 
 
 def live_replay(
@@ -34,11 +34,15 @@ def live_replay(
         planning,
         None if planning else rule,
     )
-    outcomes, polls_by_rule = list[Outcome](), Counter[int]()
+    outcomes, seconds_by_rule = list[Outcome](), Counter[int]()
     run.plant.on_outcome, run.plant.responsiveness = outcomes.append, responsiveness
-    run.observers.append(
-        lambda: polls_by_rule.update({each.rule for each in run.decision.actions} if run.decision else ())
-    )
+    run.steady_s = min(STEADY_S, inputs.site.calendar.step_s / STEADY_POLLS_A_STEP)
+
+    def count_actions() -> None:
+        for rule in {each.rule for each in run.decision.actions} if run.decision else ():
+            seconds_by_rule[rule] += round(run.next_poll - run.plant.time)
+
+    run.observers.append(count_actions)
     run.begin_lit(bridge_hours(run.site, run.poll_s) * HOUR_S + run.poll_s)
     for step, end in enumerate(timeline.edges[1:].tolist()):
         run.run(end - run.plant.time)
@@ -46,10 +50,9 @@ def live_replay(
     live = {
         "poll_seconds": run.poll_s,
         "dark_seconds": round(run.plant.bus.dark_s),
+        "polls": run.polls,
         "plans": run.plans,
-        "guard_hours": {
-            str(rule): round(polls * run.poll_s / HOUR_S, 2) for rule, polls in sorted(polls_by_rule.items())
-        },
+        "guard_hours": {str(rule): round(s / HOUR_S, 2) for rule, s in sorted(seconds_by_rule.items())},
     }
     dispatch = Dispatch(inputs.site, outcomes)
     facts: dict[str, Any] = {"live": live, "running_hours": _running_hours(run, dispatch)}

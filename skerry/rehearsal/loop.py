@@ -9,6 +9,7 @@ from controller.forecasting.outages import Announcement
 from controller.live.cycle import Decision, LiveController
 from controller.live.machines.unit import VISIBLE_SHARE
 from controller.live.readings import Poll
+from controller.live.steady import have_moved
 from controller.planning.mpc import make_plan
 from controller.planning.planning_model import KeptModels
 from controller.priority_rule import Rule, apply_rule
@@ -46,10 +47,13 @@ class Rehearsal:
         self.mode: Mode = "auto"
         self.announced: list[Announcement] = []
         self.observers: list[Callable[[], None]] = []  # called after each poll
-        self.plans = self.failed_plans = 0
+        self.polls = self.plans = self.failed_plans = 0
+        self._ratings_kw = {name: each.rated_kw for name, each in site.device_assets.items()}
         self._models = KeptModels()
         self._planned_step: int | None = None
-        self._stopped_at, self._next_poll = start, start + self.poll_s
+        self._stopped_at, self.next_poll = start, start + self.poll_s
+        self._gap_s, self._settled = self.poll_s, False
+        self.steady_s = 0.0  # how far apart polls may be while nothing is happening
         self._prices: tuple[int, dict[str, float]] = (0, {})
         self._signalled: dict[str, float] = {}
 
@@ -87,16 +91,27 @@ class Rehearsal:
     def run(self, seconds: float) -> None:
         end = self.plant.time + seconds
         while self.plant.time < end:
-            self.plant.run_to(min(self._next_poll, end))
-            if self.plant.time >= self._next_poll - 1e-6:
-                self._next_poll += self.poll_s
+            self.plant.run_to(min(self.next_poll, end, self.plant.time + 2 * self.poll_s))
+            if self._gap_s > self.poll_s and not self.plant.bus.calm:  # the steady spell is over
+                self._gap_s -= self.next_poll - self.plant.time
+                self.next_poll = self.plant.time
+            if self.plant.time >= self.next_poll - 1e-6:
                 self._poll()
+                self._gap_s = self._next_gap_s()
+                self.next_poll, self.polls = self.next_poll + self._gap_s, self.polls + 1
                 for observer in self.observers:
                     observer()
 
     def _poll(self) -> None:
         if self.live:
             self._cycle(self.live)
+
+    def _next_gap_s(self) -> float:
+        """While nothing is happening, polls fall only on the multiples of `steady_s` within a step."""
+        if not (self._settled and self.plant.bus.calm and self.live and self.live.is_steady(self.steady_s)):
+            return self.poll_s
+        into_step_s = self.plant.time - self.supervisor.state.step_start
+        return self.poll_s * max(round((self.steady_s - into_step_s % self.steady_s) / self.poll_s), 1)
 
     def stop(self, orderly: bool = True) -> None:
         """As on SIGTERM; or, if not `orderly`, as in a power cut."""
@@ -120,7 +135,7 @@ class Rehearsal:
         now, state = self.plant.time, self.supervisor.state
         poll = Poll(
             now,
-            self.poll_s,
+            self._gap_s,
             self.links.read(),
             self._prices_at(now),
             self.overrides_kw,
@@ -130,10 +145,19 @@ class Rehearsal:
             retiring=self.retiring,
             announced=self.announced,
         )
-        self.decision = live.cycle(poll)
+        before, self.decision = self.decision, live.cycle(poll)
         self.links.write(self.decision.writes)
         due = state.step_start != self._planned_step
-        if self.planning and self.decision.authority != "safe" and (due or live.needs_plan(now)):
+        new_step = now - state.step_start < self.poll_s  # here a grid's series may fail
+        replan = self.planning and self.decision.authority != "safe" and (due or live.needs_plan(now))
+        if self.steady_s > self.poll_s and before:
+            self._settled = not (
+                replan
+                or new_step
+                or self.decision.actions
+                or have_moved(self.decision.writes, before.writes, self._ratings_kw)
+            )
+        if replan:
             self._planned_step = state.step_start
             try:
                 request = live.plan_request(now, known_inputs(self.inputs, now, {}))

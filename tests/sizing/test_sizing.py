@@ -6,8 +6,8 @@ from pyomo.core import ConcreteModel, ConstraintList, Integers, Var
 
 import skerry
 from plant.optimisation.blocks import Window
-from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel
+from plant.optimisation.template import Problem
 from sizing.limits import yearly_limits
 from sizing.operating_reserve import require_reserve
 from tests.sizing.sites import ANNUITY, HYBRID, SOLAR, choose, site_to_size, sized
@@ -77,13 +77,13 @@ def test_the_search_equals_enumeration_and_the_milp_in_one_piece(tmp_path, seed)
     root.rules.add(units["battery"] + units["diesel"] >= 1)
     root.rules.add(capital <= limits.get("max_capital", 1e9))
     problem = Problem(root, weight * model.cost + capital)
-    assert found["net_present_cost"] == pytest.approx(problem.solve(gap=0).objective, rel=1e-6)
+    assert found["net_present_cost"] == pytest.approx(problem.solve(gap=0), rel=1e-6)
 
-    costs, columns = {}, [problem.column(count) for count in units.values()]
-    problem.matrix.integer[:] = False
+    costs, columns = {}, problem.places(list(units.values()))
+    problem.compiled.integer[:] = False
     for fleet in itertools.product(range(5), range(5), range(3)):
-        problem.matrix.low[columns] = problem.matrix.high[columns] = fleet
-        highs = problem.matrix.to_highs()
+        problem.compiled.low[columns] = problem.compiled.high[columns] = fleet
+        highs = problem.compiled.to_highs()
         highs.run()
         if highs.modelStatusToString(highs.getModelStatus()) == "Optimal":
             costs[fleet] = highs.getObjectiveValue()

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
@@ -210,19 +210,22 @@ class Machine(RatedAsset):
         return run, cost + self._build_carry_over(block, window, run)
 
     def _build_starts(self, block: Block, window: Window, on: list[Term]) -> Term:
-        steps, times = window.steps, window.timeline.starts
+        steps = window.steps
         start = add_variables(block, "start", [1] * len(steps))
         was_on = [self._was_on(window), *on]
         add_constraints(block, "starts", (start[t] >= on[t] - was_on[t] for t in steps))
 
-        def since(t: int, hours: float) -> int:
-            return bisect_right(times, times[t] - hours * HOUR_S + 1e-3)
+        def since(hours: float, now: Window) -> tuple[int, ...]:
+            """For each step, the first that began less than so many hours before it."""
+            times = now.timeline.starts
+            return tuple(bisect_right(times, time - hours * HOUR_S + 1e-3) for time in times)
 
         if self.min_up_hours:
-            up = (sum(start[since(t, self.min_up_hours) : t + 1]) <= on[t] for t in steps)
+            firsts = window.fact(partial(since, self.min_up_hours))
+            up = (sum(start[first : t + 1]) <= on[t] for t, first in enumerate(firsts))
             add_constraints(block, "min_up", up)
         if self.min_down_hours:
-            firsts = [min(since(t, self.min_down_hours), t) for t in steps]
+            firsts = tuple(map(min, window.fact(partial(since, self.min_down_hours)), steps))
             down = (sum(start[first : t + 1]) + was_on[first] <= 1 for t, first in enumerate(firsts))
             add_constraints(block, "min_down", down)
             for variable, allowed in zip(on, window.each_given(self._may_run), strict=True):
@@ -245,7 +248,7 @@ class Machine(RatedAsset):
             run_before = [window.given(lambda now: abs(now.state_of(self.name).power_kw)), *run]
         was_on = [self._was_on(window), *(on or [])]
         relations = {}
-        for t, hours in enumerate(window.timeline.hours):
+        for t, hours in enumerate(window.fixed_hours):
             unit_reach_kw = (self.ramp_kw_per_minute or 0) * hours * 60
             if unit_reach_kw >= self.unit_kw:
                 continue

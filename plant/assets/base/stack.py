@@ -214,7 +214,7 @@ class Stack(Machine):
                 block, "standby", (drawn[t] + cold[t] - self.standby_kw * n >= 0 for t, n in enumerate(idle))
             )
             return
-        times, hours, relations = window.timeline.starts, window.timeline.hours, {}
+        times, hours, relations = window.timeline.starts, window.fixed_hours, {}
         rated_kw, on, start = units * self.unit_kw, block.on, block.start
         for t in window.steps:
             shares = {

@@ -19,9 +19,8 @@ from controller.replay import Replay
 from plant.errors import NoAnswerError
 from plant.optimisation.blocks import Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
-from plant.optimisation.highs import Problem
 from plant.optimisation.model import PlantModel
-from plant.optimisation.template import Recording
+from plant.optimisation.template import Problem, Recording
 from tests.support import (
     ADLC,
     BATTERY,
@@ -165,9 +164,9 @@ def test_one_model_for_all_scenarios_equals_a_model_for_each(tmp_path):
     recording = Recording(situation)
     model = PlantModel(recording.root, site, recording.window)
     together = ScenarioModel(recording, model.cost, now(model), [])
-    expected = apart.solve(gap=0).objective
+    expected = apart.solve(gap=0)
     assert together.solve(situation).expected_cost == pytest.approx(expected, abs=1e-6)
-    assert branch_and_bound(apart.matrix).objective == pytest.approx(expected, abs=1e-6)
+    assert branch_and_bound(apart.compiled).objective == pytest.approx(expected, abs=1e-6)
 
 
 def values_at_horizon(tmp_path, assets, sun_kw):

@@ -8,7 +8,7 @@ from pyomo.core import Binary, ConcreteModel, Constraint, Var
 
 import skerry
 from plant.errors import NoAnswerError
-from plant.optimisation.highs import Problem
+from plant.optimisation.template import Problem
 from tests.support import (
     ADLC,
     BATTERY,
@@ -169,4 +169,4 @@ def test_a_solver_answer_that_breaks_a_limit_is_rejected(answer, fault):
     model.power, model.on = Var(bounds=(0, 5)), Var(within=Binary)
     model.limit = Constraint(expr=model.power <= 10 * model.on)
     with pytest.raises(NoAnswerError, match=fault):
-        Problem(model, model.power).load(np.array(answer, dtype=float))
+        Problem(model, model.power).compiled.check(np.array(answer, dtype=float))

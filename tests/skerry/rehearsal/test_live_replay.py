@@ -1,8 +1,8 @@
 import pytest
 
 import skerry
-from tests.controller.live.rig import INVERTER, SET, SUN
-from tests.support import village_load, write_site
+from tests.controller.live.rig import GRID, INVERTER, SET, SUN
+from tests.support import BATTERY, ELECTROLYSER, ISLAND, column, village_load, write_site
 
 WINDOW = ("2025-03-08T15:00", "2025-03-09T03:00")
 
@@ -44,3 +44,34 @@ def test_a_plant_with_no_battery_begins_lit(tmp_path):
 def test_perfect_foresight_cannot_run_live(tmp_path):
     with pytest.raises(skerry.InputError, match="--live: perfect foresight"):
         skerry.replay(write_site(tmp_path, {"diesel": SET}), policy="perfect", live=True)
+
+
+def with_every_poll_and_as_usual(monkeypatch, site):
+    with monkeypatch.context() as patched:
+        patched.setattr("skerry.rehearsal.live_replay.STEADY_S", 0)
+        every = skerry.replay(site, *WINDOW, policy="rules", live=True)
+    return every, skerry.replay(site, *WINDOW, policy="rules", live=True)
+
+
+def test_the_polls_that_are_spared_hide_no_start_and_no_outage(tmp_path, monkeypatch):
+    grid = GRID | {"available": column("up")}
+    assets = {"battery": INVERTER | {"unit_kwh": 12, "grid_forming": False}, "diesel": SET, "grid": grid}
+    series = {"load": village_load(10), "up": [float(hour % 5 > 1) for hour in range(240)]}
+    every, some = (
+        run.summary for run in with_every_poll_and_as_usual(monkeypatch, write_site(tmp_path, assets, series))
+    )
+    assert every["live"]["polls"] == 12 * 240 > 3 * some["live"]["polls"]
+    assert some["starts"] == every["starts"] != {"diesel": 0}
+    assert some["live"]["dark_seconds"] == every["live"]["dark_seconds"] > 0
+    assert some["operating_cost"] == pytest.approx(every["operating_cost"], rel=0.01)
+
+
+def test_a_market_is_not_overrun_between_polls(tmp_path):
+    market = {"naocl": {"kg_per_kwh": 1, "price_per_kg": 1, "max_kg_per_day": 27.3}}
+    assets = ISLAND | {
+        "battery": BATTERY | {"soc_initial": 0.9},
+        "electrolyser": ELECTROLYSER | {"products": market},
+    }
+    site = write_site(tmp_path, assets, {"load": [10] * 240, "sun": [0.9] * 240})
+    rows = skerry.replay(site, "2025-03-08T08:00", "2025-03-08T12:00", policy="rules", live=True).rows
+    assert 26.8 < -sum(row["electrolyser_kw"] for row in rows) < 27.35

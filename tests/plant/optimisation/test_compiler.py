@@ -1,8 +1,9 @@
+import numpy as np
 import pytest
 from pyomo.core import ConcreteModel, Param, Var
 from pyomo.repn import generate_standard_repn
 
-from plant.optimisation.linear_terms import linear_parts
+from plant.optimisation.polynomials import CONSTANT, Places, Polynomials
 
 
 def test_the_quick_walker_agrees_with_pyomo():
@@ -18,9 +19,11 @@ def test_the_quick_walker_agrees_with_pyomo():
         -(x + y) / 4,
         (x + y) * 3,
         model.p * (x - 1) + model.p * z,
+        (x - y + 2) * (model.p - 1) * model.p,
     ):
         expected = generate_standard_repn(term)
-        parts, constant = linear_parts(term, columns)
-        assert constant == pytest.approx(expected.constant)
+        compiled = Polynomials([term], Places(columns, {id(model.p): 0}))
+        parts = dict(zip(compiled.columns.tolist(), compiled.at(np.array([[4.0, 1.0]]))[0], strict=True))
+        assert parts.pop(CONSTANT, 0) == pytest.approx(expected.constant)
         wanted = dict(zip((columns[id(v)] for v in expected.linear_vars), expected.linear_coefs, strict=True))
         assert {column: entry for column, entry in parts.items() if entry} == pytest.approx(wanted)
