@@ -1,14 +1,16 @@
 """Reading users' text files, and writing outputs whole or not at all."""
 
-import codecs
 import csv
 import io
 import json
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from charset_normalizer import from_bytes
 
 from plant.errors import InputError, SkerryError
 
@@ -17,13 +19,14 @@ MAX_DATA_BYTES = 500_000_000  # several times ten years of minutes, and still wi
 MAX_SETTINGS_BYTES = 500_000  # a larger one is a data file that was named by mistake
 COMMENTED = re.compile(r"""(?:[^'"#]|'[^']*'|"[^"]*")*(?<!\S)#""")
 FORMULA = re.compile(r"(?!-\d+(\.\d*)?(e[-+]?\d+)?\Z)(\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\r])")
-MARKED_ENCODINGS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+UNICODE = ["utf_8", "utf_16", "utf_32"]
+# Figures are the same in every code page, so a wrong one spoils only names. A wider choice gets more wrong.
+UNNAMED_ENCODINGS = ["utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+
+
+class Decoded(NamedTuple):
+    text: str  # with plain line ends
+    is_unicode: bool
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -39,37 +42,26 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None, errors: str = "strict") -> str:
-    """Text with plain line ends. A byte-order mark decides the encoding, then `encoding`, then the bytes."""
-    marked = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), None)
-    text = data.decode(marked or encoding or _unmarked_encoding(data[:400]), errors)
-    text = text.replace("\ufeff", "").rstrip("\0\x1a")  # from joined files, a power cut and DOS
+def decode(data: bytes, path: Path, encoding: str | None = None) -> Decoded:
+    """`encoding` is that of a file which is not Unicode."""
+    choices = UNICODE + ([encoding] if encoding else UNNAMED_ENCODINGS)
+    found = from_bytes(data, threshold=math.inf, cp_isolation=choices, preemptive_behaviour=False).best()
+    if found is None:
+        raise InputError(f"{path}: is not {encoding} text throughout; save it as UTF-8")
+    text = str(found).replace("\ufeff", "").rstrip("\0\x1a")  # from joined files, a power cut and DOS
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
             f"{path}:{line}: holds zero bytes, so it is damaged or not text; save it as UTF-8 text"
         )
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _unmarked_encoding(start: bytes) -> str:
-    """In UTF-16, every other byte of Latin text is zero."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return Decoded(re.sub(r"\r\r?\n|\r", "\n", text), found.encoding.startswith("utf"))
 
 
 def read_text(path: Path) -> str:
     """A settings file's text. Comments may be in any code page; elsewhere, a guess could change a name."""
-    data = read_bytes(path, MAX_SETTINGS_BYTES)
-    try:
-        return decode(data, path)
-    except UnicodeDecodeError:
-        text = decode(data, path, errors="replace")
-    for number, line in enumerate(text.split("\n"), 1):
-        before, damaged, _ = line.partition("\ufffd")
-        if damaged and not COMMENTED.match(before):
+    text, is_unicode = decode(read_bytes(path, MAX_SETTINGS_BYTES), path)
+    for number, line in enumerate([] if is_unicode else text.split("\n"), 1):
+        if not (comment.group() if (comment := COMMENTED.match(line)) else line).isascii():
             raise InputError(f"{path}:{number}: is not UTF-8 text; save it as plain text in UTF-8")
     return text
 

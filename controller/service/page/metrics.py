@@ -1,7 +1,10 @@
-"""The metrics, in Prometheus's text format 0.0.4. A value that is not known is left out."""
+"""The metrics, for Prometheus. A value that is not known is left out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import get_args
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, Metric, generate_latest
 
 from controller.service.page import tonight
 from controller.service.page.ledger import View
@@ -13,41 +16,46 @@ from plant.config.gateway import Mode
 from plant.site import Site
 from plant.timeline import HOUR_S
 
-MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-Samples = Iterable[tuple[Mapping[str, str], float | None]]
+MEDIA_TYPE = CONTENT_TYPE_PLAIN_0_0_4
+Samples = Iterable[tuple[dict[str, str], float | None]]
 
 
-def _family(name: str, meaning: str, samples: Samples | float | None) -> str:
-    lines = [
-        f"# HELP skerry_{name} {meaning}",
-        f"# TYPE skerry_{name} {'counter' if name.endswith('_total') else 'gauge'}",
-    ]
+def _family(name: str, meaning: str, samples: Samples | float | None) -> Metric:
+    family = Metric(
+        f"skerry_{name.removesuffix('_total')}", meaning, "counter" if name.endswith("_total") else "gauge"
+    )
     for labels, value in samples if isinstance(samples, Iterable) else [({}, samples)]:
         if value is not None:
-            pairs = ",".join(f'{key}="{text.translate(ESCAPES)}"' for key, text in labels.items())
-            lines.append(f"skerry_{name}{pairs and f'{{{pairs}}}'} {float(value):.15g}")
-    return "\n".join(lines) + "\n"
+            family.add_sample(f"skerry_{name}", labels, value)
+    return family
 
 
 def _one_of(label: str, choices: Iterable[str], chosen: str) -> Samples:
     return [({label: choice}, choice == chosen) for choice in choices]
 
 
-def metrics(site: Site, view: View | None, healthy: bool, supply_left: SupplyLeft) -> str:
+@dataclass(frozen=True)
+class _Collected:
+    families: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.families
+
+
+def metrics(site: Site, view: View | None, healthy: bool, supply_left: SupplyLeft) -> bytes:
     """While cycles are not completing, the plant's last values are not passed off as present ones."""
-    text = _family("healthy", "1 while control cycles are completing.", healthy)
+    families = [_family("healthy", "1 while control cycles are completing.", healthy)]
     if view:
-        text += _service(view) + (_plant(site, view, supply_left) if healthy else "")
-    return text
+        families += _service(view) + (_plant(site, view, supply_left) if healthy else [])
+    return generate_latest(_Collected(families))
 
 
-def _service(view: View) -> str:
+def _service(view: View) -> list[Metric]:
     report, counts = view.report, view.report.counts
     plan_age_s = report.time - report.answer.plan.made_at if report.answer else None
     alarms = [({"code": alarm.code, "device": alarm.device or ""}, 1) for alarm in report.alarms]
     authorities = _one_of("authority", (*get_args(DecisionSource), "safe"), report.authority)
-    families = [
+    return [
         _family("cycles_total", "Control cycles completed.", counts.cycles),
         _family("failed_cycles_total", "Control cycles that failed.", counts.failed_cycles),
         _family("plans_total", "Plans made.", counts.plans),
@@ -63,10 +71,9 @@ def _service(view: View) -> str:
         _family("alarms", "The number of active alarms.", len(alarms)),
         _family("alarm_active", "1 for each active alarm.", alarms),
     ]
-    return "".join(families)
 
 
-def _plant(site: Site, view: View, supply_left: SupplyLeft) -> str:
+def _plant(site: Site, view: View, supply_left: SupplyLeft) -> list[Metric]:
     def watts(device: str) -> float | None:
         return None if (power_kw := view.value(device)) is None else round(1000 * power_kw, 3)
 
@@ -78,7 +85,7 @@ def _plant(site: Site, view: View, supply_left: SupplyLeft) -> str:
     verdicts = _one_of("level", get_args(tonight.Level), tonight.verdict(site, view).level)
     saved = view.saving.amount if view.saving else None
     hours, price = supply_left.hours(view), view.state.prices.get(view.state.step_start)
-    families = [
+    return [
         _family("load_watts", "What customers are using.", watts(LOAD)),
         _family("power_watts", "Each asset's power, positive into the bus.", powers),
         _family("level_ratio", "Each battery's charge and each tank's fill.", levels),
@@ -89,4 +96,3 @@ def _plant(site: Site, view: View, supply_left: SupplyLeft) -> str:
         _family("price", "Customers' price for a kWh, in the site's currency.", price),
         _family("saving", "The estimated saving against the rule.", saved),
     ]
-    return "".join(families)

@@ -46,7 +46,7 @@ class Page:
 
     def _metrics(self) -> HttpReply:
         text = metrics.metrics(self._site, self._ledger.view, self._healthy(), self._supply_left)
-        return HttpReply(text.encode(), metrics.MEDIA_TYPE)
+        return HttpReply(text, metrics.MEDIA_TYPE)
 
     def _status(self) -> HttpReply:
         if (view := self._ledger.view) is None:

@@ -1,19 +1,20 @@
-"""A read-only web server whose work and memory are bounded, whatever its clients do.
+"""The page's web server: waitress, with bounds on what any client can hold or cause."""
 
-The standard library's servers give each client a thread, or make all wait for the slowest, and bound neither.
-"""
-
-import asyncio
 import logging
-import re
 import socket
+import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from wsgiref.types import StartResponse, WSGIEnvironment
 
-from drivers.background import BackgroundLoop
+from waitress import wasyncore
+from waitress.channel import HTTPChannel
+from waitress.server import create_server
+from waitress.task import ErrorTask, Task, WSGITask
+
 from plant.config.gateway import Listener
 from plant.errors import SkerryError
 
@@ -21,18 +22,16 @@ log = logging.getLogger(__name__)
 MAX_CLIENTS = 64  # about ten browsers, at six connections each
 MAX_REQUEST_BYTES = 16_384  # a browser sends the cookies of every other server on the same host
 TIMEOUT_S = 10  # for a whole request and its reply
-PAUSE_S = 0.01  # after each accept and each partial read: the control cycle needs the interpreter too
-REQUEST_LINE = re.compile(rb"([A-Z]+) (/[^ ?]*)(?:\?[^ ]*)? HTTP/1\.[01]\r?\n")
-END_OF_HEAD = re.compile(rb"\n\r?\n")
-HEADERS = (
-    "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'\r\n"
-    "X-Content-Type-Options: nosniff\r\n"
-    "Referrer-Policy: no-referrer\r\n"
-    "Cache-Control: no-store\r\n"
-    "Allow: GET, HEAD\r\n"
-    "Connection: close\r\n"
-)
+PAUSE_S = 0.01  # after each round of accepting and reading: the control cycle needs the interpreter too
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Allow": "GET, HEAD",
+}
+logging.getLogger("waitress").setLevel(logging.CRITICAL)  # a client must not be able to fill the log
 
 
 class HttpReply(NamedTuple):
@@ -43,13 +42,6 @@ class HttpReply(NamedTuple):
     @classmethod
     def refusing(cls, status: HTTPStatus) -> "HttpReply":
         return cls(f"{status.phrase}\n".encode(), status=status)
-
-    @property
-    def head(self) -> bytes:
-        return (
-            f"HTTP/1.1 {self.status.value} {self.status.phrase}\r\nContent-Type: {self.media_type}\r\n"
-            f"Content-Length: {len(self.body)}\r\n{HEADERS}\r\n"
-        ).encode()
 
 
 Routes = Mapping[str, Callable[[], HttpReply]]
@@ -71,82 +63,78 @@ def listen(listener: Listener) -> socket.socket:
         ) from None
 
 
+class _LastTask(Task):
+    """Every reply has our headers and ends its connection, so a connection's age is its request's."""
+
+    def start(self) -> None:
+        super().start()
+        self.response_headers = list(HEADERS.items())
+        self.set_close_on_finish()
+
+
+class _Channel(HTTPChannel):
+    task_class = type("Reply", (_LastTask, WSGITask), {})
+    error_task_class = type("Refusal", (_LastTask, ErrorTask), {})
+
+
 class WebServer:
-    """One request a connection, all on one thread. The routes are called on that thread."""
+    """The routes are called one at a time, on a thread of their own."""
 
     def __init__(self, listener: Listener, routes: Routes) -> None:
-        self._routes, self._socket = routes, listen(listener)
-        self._socket.setblocking(False)
-        self._clients: dict[asyncio.Task[None], str] = {}  # their addresses, the oldest first
-        self._failed: set[str] = set()
-        self._loop = BackgroundLoop()
-        self._loop.run(self._start())
+        self._routes, self._failed, self._closing = routes, set[str](), threading.Event()
+        self._sockets: dict[int, Any] = {}
+        server: Any = create_server(
+            self._answer,
+            self._sockets,
+            sockets=[listen(listener)],
+            threads=1,
+            backlog=MAX_CLIENTS,
+            connection_limit=2 * MAX_CLIENTS,  # never reached, since it would then refuse everyone
+            max_request_header_size=MAX_REQUEST_BYTES,
+            max_request_body_size=MAX_REQUEST_BYTES,
+            ident="",
+        )
+        server.channel_class = _Channel
+        self._server = server
+        self._thread = threading.Thread(target=self._serve, name="page", daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
-        self._loop.close()
-        self._socket.close()
+        self._closing.set()
+        self._server.pull_trigger()
+        self._thread.join()
+        self._server.task_dispatcher.shutdown()
+        wasyncore.close_all(self._sockets)
 
-    async def _start(self) -> None:
-        self._accepting = asyncio.create_task(self._accept())
+    def _serve(self) -> None:
+        """Waitress drops only a client that is silent. One that trickles must go too, and the greediest."""
+        while not self._closing.wait(PAUSE_S):
+            wasyncore.loop(min(TIMEOUT_S, 1), map=self._sockets, count=1)
+            clients = list(self._server.active_channels.values())
+            dropped = [each for each in clients if abs(time.time() - each.creation_time) > TIMEOUT_S]
+            if len(clients) - len(dropped) > MAX_CLIENTS:
+                ((greediest, _),) = Counter(each.addr[0] for each in clients).most_common(1)
+                dropped.append(next(each for each in clients if each.addr[0] == greediest))
+            for client in dropped:
+                client.handle_close()
 
-    async def _accept(self) -> None:
-        while True:
-            with suppress(OSError):
-                client, (address, *_) = await asyncio.get_running_loop().sock_accept(self._socket)
-                self._admit(client, address)
-            await asyncio.sleep(PAUSE_S)
+    def _answer(self, request: WSGIEnvironment, respond: StartResponse) -> list[bytes]:
+        body, media_type, status = self._reply(request["REQUEST_METHOD"], request["PATH_INFO"])
+        respond(
+            f"{status.value} {status.phrase}",
+            [("Content-Type", media_type), ("Content-Length", str(len(body)))],
+        )
+        return [] if request["REQUEST_METHOD"] == "HEAD" else [body]
 
-    def _admit(self, client: socket.socket, address: str) -> None:
-        """When it is full, whoever holds the most connections loses the oldest of them."""
-        if len(self._clients) >= MAX_CLIENTS:
-            ((greediest, _),) = Counter(self._clients.values()).most_common(1)
-            next(task for task, holder in self._clients.items() if holder == greediest).cancel()
-
-        def forget(task: asyncio.Task[None]) -> None:
-            del self._clients[task]
-            client.close()
-
-        task = asyncio.create_task(self._serve(client))
-        self._clients[task] = address
-        task.add_done_callback(forget)
-
-    async def _serve(self, client: socket.socket) -> None:
-        loop = asyncio.get_running_loop()
-        with suppress(OSError):
-            async with asyncio.timeout(TIMEOUT_S):
-                if not (request := await self._read(client)):
-                    return
-                reply = self._reply_to(request)
-                await loop.sock_sendall(client, reply.head)
-                if not request.startswith(b"HEAD "):
-                    await loop.sock_sendall(client, reply.body)
-                client.shutdown(socket.SHUT_WR)
-                await loop.sock_recv(client, MAX_REQUEST_BYTES)  # unread data would turn close into reset
-
-    @staticmethod
-    async def _read(client: socket.socket) -> bytes:
-        """The request up to its blank line, or as much as is allowed. Nothing if the client gives up."""
-        request = b""
-        while part := await asyncio.get_running_loop().sock_recv(client, MAX_REQUEST_BYTES - len(request)):
-            request += part
-            if len(request) == MAX_REQUEST_BYTES or END_OF_HEAD.search(request[-len(part) - 2 :]):
-                return request
-            await asyncio.sleep(20 * PAUSE_S)
-        return b""
-
-    def _reply_to(self, request: bytes) -> HttpReply:
-        if not END_OF_HEAD.search(request):
-            return HttpReply.refusing(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE)
-        if not (line := REQUEST_LINE.match(request)):
-            return HttpReply.refusing(HTTPStatus.BAD_REQUEST)
-        if line[1] not in (b"GET", b"HEAD"):
+    def _reply(self, method: str, path: str) -> HttpReply:
+        if method not in ("GET", "HEAD"):
             return HttpReply.refusing(HTTPStatus.METHOD_NOT_ALLOWED)
-        if (path := line[2].decode("latin-1")) not in self._routes:
+        if path not in self._routes:
             return HttpReply.refusing(HTTPStatus.NOT_FOUND)
         try:
             return self._routes[path]()
         except Exception:
-            if path not in self._failed:  # a client must not be able to fill the log
+            if path not in self._failed:  # once, or a client could fill the log
                 self._failed.add(path)
                 log.exception("%s could not be served", path)
             return HttpReply.refusing(HTTPStatus.INTERNAL_SERVER_ERROR)

@@ -41,7 +41,7 @@ class CellGrid:
 def split_text(text: str, path: Path) -> CellGrid:
     if text.count("\n") > 2 * MAX_ROWS:  # some programs end every row twice
         raise _too_large(path)
-    delimiter = _delimiter(list(islice(filter(str.strip, _lines(text)), SAMPLE_LINES)))
+    delimiter = find_delimiter(text)
     lines = _lines(text)
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
@@ -118,8 +118,9 @@ def _lines(text: str) -> Iterator[str]:
         start = stop
 
 
-def _delimiter(lines: list[str]) -> str:
+def find_delimiter(text: str) -> str:
     """The first mark that most rows of figures hold. The comma is late, since it may be a decimal mark."""
+    lines = list(islice(filter(str.strip, _lines(text)), SAMPLE_LINES))
     # A row of figures is at least a fifth digits, judged by its start.
     figures = [line for line in lines if len(re.findall(r"\d", line[:200])) * 5 >= len(line[:200].strip())]
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" \n") for line in figures or lines]

@@ -7,7 +7,6 @@ from plant.readers.formats import cells, headings, json_files, layout, publisher
 from plant.readers.table import Table
 from plant.readers.times import timestamps as stamp
 
-LEGACY_ENCODING = "cp1252"  # what Excel on a Western Windows saves CSV in
 OPENING_CHARACTERS = 20_000  # ample for the two lines that tell a format, however they are padded
 UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "is an old or locked Excel workbook; save it as xlsx or CSV, with no password",
@@ -36,15 +35,8 @@ def _open(source: Source) -> Table:
     if data.startswith(b"PK\x03\x04"):  # a zip archive, as xlsx is
         grid = cells.split_workbook(data, source.sheet, path)
     else:
-        try:
-            text = decode(data, path, source.encoding)
-        except UnicodeDecodeError as error:
-            if source.encoding or error.encoding != "utf-8":
-                raise InputError(
-                    f"{path}: is not {error.encoding} text throughout; save it as UTF-8"
-                ) from None
-            # Figures are the same in every code page, so a wrong guess can spoil only a name.
-            text = decode(data, path, LEGACY_ENCODING, errors="replace")
+        text, is_unicode = decode(data, path, source.encoding)
+        if not (is_unicode or source.encoding):
             notes.append("is not UTF-8, and was read as Windows-1252; if names look wrong, set `encoding`")
         del data
         start = text[:OPENING_CHARACTERS]

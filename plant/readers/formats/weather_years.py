@@ -11,6 +11,7 @@ from numpy.dtypes import StringDType
 
 from plant.errors import InputError
 from plant.readers.formats import publishers
+from plant.readers.formats.cells import find_delimiter
 from plant.readers.table import Stamps, Table, TableColumn, Texts
 from plant.readers.times import timestamps as stamp
 from plant.readers.units import unit_in
@@ -37,10 +38,9 @@ EPW_FIELDS = {
 }
 
 
-def _rows(text: str, path: Path, name: str, header: str) -> list[tuple[int, list[str]]]:
+def _rows(text: str, path: Path, name: str) -> list[tuple[int, list[str]]]:
     """Numbered rows, rid of what a spreadsheet adds in saving: padding, semicolons and decimal commas."""
-    delimiter = max(",;\t", key=text[max(text.find(header), 0) :].lstrip().partition("\n")[0].count)
-    rows = enumerate(csv.reader(text.split("\n"), delimiter=delimiter), 1)
+    rows = enumerate(csv.reader(text.split("\n"), delimiter=find_delimiter(text)), 1)
     # Equal cells share one string, or a year of them would cost a gateway tens of megabytes.
     plain = functools.cache(lambda cell: cell.replace(",", ".").replace('"', ""))
     try:
@@ -81,7 +81,7 @@ def _locate(table: Table, name: str, about: list[str]) -> Table:
 
 
 def read_epw(text: str, path: Path) -> Table:
-    rows = _rows(text, path, "an EPW file", "LOCATION")
+    rows = _rows(text, path, "an EPW file")
     first = next((place for place, (_, row) in enumerate(rows) if row[0].strip().isdigit()), len(rows))
     location, hours = rows[0][1], rows[first:]
     _require_cells(hours, EPW_MIN_COLUMNS, path)
@@ -107,7 +107,7 @@ def read_epw(text: str, path: Path) -> Table:
 
 
 def read_tmy3(text: str, path: Path) -> Table:
-    rows = _rows(text, path, "a TMY3 file", "Date (MM")
+    rows = _rows(text, path, "a TMY3 file")
     header = next((place for place, (_, row) in enumerate(rows) if row[0].startswith("Date (MM")), 1)
     (_, station), (_, names), *hours = rows[header - 1 :]
     _require_cells(hours, max(place for place, name in enumerate(names, 1) if name), path)

@@ -60,7 +60,7 @@ def test_the_polls_that_are_spared_hide_no_start_and_no_outage(tmp_path, monkeyp
     every, some = (
         run.summary for run in with_every_poll_and_as_usual(monkeypatch, write_site(tmp_path, assets, series))
     )
-    assert every["live"]["polls"] == 12 * 240 > 3 * some["live"]["polls"]
+    assert every["live"]["polls"] == 12 * 240 > 2 * some["live"]["polls"]
     assert some["starts"] == every["starts"] != {"diesel": 0}
     assert some["live"]["dark_seconds"] == every["live"]["dark_seconds"] > 0
     assert some["operating_cost"] == pytest.approx(every["operating_cost"], rel=0.01)

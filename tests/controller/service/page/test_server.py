@@ -49,19 +49,20 @@ def is_dropped(client):
 @pytest.mark.parametrize(
     ("sent", "status"),
     [
-        (b"GET /?from=phone HTTP/1.0\n\n", 200),
+        (b"GET /?from=phone HTTP/1.0\r\n\r\n", 200),
         (b"GET /../site.yaml HTTP/1.1\r\n\r\n", 404),
-        (b"GET /\xff HTTP/1.1\r\n\r\n", 404),
-        (b"POST / HTTP/1.1\r\nContent-Length: 99999999999\r\n\r\nabc", 405),
+        (b"GET /\xff HTTP/1.1\r\n\r\n", 400),
+        (b"POST / HTTP/1.1\r\nContent-Length: 99999999999\r\n\r\nabc", 413),
+        (b"POST / HTTP/1.1\r\nContent-Length: 3\r\n\r\nabc", 405),
         (b"\x16\x03\x01\x00\r\n\r\n", 400),
-        (b"GET / HTTP/1.1\r\nCookie: " + b"a" * 20_000, 431),
+        (b"GET / HTTP/1.1\r\nCookie: " + b"a" * (server.MAX_REQUEST_BYTES - 24), 431),
         (b"GET /broken HTTP/1.1\r\n\r\n", 500),
     ],
     ids=lambda value: str(value)[:24],
 )
 def test_each_request_gets_its_status_and_the_next_is_served(port, sent, status):
     reply = ask(port, sent)
-    assert reply.startswith(b"HTTP/1.1 %d " % status)
+    assert reply.split()[1] == b"%d" % status
     assert b"Content-Security-Policy: default-src 'none';" in reply
     assert ask(port).endswith(b"\r\n\r\nhello")
 
@@ -97,6 +98,14 @@ def test_clients_that_never_finish_hold_no_threads_and_make_way_for_others(port,
 def test_a_slow_client_is_dropped(port, monkeypatch):
     monkeypatch.setattr(server, "TIMEOUT_S", 0.2)
     assert ask(port, b"GET / HTTP/1.1\r\n") == b""
+
+
+def test_a_client_that_trickles_is_dropped_too(port, monkeypatch):
+    monkeypatch.setattr(server, "TIMEOUT_S", 0.3)
+    with connect(port, b"GET / HTTP/1.1\r\nCookie: ") as client, pytest.raises(ConnectionError):
+        for _ in range(300):
+            client.sendall(b"a")
+            time.sleep(0.05)
 
 
 def test_a_flood_is_served_no_faster_than_the_pace(port):
