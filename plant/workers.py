@@ -1,30 +1,22 @@
-"""Jobs in child processes. A child that dies fails only its own job, and one left behind ends by itself.
-
-These are plain subprocesses, so that a user's script needs no `if __name__ == "__main__"`.
-"""
+"""Work shared among threads or child processes. A child that dies fails only its own job."""
 
 import logging
 import os
 import pickle
-import signal
-import subprocess
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, Literal, TypeVar
 
+from plant.child import CHILD, Child, Job
 from plant.errors import SkerryError
 
 log = logging.getLogger(__name__)
-CHILD = "SKERRY_CHILD"  # set in a child's environment
-Job = Callable[[Callable[[Any], None]], Any]  # given a way to report progress; it must pickle
 MAX_THREADS = 4  # each may hold a year's LP in memory
 ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")
@@ -59,73 +51,24 @@ def in_threads(work: Callable[[ItemT], ResultT], items: Sequence[ItemT]) -> list
         return list(pool.map(work, items))
 
 
-@contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """A child inherits this, so Ctrl-C cannot catch it starting up and make it print a traceback."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _import_path() -> str:
-    """The user's own folders go last. A child that took their `sizing.py` for ours would run it again."""
-    script = Path(getattr(sys.modules.get("__main__"), "__file__", None) or "script").resolve()
-    users = {script.parent, Path.cwd()} - {Path(__file__).resolve().parents[1]}
-    return os.pathsep.join(sorted(sys.path, key=lambda entry: Path(entry).resolve() in users))
-
-
-class _Child:
-    def __init__(self) -> None:
-        settings = {"PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1", CHILD: "1"}
-        with _ctrl_c_held():
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | settings,
-            )
-
-    def run(self, key: Hashable, job: bytes, events: "SimpleQueue[tuple[_Child, Event]]") -> None:
-        assert self.process.stdin and self.process.stdout
-        kind = "progress"
-        try:
-            self.process.stdin.write(job)
-            self.process.stdin.flush()
-            while kind == "progress":
-                kind, value = pickle.load(self.process.stdout)
-                events.put((self, Event(key, kind, value)))
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self.stop()
-            died = SkerryError(
-                f"its process ended with status {self.process.returncode}, perhaps out of memory"
-            )
-            events.put((self, Event(key, "failed", died)))
-
-    def stop(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        for pipe in (self.process.stdin, self.process.stdout):
-            with suppress(OSError):
-                assert pipe
-                pipe.close()
-
-
 class Pool:
     """Children that are started when there is a job for them, and then kept for the next."""
 
     def __init__(self) -> None:
-        self._events: SimpleQueue[tuple[_Child, Event]] = SimpleQueue()
-        self._idle: list[_Child] = []
-        self.busy: dict[_Child, Hashable] = {}
+        self._events: SimpleQueue[tuple[Child, Event]] = SimpleQueue()
+        self._idle: list[Child] = []
+        self.busy: dict[Child, Hashable] = {}
 
     def start(self, key: Hashable, job: Job) -> None:
-        self.busy[child := self._idle.pop() if self._idle else _Child()] = key
-        threading.Thread(target=child.run, args=(key, pickle.dumps(job), self._events), daemon=True).start()
+        self.busy[child := self._idle.pop() if self._idle else Child()] = key
+        threading.Thread(target=self._run, args=(child, key, pickle.dumps(job)), daemon=True).start()
+
+    def _run(self, child: Child, key: Hashable, job: bytes) -> None:
+        try:
+            value = child.run(job, lambda each: self._events.put((child, Event(key, "progress", each))))
+            self._events.put((child, Event(key, "done", value)))
+        except SkerryError as error:
+            self._events.put((child, Event(key, "failed", error)))
 
     @property
     def has_news(self) -> bool:
@@ -135,12 +78,12 @@ class Pool:
         child, event = self._events.get()
         if event.kind != "progress":
             del self.busy[child]
-            self._idle += [child] if child.process.poll() is None else []
+            self._idle += [child] if child.alive else []
         return event
 
     def close(self) -> None:
         for child in (*self._idle, *self.busy):
-            child.stop()
+            child.close()
 
 
 def in_processes(jobs: Iterable[tuple[Hashable, Job]], workers: int) -> Generator[Event, None, None]:
@@ -201,31 +144,3 @@ def with_helpers(
             if event.kind == "progress" and event.key == next(iter(pool.busy.values())):
                 report(str(event.key), event.value)
     return {key: results[key] for key in jobs}
-
-
-def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    logging.basicConfig(format="%(levelname)s %(message)s")
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints, whatever it is told
-
-    def send(kind: str, value: Any) -> None:
-        try:
-            replies.write(pickle.dumps((kind, value)))
-            replies.flush()
-        except OSError:  # the parent is gone
-            os._exit(1)
-
-    requests = os.fdopen(0, "rb")
-    while requests.peek(1):
-        job = pickle.load(requests)
-        try:
-            send("done", job(lambda value: send("progress", value)))
-        except SkerryError as error:
-            send("failed", error)
-        except Exception as error:
-            send("failed", SkerryError(f"{type(error).__name__}: {error}"))
-
-
-if __name__ == "__main__":
-    _serve()

@@ -2,9 +2,9 @@
 
 import logging
 import pickle
-import subprocess
-import sys
 from collections import defaultdict
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -13,6 +13,8 @@ from controller.forecasting.assumptions import STAND_IN
 from controller.forecasting.forecast import LEARNING_DAYS
 from controller.forecasting.history import History
 from drivers.storage.local_store import LocalStore
+from plant.child import Child
+from plant.errors import SkerryError
 from plant.site import Site
 from plant.state import State
 from plant.timeseries.series import Series
@@ -20,10 +22,6 @@ from plant.timeseries.stand_ins import StandIns, find_stand_ins
 
 log = logging.getLogger(__name__)
 STATE = TypeAdapter(State)
-READER = (
-    "import pickle, sys; from plant.timeseries.stand_ins import find_stand_ins; "
-    "pickle.dump(find_stand_ins(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
-)
 READER_S = 90  # half of what systemd allows for a start
 
 
@@ -81,15 +79,12 @@ def read_stand_ins(site: Site) -> dict[str, Series]:
 
 def _in_a_child(site: Site) -> StandIns:
     """A weather file is wide, and the memory that reading it takes would stay with the service."""
-    command = [sys.executable, "-P", "-c", READER]  # -P keeps the working folder off the path
     try:
-        child = subprocess.run(
-            command, input=pickle.dumps(site), stdout=subprocess.PIPE, timeout=READER_S, check=True
-        )
-    except (OSError, subprocess.SubprocessError):
+        with closing(Child()) as child:
+            found: StandIns = child.run(pickle.dumps(partial(find_stand_ins, site)), limit_s=READER_S)
+    except (OSError, SkerryError):
         problem = f"the data files could not be read within {READER_S} s and the memory available"
         return StandIns(
             problems=[f"nothing stands in for history: {problem}. Run `skerry check` on the site file"]
         )
-    found: StandIns = pickle.loads(child.stdout)
     return found

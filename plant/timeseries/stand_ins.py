@@ -55,7 +55,7 @@ def stand_ins_text(inputs: Inputs) -> str:
     return csv_text([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
 
 
-def find_stand_ins(site: Site) -> StandIns:
+def find_stand_ins(site: Site, _report: object = None) -> StandIns:
     """Each from what the site file names, or failing that from the file that `size` wrote. Needs no pvlib."""
     tables = Tables(site.calendar, site.file, (site.location.latitude, site.location.longitude))
     readers: dict[str, Callable[[], Series | None]] = {

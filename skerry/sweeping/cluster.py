@@ -5,8 +5,9 @@ from concurrent.futures import CancelledError
 from contextlib import closing
 from typing import Any
 
+from plant.child import Job
 from plant.errors import InputError, SkerryError, require_extra
-from plant.workers import Event, Job, in_processes
+from plant.workers import Event, in_processes
 
 CONNECT_S = 10  # a wrong address should be reported soon
 QUEUED_A_THREAD = 2  # so that none waits for work, and the cases' series are not all sent at once

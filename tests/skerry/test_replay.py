@@ -98,8 +98,8 @@ def test_forgone_revenue_is_money_and_an_unmet_need_is_a_penalty(tmp_path, monke
 
 
 def test_a_short_replay_starts_no_child_and_a_child_changes_nothing(tmp_path, monkeypatch):
-    children, child = [], workers._Child
-    monkeypatch.setattr(workers, "_Child", lambda: children.append(child()) or children[-1])
+    children, child = [], workers.Child
+    monkeypatch.setattr(workers, "Child", lambda: children.append(child()) or children[-1])
     monkeypatch.setattr(policies, "cores", lambda: 2)
     site = write_site(tmp_path, ISLAND | {"diesel": DIESEL})
     replay = partial(skerry.replay, site, "2025-03-05T18:00", "2025-03-05T21:00")
