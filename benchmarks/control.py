@@ -19,9 +19,9 @@ import psutil
 
 from controller.cycle_charging import CycleCharging, has_batteries, has_sets, setpoints_to_try
 from controller.replay import Replay
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
 from plant.simulation.results import Dispatch
-from plant.timeseries.inputs import read_inputs
 
 SHARED = Path(__file__).parents[2] / "shared"
 # The site, the window, and the cost of a relaxed dispatch that knows the future.

@@ -10,10 +10,11 @@ import sys
 
 from benchmarks.control import SHARED
 from controller.replay import Replay
-from plant.config.site_file import read_site
-from plant.timeseries.inputs import read_inputs
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
+from plant.simulation.store_prices import store_prices
 from skerry.tables.customers import customer_totals
-from skerry.tables.owner import owner_totals, store_prices
+from skerry.tables.owner import owner_totals
 
 SHORT = ["assets.fuel_cell.unit_kw=5", "assets.tank.fill_initial=0.1", "assets.pv.unit_kw=20"]
 FLAT = "load.tariff_per_kwh=0.4"
@@ -26,7 +27,7 @@ def replayed(tariff, responsiveness, start, end):
     timeline = calendar.between(calendar.parse(start, "from"), calendar.parse(end, "to"))
     run = Replay(inputs, timeline, responsiveness=responsiveness)
     dispatch = run.run()
-    totals = owner_totals(dispatch, store_prices(inputs.site, run.conditions))
+    totals = owner_totals(dispatch, store_prices(inputs.site, run.conditions.series))
     return totals | customer_totals(dispatch) | {"learned": run.supervisor.plan.responsiveness}
 
 

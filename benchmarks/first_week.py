@@ -21,9 +21,9 @@ from controller.forecasting.forecast import forecast
 from controller.forecasting.known_inputs import known_inputs
 from controller.service.persistence import restore_history
 from plant.conditions import LOAD
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
 from plant.timeline import DAY_S, HOUR_S
-from plant.timeseries.inputs import read_inputs
 
 SHARED = Path(__file__).parents[2] / "shared"
 CASES = (

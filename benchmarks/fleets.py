@@ -18,7 +18,7 @@ import yaml
 
 import skerry
 from benchmarks.same_results import CASES
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from plant.progress import fleet_text
 from plant.workers import cores
 from skerry import examples

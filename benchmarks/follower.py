@@ -4,8 +4,8 @@ python -m benchmarks.follower
 """
 
 from benchmarks.control import SHARED
-from plant.config.site_file import read_site
-from plant.timeseries.inputs import read_inputs
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
 from tests.controller.live.rig import Clouds, Rig
 from tests.servers import island_gateway
 from tests.support import spells

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from controller.service.service import Service
 from drivers.clock import SteppedClock
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from skerry.commands.signals import log_events
 
 SOLVER_TIMEOUT_S = 0.03

@@ -133,7 +133,7 @@ def measured(site: Path, seconds: float, solving: bool) -> dict:
 def measure(site: Path, seconds: float, solving: bool) -> dict:
     """The service as `skerry run` sets it up, with an observer. If `solving`, the solver is never idle."""
     from controller.service.service import Service
-    from plant.config.site_file import read_site
+    from plant.inputs.site_file import read_site
 
     sys.setswitchinterval(0.001)
     delays_s, memory, stop, pid = [], [], threading.Event(), psutil.Process().pid

@@ -19,9 +19,9 @@ from benchmarks.control import SHARED
 from benchmarks.simple_controls import Window, excess
 from controller.cycle_charging import CycleCharging
 from controller.replay import Replay
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
 from plant.progress import ignore_fraction
-from plant.timeseries.inputs import read_inputs
 from plant.workers import cores
 from skerry.rehearsal.live_replay import STEADY_S, live_replay
 

@@ -25,9 +25,10 @@ from controller.priority_rule import apply_rule
 from controller.replay import Replay
 from plant.optimisation.perfect_foresight import perfect_dispatch
 from plant.progress import ignore_fraction
+from plant.simulation.store_prices import store_prices
 from plant.workers import cores
 from skerry.rehearsal.live_replay import live_replay
-from skerry.tables.owner import owner_totals, store_prices
+from skerry.tables.owner import owner_totals
 from tests.support import inputs_of
 
 LEVELS, START_LEVELS = (
@@ -109,7 +110,7 @@ class Window:
         whole = self.inputs.load_timeline()
         self.timeline = whole.part(len(whole) * HISTORY_DAYS // (HISTORY_DAYS + days), len(whole))
         self.conditions = self.inputs.conditions(self.timeline)
-        self.prices = store_prices(self.inputs.site, self.conditions)
+        self.prices = store_prices(self.inputs.site, self.conditions.series)
 
     def priced(self, dispatch):
         totals = owner_totals(dispatch, self.prices)

@@ -21,7 +21,7 @@ import numpy as np
 
 import skerry
 from benchmarks.same_results import ROOT, tree_of
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from skerry import examples
 from skerry.tables.common import comparison_table
 

@@ -1,15 +1,16 @@
 """Allocating demand among the assets: the bus, with interruptions to call on, and no chatter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from plant import reserve
 from plant.assets.base.asset import Asset, Limits, Role
-from plant.assets.base.committable import Machine
-from plant.conditions import Interval
+from plant.assets.base.machine import Machine
+from plant.conditions import LOAD, Interval
 from plant.simulation.bus import Bus
+from plant.simulation.simulator import run
 from plant.site import Site
-from plant.state import Setpoints, State
+from plant.state import Outcome, Setpoints, State
 from plant.timeline import HOUR_S
 
 
@@ -144,3 +145,10 @@ class Allocation(Bus):
 
     def setpoints(self, sale_kg_per_hour: dict[str, float]) -> Setpoints:
         return Setpoints(dict(self.power_kw), sale_kg_per_hour, self.interrupted, sets=self.held_sets)
+
+
+def run_policy(
+    site: Site, state: State, intervals: Iterable[Interval], policy: Callable[[Allocation], Setpoints]
+) -> Iterator[Outcome]:
+    """Simulate a policy that needs no plan, on flat prices."""
+    return run(site, state, intervals, lambda now: policy(Allocation(site, state, now, now.values[LOAD])))

@@ -11,7 +11,7 @@ from controller.allocation import Allocation
 from controller.priority_rule import apply_rule
 from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, Role
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.site import Site
 from plant.state import Setpoints, State
 from plant.timeline import HOUR_S

@@ -8,7 +8,7 @@ from controller.allocation import Allocation
 from controller.cycle_charging import charging_pays
 from controller.plan import Plan, PlanStep
 from plant import reserve
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.timeline import HOUR_S
 
 

@@ -16,7 +16,7 @@ from controller.ending_run import ending_runs, has_charged
 from controller.plan import Plan, PlanStep
 from controller.step_reserve import hold_reserve
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.optimisation.model import TIE_BREAK
 from plant.reserve import in_turn
 from plant.state import RUNNING_KW, Setpoints

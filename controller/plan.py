@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controller.forecasting.forecast import Forecast
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.errors import NoAnswerError
 from plant.site import Site
 from plant.state import Setpoints

@@ -13,11 +13,12 @@ from controller.priority_rule import Rule, apply_rule
 from controller.supervisor import Supervisor
 from plant.conditions import LOAD, PRICE_CHANGE, Interval
 from plant.errors import NoAnswerError
+from plant.inputs.site_series import Inputs
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
-from plant.simulation.simulator import simulate
+from plant.simulation.simulator import run
+from plant.state import Setpoints
 from plant.timeline import Timeline
-from plant.timeseries.inputs import Inputs
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,6 @@ class Replay:
     models: KeptModels = field(default_factory=KeptModels)
     failed_plans: int = 0
     supervisor: Supervisor = field(init=False)
-    _running: bool = False  # then each plan is replaced after its first step
 
     def __post_init__(self) -> None:
         site = self.inputs.site
@@ -57,25 +57,27 @@ class Replay:
         self.score = ForecastScore(self.inputs, self.timeline)
 
     def run(self, progress: OnFraction = ignore_fraction) -> Dispatch:
-        site, supervisor, outcomes = self.inputs.site, self.supervisor, []
-        self._running = True
-        for step in range(len(self.timeline)):
-            truth = self.conditions.interval(step)
-            reading, demand_kw = self.read(truth)
-            if self.planning:
-                try:
-                    self.replan(reading)
-                except NoAnswerError as error:
-                    self.failed_plans += 1
-                    log.warning("no plan at %s: %s", site.calendar.iso(truth.start), error)
-                supervisor.announce_prices(truth.start)
-            setpoints = supervisor.decide_step(reading, demand_kw)
-            outcomes.append(simulate(site, supervisor.state, truth, setpoints, self.responsiveness))
-            # No meter shows the true shift, so the controller counts the one that it infers.
-            supervisor.state.rtp_today_shift_kwh += (truth.values[LOAD] - reading.values[LOAD]) * truth.hours
-            progress((step + 1) / len(self.timeline))
-        self._running = False
+        site, outcomes = self.inputs.site, []
+        for outcome in run(
+            site, self.supervisor.state, self.conditions.intervals(), self._decide, self.responsiveness
+        ):
+            outcomes.append(outcome)
+            progress(len(outcomes) / len(self.timeline))
         return Dispatch(site, outcomes)
+
+    def _decide(self, truth: Interval) -> Setpoints:
+        supervisor, (reading, demand_kw) = self.supervisor, self.read(truth)
+        if self.planning:
+            try:
+                self.replan(reading, first_step_only=True)
+            except NoAnswerError as error:
+                self.failed_plans += 1
+                log.warning("no plan at %s: %s", supervisor.site.calendar.iso(truth.start), error)
+            supervisor.announce_prices(truth.start)
+        setpoints = supervisor.decide_step(reading, demand_kw)
+        # No meter shows the true shift, so the controller counts the one that it infers.
+        supervisor.state.rtp_today_shift_kwh += (truth.values[LOAD] - reading.values[LOAD]) * truth.hours
+        return setpoints
 
     def read(self, truth: Interval) -> tuple[Interval, float]:
         """What the meters show. Demand without the price's effect can only be inferred."""
@@ -85,10 +87,10 @@ class Replay:
         inferred = {LOAD: demand_kw / (1 + change)} | ({PRICE_CHANGE: change} if rtp else {})
         return Interval(truth.start, truth.hours, {**truth.values, **inferred}), demand_kw
 
-    def replan(self, reading: Interval) -> Plan:
+    def replan(self, reading: Interval, first_step_only: bool = False) -> Plan:
         supervisor = self.supervisor
         known = known_inputs(self.inputs, reading.start, reading.values)
-        request = replace(supervisor.request(reading.start, known), first_step_only=self._running)
+        request = replace(supervisor.request(reading.start, known), first_step_only=first_step_only)
         said = {key + FORECAST: float(values[0]) for key, values in known.external.items()}
         supervisor.history.add(int(reading.start), {**reading.values, **said})
         supervisor.plan = make_plan(self.inputs.site, request, self.models)

@@ -12,7 +12,7 @@ from controller.cycle_charging import (
 )
 from controller.forecasting.history import History
 from controller.priority_rule import Rule, apply_rule
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import LOAD
 from plant.site import Site
 

@@ -3,7 +3,7 @@
 from controller.allocation import Allocation
 from plant import reserve
 from plant.assets.base.asset import NEGLIGIBLE_KW
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 
 
 def hold_reserve(allocation: Allocation) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 from plant.assets.base.asset import Asset
 from plant.config.devices import Linkable
-from plant.config.point_limits import believable_range, safe_values, wired_devices, written_range
 from plant.config.points import FAULT, FLAG_POINTS, INTERRUPT, LEVEL_POINTS, RUN, is_amount
 from plant.config.profiles.description import RATED_KW
 from plant.site import Site
+from plant.wiring.point_limits import believable_range, safe_values, wired_devices, written_range
 
 Span = tuple[float, float]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from drivers.faults import Fault
 from drivers.readings import Reading
-from plant.config.gateway import Gateway
 from plant.config.points import CLOSED, INTERRUPT, SECONDS
+from plant.sections.gateway import Gateway
 
 FIRST_RETRY_S, MAX_RETRY_S = 4.0, 300.0  # to open; it doubles, since each try may wear a relay's flash
 STANDS_S = 3.0  # for which a try is offered, in case its bus is busy; less than a point's usual refresh

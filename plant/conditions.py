@@ -1,5 +1,6 @@
 """What the world imposes on the plant: demand, sun, wind and prices."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -45,11 +46,13 @@ class Conditions:
         values = {key: series.item(step) for key, series in self.series.items()}
         return Interval(self.timeline.starts[step], self.timeline.hours[step], values)
 
-    def intervals_from(self, time: float) -> Iterator[tuple[float, Interval]]:
-        """Each step's start, and what is left of the step after `time`."""
+    def intervals(self, since: float = -math.inf) -> Iterator[Interval]:
+        """Each step, or what is left of it after `since`."""
         for step, (start, end) in enumerate(pairwise(self.timeline.edges.tolist())):
-            if (begins := max(start, time)) < end:
-                yield start, replace(self.interval(step), start=begins, hours=(end - begins) / HOUR_S)
+            if since <= start:
+                yield self.interval(step)
+            elif since < end:
+                yield replace(self.interval(step), start=since, hours=(end - since) / HOUR_S)
 
     @property
     def steps_paid_to_import(self) -> list[int]:

@@ -16,14 +16,14 @@ from plant.assets.equipment import Equipment
 from plant.assets.registry import AnyAsset
 from plant.conditions import LOAD
 from plant.config.control import Control
-from plant.config.economics import Economics, SizingLimits
 from plant.config.fields import Column, KeyFault, Name, NonNegative, Positive, Section, UnitRange, Versioned
-from plant.config.gateway import Gateway, with_parts
 from plant.config.location import Location
 from plant.demand_response.adlc import ADLC
 from plant.demand_response.rtp import RTP
 from plant.errors import InputError, suggest
 from plant.expansion.section import Expansion
+from plant.sections.economics import Economics, SizingLimits
+from plant.sections.gateway import Gateway, with_parts
 from plant.state import State
 from plant.timeline import Calendar
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from plant.assets.base.cost import Cost, Existing
 from plant.assets.base.purchase import Purchase
-from plant.config.economics import Economics
+from plant.sections.economics import Economics
 
 OWNING = ("capital", "upkeep", "replacement", "salvage")
 RATES_TRIED = np.geomspace(0.01, 101, 400) - 1  # for the IRR: from −99% to 10,000%

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from plant.assets.base.purchase import Purchase
-from plant.config.economics import Economics
 from plant.errors import NoAnswerError
+from plant.sections.economics import Economics
 from plant.site import Site
 from sizing.economics import Payment, capital, owning, owning_parts, present_value
 from sizing.ratings import MinRating, min_ratings

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from plant.config.economics import Economics
+from plant.sections.economics import Economics
 from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.state import PENALTIES

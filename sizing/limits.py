@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from plant.blocks import Term, add_up
 from plant.conditions import LOAD, Conditions
-from plant.config.economics import SizingLimits
-from plant.optimisation.blocks import Term, add_up
 from plant.optimisation.model import PlantModel
+from plant.sections.economics import SizingLimits
 from sizing.annual_totals import AnnualTotals
 from sizing.whole_year import year_scale
 

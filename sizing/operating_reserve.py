@@ -5,9 +5,9 @@ what it can give. Where that would fall short, load is shed or output curtailed,
 answer.
 """
 
-from plant.config.economics import Reserve
-from plant.optimisation.blocks import add_constraints, add_up
+from plant.blocks import add_constraints, add_up
 from plant.optimisation.model import PlantModel
+from plant.sections.economics import Reserve
 
 
 def require_reserve(model: PlantModel, reserve: Reserve) -> None:

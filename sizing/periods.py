@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from plant.conditions import IMPORT_PRICE, LOAD, PEAK_LOAD, Conditions
-from plant.config.economics import Economics
+from plant.inputs.site_series import Inputs
+from plant.sections.economics import Economics
 from plant.site import Site
 from plant.timeline import HOUR_S, YEAR_HOURS, Floats, Timeline
-from plant.timeseries.inputs import Inputs
 from plant.timeseries.series import Series
 from sizing.economics import annuity_factor
 from sizing.short_peaks import ShortPeaks

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from plant.errors import NoAnswerError
+from plant.inputs.site_series import Inputs
 from plant.progress import Progress, fleet_text
 from plant.site import Site
-from plant.timeseries.inputs import Inputs
 from sizing.appraisal.sensitivity import DemandCase
 from sizing.appraisal.what_ifs import WhatIfs
 from sizing.benders.boxstep import SearchStatus, relative_gap

@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 import yaml
 
-from plant.config.site_file import read_site
-from plant.timeseries.inputs import read_inputs
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import read_inputs
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

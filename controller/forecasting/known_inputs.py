@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from plant.inputs.site_series import Inputs
 from plant.timeline import HOUR_S, Floats, Timeline
-from plant.timeseries.inputs import Inputs
 
 
 @dataclass(frozen=True)

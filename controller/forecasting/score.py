@@ -6,9 +6,9 @@ import numpy as np
 
 from controller.forecasting.known_inputs import KnownInputs
 from plant.conditions import AVAILABLE, Conditions
+from plant.inputs.site_series import Inputs
 from plant.simulation.results import tidy
 from plant.timeline import DAY_S, Floats, Timeline
-from plant.timeseries.inputs import Inputs
 
 
 class ForecastScore:

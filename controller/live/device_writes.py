@@ -7,10 +7,10 @@ from controller.live.guard.guard import Guarded
 from controller.live.machines.fleet import ONE_SET_MORE, banks, suppliers
 from controller.live.machines.unit import UnitsByKey
 from controller.live.snapshot import Snapshot
-from plant.assets.base.committable import Machine
-from plant.config.point_limits import resting_value, safe_values, wired_devices, written_range
+from plant.assets.base.machine import Machine
 from plant.config.points import RUN
 from plant.site import Site
+from plant.wiring.point_limits import resting_value, safe_values, wired_devices, written_range
 
 Writes = dict[str, dict[str, float]]
 LIMITS = ("limit_kw", "charge_limit_kw")  # what protects a machine that leads the bus

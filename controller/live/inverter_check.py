@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from controller.live.machines.unit import STRAY_SHARE
 from controller.live.readings import EquipmentFault, PointValues, reading
-from plant.config.point_limits import wired_devices
 from plant.reserve import POLLS_TO_ACT
 from plant.site import Site
+from plant.wiring.point_limits import wired_devices
 
 
 class InverterCheck:

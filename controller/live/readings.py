@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.forecasting.outages import Announcement
-from plant.config.gateway import Mode
+from plant.sections.gateway import Mode
 
 PointValues = Mapping[str, Mapping[str, float | None]]  # by device and point
 DEAD_V = 70.0  # below any mains, even Japan's 100 V in a brown-out

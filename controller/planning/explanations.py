@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from controller.plan import PlanStep
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import Storage
 from plant.site import Site
 from plant.state import RUNNING_KW, Outcome, State

@@ -17,7 +17,7 @@ from pyomo.core.expr.visitor import identify_variables
 from controller.planning.look_ahead.cost_to_go import CostToGo
 from controller.planning.scenario_model import Situation
 from plant.assets.base.storage import Storage
-from plant.optimisation.blocks import Block, Term, add_constraints, add_variables
+from plant.blocks import Block, Term, add_constraints, add_variables
 from plant.optimisation.commitment.schedule import running
 from plant.optimisation.model import PlantModel
 

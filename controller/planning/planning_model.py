@@ -10,8 +10,8 @@ from controller.planning.last_resort import shortage_discounts
 from controller.planning.running_reserve import turn_taking_cost
 from controller.planning.scenario_model import ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
+from plant.blocks import Term, add_up
 from plant.conditions import Conditions
-from plant.optimisation.blocks import Term, add_up
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import running_reserve_cost

@@ -12,11 +12,11 @@ from controller.allocation import Allocation
 from controller.follower import follow_step
 from controller.plan import Plan, PlanStep
 from controller.planning.explanations import Change, Explainer
-from plant.conditions import LOAD
+from plant.conditions import LOAD, Interval
 from plant.simulation.results import Dispatch, tidy
-from plant.simulation.simulator import simulate
+from plant.simulation.simulator import run
 from plant.site import Site
-from plant.state import State
+from plant.state import Setpoints, State
 
 NOTICED_KWH = 0.05  # a smaller shortfall would be shown as 0.0
 
@@ -51,19 +51,25 @@ class Preview(Dispatch):
 
 
 def preview(site: Site, start_state: State, plan: Plan) -> Preview:
-    state, outcomes, plan_steps = copy.deepcopy(start_state), [], []
-    for start, interval in plan.forecast.likeliest.intervals_from(plan.steps[0].start):
-        plan_step = plan.at(interval.start)
+    state, plan_steps = copy.deepcopy(start_state), []
+
+    def decide(interval: Interval) -> Setpoints:
+        plan_step, price, demand_kw = plan.at(interval.start), None, interval.values[LOAD]
         assert plan_step
-        state.roll_to(interval.start, site.calendar)
-        price, demand_kw = None, interval.values[LOAD]
-        if site.rtp:
-            price = site.rtp.announce(state, int(start), site.calendar.step_s, plan_step.setpoints.price)
-            demand_kw *= 1 + plan.responsiveness * site.rtp.change_at(price)
-        setpoints = follow_step(Allocation(site, state, interval, demand_kw), plan, plan_step)
-        outcome = simulate(site, state, interval, replace(setpoints, price=price), plan.responsiveness)
-        outcomes.append(replace(outcome, start=start))
         plan_steps.append(plan_step)
+        if site.rtp:
+            price = site.rtp.announce(
+                state, state.step_start, site.calendar.step_s, plan_step.setpoints.price
+            )
+            demand_kw *= 1 + plan.responsiveness * site.rtp.change_at(price)
+        return replace(
+            follow_step(Allocation(site, state, interval, demand_kw), plan, plan_step), price=price
+        )
+
+    ran = run(
+        site, state, plan.forecast.likeliest.intervals(plan.steps[0].start), decide, plan.responsiveness
+    )
+    outcomes = [replace(outcome, start=float(state.step_start)) for outcome in ran]
     explainer = Explainer(site, start_state, outcomes, plan_steps)
     changes = [list(explainer.changes(step)) for step in range(len(outcomes))]
     reasons_to_run = [explainer.reasons_to_run(step) for step in range(len(outcomes))]

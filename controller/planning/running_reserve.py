@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from plant import reserve
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
+from plant.blocks import Term, Window
 from plant.conditions import LOAD, Conditions
-from plant.optimisation.blocks import Term, Window
 from plant.optimisation.model import TIE_BREAK, PlantModel
 from plant.site import Site
 from plant.state import State

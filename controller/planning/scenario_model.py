@@ -12,8 +12,8 @@ import numpy as np
 from pyomo.core import Reals, Var
 
 from controller.planning.look_ahead.cost_to_go import CostToGo
+from plant.blocks import Term, Window, add_constraints
 from plant.conditions import EXPORT_PRICE, Conditions
-from plant.optimisation.blocks import Term, Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
 from plant.optimisation.highs import Matrix
 from plant.optimisation.model import ValueCurve

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from controller.planning.analogue_days import AnalogueDays
 from controller.planning.last_resort import interruption_premium
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import Storage, usable_capacity, usable_in
 from plant.conditions import EXPORT_PRICE, LOAD
 from plant.optimisation.commitment.merit_order import Offer
@@ -57,9 +57,7 @@ def terminal_values(
     if site.tanks:
         values = _hydrogen_values(site, analogues, offers)
         curves |= _as_curves(site.tanks, values)
-        held_kg = usable_in(site.tanks, state)
-        tier = np.searchsorted(TIER_EDGES[1:-1] * usable_capacity(site.tanks), held_kg)
-        hydrogen_per_kg = float(values[tier])
+        hydrogen_per_kg = float(values[tanks_tier(site.tanks, state)])
     if usable_capacity(site.batteries):
         for machine in site.machines:
             cost = machine.cost_per_kwh(analogues.series, hydrogen_per_kg)
@@ -75,6 +73,16 @@ def terminal_values(
                 curves[battery.name], target_kwh, MAX_SHARE_OF_SHORTAGE * site.shortage_value(battery)
             )
     return curves
+
+
+def tanks_tier(tanks: Sequence[Storage], state: State) -> int:
+    """Where on their curves these tanks stand."""
+    return int(np.searchsorted(TIER_EDGES[1:-1] * usable_capacity(tanks), usable_in(tanks, state)))
+
+
+def waiting_share(site: Site, load: Machine) -> float:
+    """Of a day's need, as much as its store holds can wait for the hours of surplus."""
+    return min(usable_capacity(site.stores_filled_by(load)) / (24 * load.need_kw), 1.0)
 
 
 def _with_target(curve: ValueCurve, target: float, top_value: float) -> ValueCurve:
@@ -140,8 +148,7 @@ def _appetite_kw(machine: Machine, net_kw: Floats) -> Floats | float:
 
 
 def _need_offer(site: Site, load: Machine, net_kw: Floats) -> Offer:
-    """As much of a day's need as its store holds can wait for the hours of surplus."""
-    waiting = min(usable_capacity(site.stores_filled_by(load)) / (24 * load.need_kw), 1.0)
+    waiting = waiting_share(site, load)
     return Offer(
         load.need_cost_per_kwh,
         waiting * _appetite_kw(load, net_kw) + (1 - waiting) * load.need_kw,
@@ -257,10 +264,9 @@ def _after_batteries(site: Site, net_kw: Floats) -> Floats:
     if not (capacity_kwh := usable_capacity(site.batteries)):
         return net_kw
     battery = max(site.batteries, key=lambda each: each.capacity)
-    fill, drain = battery.charge_efficiency, battery.discharge_efficiency
     power_kw = sum(each.rated_kw for each in site.batteries)
     days = net_kw.reshape(len(net_kw), net_kw.shape[1] // 24, 24)
-    wanted_kwh = -np.clip(days, -power_kw, power_kw) * np.where(days > 0, 1 / drain, fill)
+    wanted_kwh = -battery.drawn_kwh(np.clip(days, -power_kw, power_kw))
     by_hour = np.ascontiguousarray(np.moveaxis(wanted_kwh, 2, 0))
     levels_kwh = np.full((25, *days.shape[:2]), capacity_kwh / 2)
     for _ in range(3):
@@ -270,4 +276,4 @@ def _after_batteries(site: Site, net_kw: Floats) -> Floats:
                 np.maximum(levels_kwh[hour] + by_hour[hour], 0), capacity_kwh, out=levels_kwh[hour + 1]
             )
     gains_kwh = np.moveaxis(np.diff(levels_kwh, axis=0), 0, 2)
-    return np.asarray((days + gains_kwh * np.where(gains_kwh > 0, 1 / fill, drain)).reshape(net_kw.shape))
+    return np.asarray((days - battery.given_kwh(-gains_kwh)).reshape(net_kw.shape))

@@ -11,10 +11,10 @@ from drivers.linked import Linked
 from drivers.mqtt.client import CONNECT_S, MqttClient
 from drivers.readings import UNHEARD, Reading, Readings, values_of
 from plant.conditions import LOAD
-from plant.config.point_limits import check_wiring
 from plant.config.points import FAULT, HEARTBEAT, INTERRUPT, RUN, SECONDS
-from plant.config.wiring_warnings import wiring_warnings
 from plant.site import Site
+from plant.wiring.point_limits import check_wiring
+from plant.wiring.warnings import wiring_warnings
 
 BROKER_TIMEOUT_S = CONNECT_S + 3.0  # an older broker may leave the first try, in MQTT 5, unanswered
 BUS_TIMEOUT_S = 120.0  # a serial bus of silent devices times out one by one

@@ -10,7 +10,7 @@ from controller.service.alarms import Alarm
 from controller.service.planner_process import PlannerAnswer
 from controller.service.scada.commands import Override
 from drivers.readings import Reading
-from plant.config.gateway import Mode
+from plant.sections.gateway import Mode
 from plant.state import Outcome, UnitState
 
 

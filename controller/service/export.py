@@ -14,12 +14,12 @@ import numpy as np
 from drivers.storage import sqlite_file
 from drivers.storage.sqlite_file import Batch, StoredRecord
 from plant.conditions import LOAD
-from plant.config.point_limits import wired_devices
-from plant.config.site_file import SiteFile
 from plant.errors import InputError, SkerryError
 from plant.files import csv_lines
+from plant.inputs.site_file import SiteFile
+from plant.inputs.stand_ins import column_of, unit_of
 from plant.timeline import DAY_S, Floats
-from plant.timeseries.stand_ins import column_of, unit_of
+from plant.wiring.point_limits import wired_devices
 
 log = logging.getLogger(__name__)
 HISTORY, HISTORY_SITE = "history.csv", "history.yaml"

@@ -2,9 +2,9 @@
 
 from drivers.faults import Fault
 from drivers.readings import Readings
-from plant.config.point_limits import fuel_tanks_litres
 from plant.config.points import FUEL_LEVEL
 from plant.site import Site
+from plant.wiring.point_limits import fuel_tanks_litres
 
 LOW_BELOW, FILLED_ABOVE = 0.2, 0.25  # they are apart because fuel sloshes beside a running engine
 

@@ -15,10 +15,10 @@ from controller.forecasting.history import History
 from drivers.storage.local_store import LocalStore
 from plant.child import Child
 from plant.errors import SkerryError
+from plant.inputs.stand_ins import StandIns, find_stand_ins
 from plant.site import Site
 from plant.state import State
 from plant.timeseries.series import Series
-from plant.timeseries.stand_ins import StandIns, find_stand_ins
 
 log = logging.getLogger(__name__)
 STATE = TypeAdapter(State)

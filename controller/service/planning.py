@@ -13,8 +13,8 @@ from controller.forecasting.known_inputs import known_inputs
 from controller.live.cycle import LiveController
 from controller.service.planner_process import PlannerAnswer, PlannerProcess
 from drivers.clock import Clock
+from plant.inputs.site_series import Inputs
 from plant.site import Site
-from plant.timeseries.inputs import Inputs
 
 AFTER_THE_STEP_S = 0.02  # so that the job cannot fire a moment before its step
 FIRST_RETRY_S = 30  # after a failed plan; it doubles with each failure in a row

@@ -33,11 +33,11 @@ from drivers.readings import Readings
 from drivers.storage.local_store import LocalStore
 from drivers.storage.state_folder import locked
 from plant.config.control import OpenMeteo
-from plant.config.point_limits import check_wiring
+from plant.inputs.site_series import read_inputs
 from plant.site import Site
 from plant.timeline import DAY_S
-from plant.timeseries.inputs import read_inputs
 from plant.timeseries.series import Series
+from plant.wiring.point_limits import check_wiring
 
 log = logging.getLogger(__name__)
 ORDERS = TypeAdapter(Orders)

@@ -20,14 +20,14 @@ from drivers.mqtt.client import MqttClient
 from drivers.mqtt.payloads import parse_json
 from plant.config.devices import Linkable
 from plant.config.links import BrokerAddress
-from plant.config.point_limits import check_wiring
 from plant.config.points import CLOSED, INTERRUPT, RUN, SECONDS
+from plant.inputs.site_series import Inputs
 from plant.site import Site
 from plant.state import Outcome
 from plant.testbed.testbed import Testbed
 from plant.testbed.trouble import Trouble
 from plant.timeline import DAY_S
-from plant.timeseries.inputs import Inputs
+from plant.wiring.point_limits import check_wiring
 
 log = logging.getLogger(__name__)
 TICKS_A_POLL = 3  # so that a write shows in the next poll's readings, though the two keep no common beat

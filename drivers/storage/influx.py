@@ -16,7 +16,7 @@ from drivers.credentials import read_secret, tls_context
 from drivers.faults import MAX_REASON_CHARACTERS, Fault
 from drivers.storage.local_store import SENT, LocalStore
 from drivers.storage.sqlite_file import StoredRecord
-from plant.config.gateway import InfluxDB
+from plant.sections.gateway import InfluxDB
 
 BATCHES_A_READ = 50  # bounds the memory that a long backlog takes
 # In a request: from what the thinnest link carries in time, to near InfluxDB's advised 5,000.

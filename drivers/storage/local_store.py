@@ -15,7 +15,7 @@ from drivers.faults import Fault
 from drivers.storage import sqlite_file as db
 from drivers.storage.sqlite_file import Batch, StoredRecord
 from drivers.storage.state_folder import Spare
-from plant.config.gateway import Gateway
+from plant.sections.gateway import Gateway
 from plant.timeline import DAY_S
 
 log = logging.getLogger(__name__)

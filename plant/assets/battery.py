@@ -18,9 +18,9 @@ from plant.assets.base.asset import (
 from plant.assets.base.cost import Degradation
 from plant.assets.base.purchase import Purchase, Size
 from plant.assets.base.storage import Band, Storage
+from plant.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.conditions import Conditions, Interval
 from plant.config.fields import Efficiency, Fraction, KeyFault, NonNegative, Number, Positive
-from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.state import AssetState, Outcome
 
 NEARLY_FULL = 0.02  # of the capacity: a gauge may stop so far short, as the charge tapers
@@ -266,6 +266,18 @@ class Battery(Storage):
         shares = window.availability(self.name)
         return (shares[step] if shares else 1.0) * self.unit_kw * units
 
+    def drawn_kwh(self, given_kwh: Any) -> Any:
+        """What the cells lose when the bus gets so much. A charge is negative, and arrays work too."""
+        return (given_kwh > 0) * given_kwh / self.discharge_efficiency + (
+            given_kwh < 0
+        ) * given_kwh * self.charge_efficiency
+
+    def given_kwh(self, drawn_kwh: Any) -> Any:
+        """The inverse of `drawn_kwh`."""
+        return (drawn_kwh > 0) * drawn_kwh * self.discharge_efficiency + (
+            drawn_kwh < 0
+        ) * drawn_kwh / self.charge_efficiency
+
     def limits(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine, urgent: bool) -> Limits:
         low_kw, high_kw = self.present_range_kw(state)
         room_kw = self.room(state) / self.charge_efficiency / interval.lasting_hours
@@ -275,11 +287,9 @@ class Battery(Storage):
     def step(self, state: AssetState, interval: Interval, power_kw: float, outcome: Outcome) -> None:
         super().step(state, interval, power_kw, outcome)
         energy_kwh = power_kw * interval.hours
+        state.stored -= self.drawn_kwh(energy_kwh)
         if energy_kwh > 0:
-            state.stored -= energy_kwh / self.discharge_efficiency
             outcome.costs["battery_wear"] += energy_kwh * self.wear_cost_per_kwh
-        else:
-            state.stored -= energy_kwh * self.charge_efficiency
         outcome.row[f"{self.name}_kwh"] = state.stored
         full = self.room(state) <= NEARLY_FULL * self.capacity
         state.hours_since_full = 0.0 if full else state.hours_since_full + interval.hours

@@ -8,8 +8,8 @@ from pydantic import ConfigDict, model_validator
 from plant.assets.base.asset import Asset, PowerRange, Purpose, Role
 from plant.assets.base.cost import QUOTED_MPA, Cost, Pressure
 from plant.assets.base.purchase import Size
+from plant.blocks import Block, Flows, Term, Window, add_constraints
 from plant.config.fields import Positive
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints
 
 INLET_MPA = 0.1  # the electrolyser gives its gas at the air's pressure
 KWH_PER_KG_AT_QUOTED = 2.2  # eq. 20 at 20 MPa

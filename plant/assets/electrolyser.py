@@ -14,11 +14,11 @@ from plant.assets.base.asset import (
     Role,
     StateWords,
 )
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, StartSeconds
+from plant.assets.base.machine import HYDROGEN_KWH_PER_KG, StartSeconds
 from plant.assets.base.stack import Stack
+from plant.blocks import Block, Flows, Term, Window, add_constraints
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, Name, NonNegative, Positive, Section
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Ints
 

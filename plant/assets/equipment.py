@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from plant.assets.base.asset import Asset, Role
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.purchase import Purchase
 from plant.assets.base.renewable import Renewable
 from plant.assets.base.storage import Storage

@@ -5,11 +5,12 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, HydrogenLine, Purpose, Role, StateWords
-from plant.assets.base.committable import Machine, StartSeconds
+from plant.assets.base.commitment import build_run
+from plant.assets.base.machine import Machine, StartSeconds
 from plant.assets.base.storage import Band, Storage
+from plant.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 from plant.conditions import Interval
 from plant.config.fields import Fraction, KeyFault, NonNegative, Positive
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 from plant.state import UNMET_NEED, AssetState, Outcome
 from plant.timeline import HOUR_S
 
@@ -100,7 +101,7 @@ class FlexibleLoad(Machine, Storage):
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
         hours, step_hours = window.hours, window.timeline.calendar.step_hours
-        run, cost = self.build_run(block, window, units)
+        run, cost = build_run(self, block, window, units)
         usable, gains, band_cost = self.build_levels(block, window, units)
         unmet = add_variables(block, "unmet", [self.need_kw] * len(run))
         cramped = self.usable_capacity < self.min_stable_kw * max(self.min_up_hours, step_hours)

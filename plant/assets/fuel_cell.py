@@ -9,11 +9,11 @@ from plant.assets.base.asset import (
     Role,
     StateWords,
 )
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, StartSeconds
+from plant.assets.base.machine import HYDROGEN_KWH_PER_KG, StartSeconds
 from plant.assets.base.stack import Stack
+from plant.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, Positive
-from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window, add_constraints, add_up
 from plant.state import AssetState
 
 

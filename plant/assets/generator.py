@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, FuelUse, Limits, Role, StateWords
-from plant.assets.base.committable import Machine
+from plant.assets.base.commitment import build_run
 from plant.assets.base.consumption import FuelCurve
+from plant.assets.base.machine import Machine
+from plant.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.conditions import Interval
 from plant.config.fields import KeyFault, NonNegative, Positive, Price, Whole
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.state import AssetState, Outcome
 
 MAX_KWH_PER_LITRE = 12  # the heat in a litre of the densest fuel oil
@@ -133,7 +134,7 @@ class Generator(Machine):
         return values.get(self.name + QUIET_COST, 0.0)
 
     def build(self, block: Block, window: Window, units: Term) -> Flows:
-        run, cost = self.build_run(block, window, units)
+        run, cost = build_run(self, block, window, units)
         idle_cost_per_kwh = self.idle_litres_per_hour_per_kw * self.fuel_price_per_litre
         cost += window.energy(run, self.litres_per_kwh * self.fuel_price_per_litre)
         flows = Flows(power_kw=run, dumpable_kw=run)

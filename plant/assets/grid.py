@@ -15,9 +15,7 @@ from plant.assets.base.asset import (
     StateWords,
 )
 from plant.assets.base.purchase import Size
-from plant.conditions import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Conditions, Interval
-from plant.config.fields import Column, NonNegative, Price, Units
-from plant.optimisation.blocks import (
+from plant.blocks import (
     Block,
     Flows,
     SpareCapacity,
@@ -25,6 +23,8 @@ from plant.optimisation.blocks import (
     Window,
     add_constraints,
 )
+from plant.conditions import AVAILABLE, EXPORT_PRICE, IMPORT_PRICE, Conditions, Interval
+from plant.config.fields import Column, NonNegative, Price, Units
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Ints
 

@@ -13,9 +13,7 @@ from plant.assets.base.asset import (
 from plant.assets.base.cost import QUOTED_MPA, Cost, Pressure
 from plant.assets.base.purchase import Size
 from plant.assets.base.storage import Band, Storage
-from plant.conditions import Conditions
-from plant.config.fields import Fraction, KeyFault, NonNegative, Positive, Section
-from plant.optimisation.blocks import (
+from plant.blocks import (
     Block,
     Flows,
     Term,
@@ -23,6 +21,8 @@ from plant.optimisation.blocks import (
     add_constraints,
     add_variables,
 )
+from plant.conditions import Conditions
+from plant.config.fields import Fraction, KeyFault, NonNegative, Positive, Section
 from plant.state import AssetState, Outcome
 
 PRICE_EXPONENT = 0.44  # of the pressure, in eq. 21 of Gamil et al. (2020)

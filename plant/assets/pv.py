@@ -1,7 +1,7 @@
 """Solar panels."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -11,17 +11,12 @@ from plant.assets.base.purchase import refuse_use_keys
 from plant.assets.base.renewable import HourlyWeather, Renewable
 from plant.config.fields import Column, Efficiency, Fraction, KeyFault, Name, Number, Positive, Section
 from plant.config.location import Location
-from plant.errors import require_extra
 from plant.readers.columns import Tables
+from plant.readers.weather import Weather
 from plant.timeline import Floats, Timeline
 from plant.timeseries import solar_position
-from plant.timeseries.panels import Panels
-from plant.timeseries.pv_estimate import RoughSky
+from plant.timeseries.pv_output import Panels, Sky
 from plant.timeseries.series import Series
-from plant.timeseries.weather import Weather
-
-if TYPE_CHECKING:
-    from plant.timeseries.pv_output import Sky
 
 STANDARD_W_M2 = 1000  # the irradiance at which panels are rated
 DEFAULT_CLEARNESS = 0.45  # a dull day almost anywhere
@@ -138,16 +133,15 @@ class PV(Renewable):
     def from_weather(self, tables: Tables, location: Location, roughly: bool) -> Series | None:
         if self.weather is None:
             return None
-        model: type[RoughSky | Sky] = RoughSky
-        if not roughly:
-            require_extra("pvlib", "plan", "PV from weather")
-            from plant.timeseries import pv_output  # pvlib is too heavy for the gateway
-
-            model = pv_output.Sky
         key = f"assets.{self.name}"
         columns = self.weather.read(tables, f"{key}.weather")
         panels = Panels(*(getattr(self, field) for field in Panels._fields))
-        sky = model(columns, location.latitude, location.longitude, panels)
+        edges, find_sun = (
+            columns["ghi"].edges,
+            solar_position.rough_sun if roughly else solar_position.exact_sun,
+        )
+        sun = find_sun((edges[:-1] + edges[1:]) / 2, location.latitude, location.longitude)
+        sky = Sky(columns, sun, location.latitude, panels)
         tilt_degrees = abs(location.latitude) if self.tilt_degrees is None else self.tilt_degrees
         if tilt_degrees == "best":
             tilt_degrees = sky.best_tilt_degrees()

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from plant.blocks import Block, Term, Window, add_constraints, add_variables
 from plant.conditions import LOAD
 from plant.config.fields import Fraction, KeyFault, Name, NonNegative, Number, Section
 from plant.demand_response.rtp import RTP
-from plant.optimisation.blocks import Block, Term, Window, add_constraints, add_variables
 from plant.state import Outcome, State
 
 
@@ -56,9 +56,6 @@ class ADLC(Section):
     def in_turn(self, state: State) -> list[str]:
         """The groups, least interrupted first."""
         return sorted(self.groups, key=lambda name: state.adlc_total_hours.get(name, 0.0))
-
-    def share_off(self, interrupted: dict[str, float]) -> float:
-        return sum(self.groups[name].share * off for name, off in interrupted.items())
 
     def cuttable_kw(
         self, assets: Mapping[str, Any], values: Mapping[str, float], demand_kw: float

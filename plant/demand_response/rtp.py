@@ -8,9 +8,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from plant.blocks import Block, Term, Window, add_constraints, add_variables
 from plant.conditions import LOAD
 from plant.config.fields import Fraction, KeyFault, NonNegative, Number, Positive, Section
-from plant.optimisation.blocks import Block, Term, Window, add_constraints, add_variables
 from plant.state import Outcome, State
 from plant.timeline import Floats
 

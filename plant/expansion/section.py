@@ -8,13 +8,13 @@ from pydantic import Field, field_validator, model_validator
 
 from plant.assets.base.asset import Asset
 from plant.assets.registry import ASSET_TYPES
-from plant.config.economics import Economics
 from plant.config.fields import Fraction, KeyFault, Name, NonNegative, Number, Section, Whole
 from plant.errors import suggest
 from plant.expansion.by_year import ByYear, Year
 from plant.expansion.demand import Demand
 from plant.expansion.stages import AssetStages, Stages
 from plant.expansion.stations import Fuel, Hydro, Station, Thermal
+from plant.sections.economics import Economics
 
 STEP_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)  # each divides a day
 RESERVED_NAMES = ("load", "unserved")  # columns of operation.csv

@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from plant.assets.base.asset import RatedAsset, Role
+from plant.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 from plant.config.fields import Efficiency, Fraction, KeyFault, Name, NonNegative, Section
 from plant.expansion.by_year import ByMonth, ByYear
 from plant.expansion.stages import Stages
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 
 KWH_PER_TOE = 11_630  # by definition, 41.868 GJ
 CO2_PER_CARBON = 44 / 12  # their molar masses

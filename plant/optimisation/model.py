@@ -9,8 +9,8 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import quicksum
 
 from plant.assets.base.asset import Asset
+from plant.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.conditions import LOAD
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.optimisation.trajectory import Trajectory
 from plant.site import Site
 

@@ -8,13 +8,14 @@ the simulated plant runs the result.
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from pyomo.core import ConcreteModel
 
 from plant.assets.base.storage import Storage
-from plant.conditions import LOAD, Conditions
-from plant.optimisation.blocks import Window
+from plant.blocks import Window
+from plant.conditions import LOAD, Conditions, Interval
 from plant.optimisation.commitment.known_future import best_schedule
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.diving_heuristic import dive
@@ -23,9 +24,9 @@ from plant.optimisation.template import Problem, Recording, Template, shape_of
 from plant.optimisation.trajectory import ByStep, Trajectory, solved
 from plant.progress import OnFraction, ignore_fraction
 from plant.simulation.results import Dispatch
-from plant.simulation.simulator import simulate
+from plant.simulation.simulator import run
 from plant.site import BELOW_SHEDDING, Site
-from plant.state import Outcome, State
+from plant.state import Outcome, Setpoints, State
 
 DAYS_WITH_SETS = 2  # in each model, since their runs span midnight; else one, which is a quarter faster
 MAX_KEPT_A_SHAPE = 8  # templates; prices can give each day a model of its own
@@ -230,10 +231,11 @@ def _on_trajectory(
 
 
 def _run(site: Site, trajectory: Trajectory, state: State, steps: int) -> list[Outcome]:
-    outcomes = []
-    for step in range(steps):
-        interval, setpoints = trajectory.conditions.interval(step), trajectory.setpoints(site, step)
-        if setpoints.price is not None:
+    told = (trajectory.setpoints(site, step) for step in range(steps))
+
+    def decide(interval: Interval) -> Setpoints:
+        if (setpoints := next(told)).price is not None:
             state.prices[int(interval.start)] = setpoints.price
-        outcomes.append(simulate(site, state, interval, setpoints))
-    return outcomes
+        return setpoints
+
+    return list(run(site, state, islice(trajectory.conditions.intervals(), steps), decide))

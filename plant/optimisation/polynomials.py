@@ -15,7 +15,7 @@ from pyomo.core.expr.numeric_expr import (
     SumExpression,
 )
 
-from plant.optimisation.blocks import Term
+from plant.blocks import Term
 from plant.timeline import Floats
 
 CONSTANT = -1  # the column of what multiplies no variable

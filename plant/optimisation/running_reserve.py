@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from plant import reserve
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
+from plant.blocks import Term, add_constraints, add_up, add_variables
 from plant.conditions import LOAD, Conditions
-from plant.optimisation.blocks import Term, add_constraints, add_up, add_variables
 from plant.optimisation.model import PlantModel
 from plant.site import Site
 from plant.state import RUNNING_KW, State

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Param, Reals, Var
 
+from plant.blocks import Block, FactT, Term, Window
 from plant.conditions import Conditions
-from plant.optimisation.blocks import Block, FactT, Term, Window
 from plant.optimisation.highs import Matrix, solve_milp
 from plant.optimisation.polynomials import CONSTANT, Places, Polynomials
 from plant.state import State

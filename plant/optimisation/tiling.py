@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant.optimisation.blocks import Term, Window
+from plant.blocks import Term, Window
 from plant.optimisation.highs import Indices, Matrix
 from plant.optimisation.polynomials import CONSTANT
 from plant.optimisation.template import Recording, Template, shape_of

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from pyomo.core import value
 
+from plant.blocks import Term
 from plant.conditions import Conditions
-from plant.optimisation.blocks import Term
 from plant.site import Site
 from plant.state import Setpoints
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, Asset, HydrogenLine, Limits, Role
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import usable_in
 from plant.conditions import Interval
 from plant.site import Site

@@ -1,5 +1,6 @@
 """The simulated plant: setpoints in, what physically happens out."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from plant.assets.base.asset import Role
@@ -17,6 +18,19 @@ class IntervalDemand:
     shift_kw: float  # brought by the price
     served_kw: float
     unserved_kw: float
+
+
+def run(
+    site: Site,
+    state: State,
+    intervals: Iterable[Interval],
+    decide: Callable[[Interval], Setpoints],
+    responsiveness: float = 1.0,
+) -> Iterator[Outcome]:
+    """Step the plant through the intervals. `decide` sees `state` as each one begins."""
+    for interval in intervals:
+        state.roll_to(interval.start, site.calendar)
+        yield simulate(site, state, interval, decide(interval), responsiveness)
 
 
 def simulate(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import EXPORT_PRICE, IMPORT_PRICE
 from plant.site import Site
 from plant.state import UNMET_NEED, Outcome

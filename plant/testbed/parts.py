@@ -2,8 +2,7 @@
 
 import math
 
-from plant.assets.base.committable import Machine
-from plant.config.point_limits import fuel_tanks_litres
+from plant.assets.base.machine import Machine
 from plant.dynamics.battery import BatteryInverter
 from plant.dynamics.machines import PlantMachine
 from plant.dynamics.microgrid import Microgrid
@@ -11,6 +10,7 @@ from plant.dynamics.sources import Array, GridSupply
 from plant.dynamics.stores import FuelTank, ProductStore, Vessel
 from plant.dynamics.village import Feeder, Village
 from plant.site import Site
+from plant.wiring.point_limits import fuel_tanks_litres
 
 BEYOND_BAND = 0.02  # of a store's capacity: the hardware's own limits lie this far outside the site file's
 ENGINE_RAMP, CELL_RAMP, LOAD_RAMP = 0.1, 0.05, 0.5  # of the rating a second, unless the site file's is slower

@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 from plant.conditions import AVAILABLE, LOAD
-from plant.config.point_limits import safe_values, wired_devices
 from plant.config.points import FAULT, FUEL_LEVEL, HEARTBEAT, RUN
 from plant.dynamics.instruments import Instrument
 from plant.dynamics.machines import MachineState, command
+from plant.inputs.site_series import Inputs
 from plant.state import Outcome
 from plant.testbed.accounts import Accounts
 from plant.testbed.parts import Parts
 from plant.testbed.trouble import Trouble
 from plant.testbed.world import World
 from plant.timeline import HOUR_S
-from plant.timeseries.inputs import Inputs
+from plant.wiring.point_limits import safe_values, wired_devices
 
 STEP_S, CALM_STEP_S = 1.0, 30.0  # the longer only while nothing is starting, overloaded or being upset
 UPSET_S = 30.0  # for which steps stay short after any trouble

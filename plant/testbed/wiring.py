@@ -1,13 +1,13 @@
 """Devices for a site that has no `gateway` section, as a careful installer would wire them."""
 
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
-from plant.config.gateway import Gateway
-from plant.config.point_limits import check_wiring
 from plant.config.points import FAULT, FUEL_LEVEL, RUN
+from plant.sections.gateway import Gateway
 from plant.site import Site
+from plant.wiring.point_limits import check_wiring
 
 
 def wired(site: Site, poll_s: float) -> Site:

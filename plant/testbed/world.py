@@ -5,8 +5,8 @@ from bisect import bisect_right
 import numpy as np
 
 from plant.conditions import LOAD, Conditions
+from plant.inputs.site_series import Inputs
 from plant.timeline import DAY_S, Timeline
-from plant.timeseries.inputs import Inputs
 
 STAND_IN_LOAD_SHARE = 0.1  # the peak, of all the supply capacity: light, since PV and wind are often idle
 STAND_IN_WEATHER = 1.7  # times the controller's cautious default, so that it has something to learn

@@ -1,13 +1,43 @@
-"""The sun's height, good to about a degree, for code that must run without pvlib."""
+"""Where the sun is: to about a degree with numpy alone, or exactly through pvlib."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from plant.errors import require_extra
 from plant.timeline import DAY_S, Floats
 
 SOLAR_CONSTANT_W_M2 = 1361.0  # total solar irradiance at the Earth's mean distance
 TROPICAL_YEAR_DAYS = 365.2422  # the seasons' period
 DISTANCE_SWING = 0.033  # of irradiance over the year: twice the eccentricity of the Earth's orbit
 SAMPLES_A_STEP = 6  # every ten minutes of an hour, so that the steps of sunrise and sunset get their share
+
+
+class Sun(NamedTuple):
+    times: Floats
+    east: Floats  # these three are the unit vector to it
+    north: Floats
+    up: Floats
+    beam_w_m2: Floats  # above the atmosphere
+
+
+def rough_sun(times: Floats, latitude: float, longitude: float) -> Sun:
+    return Sun(times, *direction(times, latitude, longitude), beam_w_m2(times))
+
+
+def exact_sun(times: Floats, latitude: float, longitude: float) -> Sun:
+    """By NREL's solar position algorithm, with refraction. These imports are too heavy for a gateway."""
+    require_extra("pvlib", "plan", "PV from weather")
+    import pandas as pd
+    import pvlib
+
+    moments = pd.to_datetime(times, unit="s", utc=True)
+    position = pvlib.solarposition.get_solarposition(moments, latitude, longitude)
+    zenith, azimuth = np.radians(position[["apparent_zenith", "azimuth"]].to_numpy()).T
+    beam = pvlib.irradiance.get_extra_radiation(moments.day_of_year.to_numpy())
+    return Sun(
+        times, np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith), beam
+    )
 
 
 def _year_angle(times: Floats) -> Floats:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from plant.assets.base.asset import Asset
 from plant.assets.base.purchase import Purchase
 from plant.conditions import LOAD, Interval
-from plant.config.economics import SizingLimits
 from plant.optimisation.running_reserve import FORMED, UNCALLED
 from plant.progress import ignore_fraction
+from plant.sections.economics import SizingLimits
 from plant.simulation.results import Dispatch
-from plant.simulation.simulator import simulate
+from plant.simulation.simulator import run
 from plant.site import DemandResponse, Site
 from plant.state import Setpoints, State
 from sizing.benders.running_reserve import reserved
@@ -82,13 +82,14 @@ def _follow_load(period: Period) -> Dispatch:
     for store in site.stores:  # or what it began with would be free, year after year
         state.assets[store.name].stored = store.floor
     conditions, priced = reserved(site, period.conditions), period.escalated
-    outcomes = []
-    for step in range(len(period.timeline)):
-        interval = conditions.interval(step)
-        prices = interval if priced is period else priced.conditions.interval(step)
-        supplies = sorted(priced.site.bought_supplies, key=lambda each: each.cost_per_kwh(prices.values, 0.0))
-        outcomes.append(simulate(site, state, interval, _in_merit_order(site, state, interval, supplies)))
-    return Dispatch(site, outcomes)
+    prices = priced.conditions.intervals()
+
+    def decide(interval: Interval) -> Setpoints:
+        values = next(prices).values
+        supplies = sorted(priced.site.bought_supplies, key=lambda each: each.cost_per_kwh(values, 0.0))
+        return _in_merit_order(site, state, interval, supplies)
+
+    return Dispatch(site, list(run(site, state, conditions.intervals(), decide)))
 
 
 def _in_merit_order(site: Site, state: State, interval: Interval, supplies: list[Asset]) -> Setpoints:

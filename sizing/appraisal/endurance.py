@@ -32,11 +32,14 @@ def hours_lasted(dispatch: Dispatch, conditions: Conditions) -> Floats:
     for ahead in range(round(MAX_HOURS / hours)):
         lack_kw = np.roll(net_kw, -ahead)
         for battery in site.batteries:
-            kwh, fill, drain = held[battery.name], battery.charge_efficiency, battery.discharge_efficiency
-            given_kw = np.clip(lack_kw, (kwh - battery.usable_capacity) / fill / hours, kwh * drain / hours)
-            given_kw = np.clip(given_kw, -battery.rated_kw, battery.rated_kw)
-            kwh -= hours * np.where(given_kw > 0, given_kw / drain, given_kw * fill)
-            lack_kw -= given_kw
+            before_kwh, wanted_kwh = (
+                held[battery.name],
+                hours * np.clip(lack_kw, -battery.rated_kw, battery.rated_kw),
+            )
+            held[battery.name] = np.clip(
+                before_kwh - battery.drawn_kwh(wanted_kwh), 0, battery.usable_capacity
+            )
+            lack_kw -= battery.given_kwh(before_kwh - held[battery.name]) / hours
         for cell in site.hydrogen_consumers:
             given_kw = np.clip(
                 lack_kw, 0.0, np.minimum(cell.rated_kw, hydrogen_kg / -cell.hydrogen_kg_per_kwh / hours)

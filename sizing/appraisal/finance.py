@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plant.config.economics import Loan
+from plant.sections.economics import Loan
 from sizing.economics import Payment, by_year, capital, internal_rate, present_value, yearly
 from sizing.fleet_run import FleetRun
 

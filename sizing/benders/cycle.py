@@ -8,8 +8,8 @@ from itertools import count
 import numpy as np
 from pyomo.core import Var
 
+from plant.blocks import Term, Window
 from plant.conditions import Conditions
-from plant.optimisation.blocks import Term, Window
 from plant.optimisation.highs import Indices
 from plant.optimisation.model import TIE_BREAK, PlantModel
 from plant.optimisation.polynomials import CONSTANT

@@ -18,9 +18,9 @@ import numpy as np
 
 from plant import reserve
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
+from plant.blocks import Block, Term, add_constraints, add_up, add_variables
 from plant.conditions import AVAILABLE, LOAD, PEAK_LOAD, Conditions
-from plant.optimisation.blocks import Block, Term, add_constraints, add_up, add_variables
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import ROOM, UNCALLED, with_reserve
 from plant.simulation.results import Dispatch

@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from plant.errors import NoAnswerError
+from plant.inputs.site_series import Inputs
 from plant.site import Site
-from plant.timeseries.inputs import Inputs
 from plant.workers import threads
 from sizing.benders.boxstep import AT_ONCE, Evaluation, SearchStatus, box_about, search
 from sizing.benders.first_guess import first_guess

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from operator import mul
 
-from plant.optimisation.blocks import (
+from plant.blocks import (
     Block,
     Levels,
     Term,

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from pyomo.core import ConcreteModel, quicksum
 
+from plant.blocks import Term, add_constraints, add_variables
 from plant.expansion.by_year import in_year, mean_over
-from plant.optimisation.blocks import Term, add_constraints, add_variables
 from plant.optimisation.model import TIE_BREAK
 from plant.timeline import YEAR_HOURS
 from sizing.economics import Payment, capital, owning, present_value

@@ -5,10 +5,10 @@ from functools import cached_property
 from itertools import pairwise
 
 from plant.assets.base.asset import Asset
-from plant.config.economics import Economics
 from plant.expansion.section import Expansion
+from plant.inputs.site_series import Inputs
+from plant.sections.economics import Economics
 from plant.site import Site
-from plant.timeseries.inputs import Inputs
 from sizing.fleet_options import require_economics
 
 DEFAULT_PERIOD_YEARS = 5  # as in Gyanwali et al. (2023)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 from plant.assets.base.asset import Asset
 from plant.assets.base.cost import Cost
 from plant.assets.base.purchase import Size
+from plant.blocks import Term
 from plant.config.fields import UnitRange
 from plant.expansion.by_year import in_year
 from plant.expansion.stages import Stages
-from plant.optimisation.blocks import Term
 from sizing.economics import Payment, capital, owning, present_value
 from sizing.expansion.problem import ExpansionProblem, Years
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plant.blocks import Term
 from plant.errors import NoAnswerError
-from plant.optimisation.blocks import Term
 from plant.optimisation.branch_and_bound import Searched, Status, search, solve_warm
 from plant.optimisation.highs import Indices, Matrix
 from plant.optimisation.template import Problem

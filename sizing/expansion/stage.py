@@ -7,10 +7,10 @@ from pyomo.core import Block as PyomoBlock
 from pyomo.core import quicksum
 
 from plant.assets.base.asset import Asset
+from plant.blocks import Block, Term, add_constraints, add_variables
 from plant.conditions import IMPORT_PRICE, LOAD, Conditions
 from plant.expansion.by_year import by_step, mean_over
 from plant.expansion.stations import CO2_PER_CARBON, KWH_PER_TOE, Thermal
-from plant.optimisation.blocks import Block, Term, add_constraints, add_variables
 from plant.optimisation.model import PlantModel
 from plant.timeline import DAY_S, YEAR_HOURS, Floats
 from plant.timeseries.series import MEAN_YEAR_DAYS

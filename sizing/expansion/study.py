@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from pyomo.core import ConcreteModel
 
+from plant.inputs.site_series import Inputs
 from plant.optimisation.highs import run
 from plant.optimisation.template import Problem
 from plant.optimisation.trajectory import solved
 from plant.progress import Progress
 from plant.timeline import YEAR_HOURS, Floats
-from plant.timeseries.inputs import Inputs
 from sizing.expansion.demand import DemandProjection
 from sizing.expansion.model import PlanModel, fleet_of
 from sizing.expansion.problem import ExpansionProblem

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from pyomo.core import quicksum
 
+from plant.blocks import add_constraints, add_variables
 from plant.conditions import LOAD, Conditions
-from plant.optimisation.blocks import add_constraints, add_variables
 from plant.optimisation.model import PlantModel
 from plant.optimisation.perfect_foresight import DayConstraints, DayWindow, follow_trajectory, on_off_limits
 from plant.optimisation.running_reserve import lacks_reserve, running_reserve_cost

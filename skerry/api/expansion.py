@@ -13,9 +13,9 @@ from skerry.own_packages import naming_clashes
 from skerry.result import Result, summary_head
 
 if TYPE_CHECKING:
-    from plant.config.site_file import SiteFile
+    from plant.inputs.site_file import SiteFile
+    from plant.inputs.site_series import Inputs
     from plant.site import Site
-    from plant.timeseries.inputs import Inputs
 
 FUEL_COLUMNS = ["period", "fuel", "grade", "imported", "amount", "amount_in", "cost"]  # it may have no rows
 
@@ -25,8 +25,8 @@ def expand(
     site: str | Path, *, changes: Iterable[str] = (), gap: float = DEFAULT_GAP, progress: Progress = silent
 ) -> Result:
     """Choose what to build in each period. `changes` are `dotted.key=value`, as for `--set`."""
-    from plant.config.site_file import read_site
-    from plant.timeseries.inputs import read_inputs
+    from plant.inputs.site_file import read_site
+    from plant.inputs.site_series import read_inputs
 
     check_gap(gap)
     source = read_site(Path(site), changes)
@@ -46,7 +46,7 @@ def _files(source: "SiteFile", summary: Json, rows: list[Json], folder: Path) ->
 
 def first_stage_file(source: "SiteFile", summary: dict[str, Any], folder: Path) -> dict[str, str]:
     """site.yaml with the first period's fleet installed, if that is a plant that can be run."""
-    from plant.config.site_file import SiteFile
+    from plant.inputs.site_file import SiteFile
 
     if not summary["first_stage"]:
         return {}

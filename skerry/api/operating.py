@@ -11,9 +11,9 @@ from skerry.own_packages import naming_clashes
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
+    from plant.inputs.site_series import Inputs
     from plant.simulation.results import Dispatch
     from plant.timeline import Calendar, Timeline
-    from plant.timeseries.inputs import Inputs
 
 POLICIES = ("mpc", "rules", "cycle-charging", "perfect")
 
@@ -35,8 +35,8 @@ def replay(
 
     `setpoint_soc` fixes cycle charging's setpoint, and 0 means none. By default a few are tried.
     """
-    from plant.config.site_file import read_site
-    from plant.timeseries.inputs import read_inputs
+    from plant.inputs.site_file import read_site
+    from plant.inputs.site_series import read_inputs
     from skerry.api.policies import Contest, policy_notes
     from skerry.tables.customers import customer_totals
 
@@ -111,8 +111,8 @@ def plan(site: str | Path, at: str, *, changes: Iterable[str] = ()) -> Result:
     """One planning step, from the stores' initial levels and the series up to `at`."""
     from controller.planning.preview import preview
     from controller.replay import Replay
-    from plant.config.site_file import read_site
-    from plant.timeseries.inputs import read_inputs
+    from plant.inputs.site_file import read_site
+    from plant.inputs.site_series import read_inputs
 
     inputs = read_inputs(read_site(Path(site), changes).site)
     calendar = inputs.site.calendar

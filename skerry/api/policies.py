@@ -9,14 +9,15 @@ from controller.cycle_charging import CycleCharging
 from controller.priority_rule import Rule, apply_rule
 from controller.replay import Replay
 from plant.errors import InputError
+from plant.inputs.site_series import Inputs
 from plant.optimisation.perfect_foresight import perfect_dispatch
 from plant.progress import OnFraction, Progress
 from plant.simulation.results import Dispatch, tidy
+from plant.simulation.store_prices import store_prices
 from plant.site import Site
 from plant.timeline import Timeline
-from plant.timeseries.inputs import Inputs
 from plant.workers import cores, with_helpers
-from skerry.tables.owner import owner_totals, store_prices
+from skerry.tables.owner import owner_totals
 
 # What each policy is set beside. Perfect foresight takes a while, so a look at a rule goes without.
 BASELINES = {
@@ -61,7 +62,7 @@ class Contest:
 
     @cached_property
     def prices(self) -> dict[str, float]:
-        return store_prices(self.inputs.site, self.inputs.conditions(self.timeline))
+        return store_prices(self.inputs.site, self.inputs.conditions(self.timeline).series)
 
     def run(self, progress: Progress) -> dict[str, PolicyRun]:
         self._check_setpoint()

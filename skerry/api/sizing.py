@@ -14,7 +14,7 @@ from skerry.own_packages import naming_clashes
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
-    from plant.timeseries.inputs import Inputs
+    from plant.inputs.site_series import Inputs
 
 
 @naming_clashes
@@ -29,8 +29,8 @@ def size(
     progress: Progress = silent,
 ) -> Result:
     """Choose the fleet of least net present cost. `changes` are `dotted.key=value`, as for `--set`."""
-    from plant.config.site_file import read_site
-    from plant.timeseries.inputs import read_inputs
+    from plant.inputs.site_file import read_site
+    from plant.inputs.site_series import read_inputs
 
     check_gap(gap)
     if candidates is not None and candidates < 1:
@@ -82,7 +82,7 @@ def sweep(
 def _size_inputs(
     inputs: "Inputs", gap: float, candidates: int | None, verify: bool, check: bool, progress: Progress
 ) -> Result:
-    from plant.timeseries.stand_ins import STAND_INS_FILE, stand_ins_text
+    from plant.inputs.stand_ins import STAND_INS_FILE, stand_ins_text
     from sizing.appraisal.summary import summarise
     from sizing.study import run_study
 

@@ -11,15 +11,15 @@ from drivers.background import free_port
 from drivers.clock import Clock
 from drivers.emulator.broker import embedded_broker
 from drivers.emulator.emulator import Emulator
-from plant.config.gateway import Listener
-from plant.config.site_file import read_site
 from plant.errors import InputError, SkerryError
 from plant.files import write_files
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import Inputs, read_inputs
+from plant.sections.gateway import Listener
 from plant.simulation.results import Dispatch, StepMeans
 from plant.site import Site
 from plant.state import Outcome
 from plant.timeline import DAY_S, HOUR_S
-from plant.timeseries.inputs import Inputs, read_inputs
 from sizing.study import choose_fleet
 from skerry import examples, terminal
 from skerry.commands.signals import stop_event

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from plant.conditions import AVAILABLE, LOAD
-from plant.config.site_file import read_site
-from plant.config.wiring_warnings import WiringWarning, wiring_warnings
 from plant.files import Json
+from plant.inputs.site_file import read_site
+from plant.inputs.site_series import Inputs, read_inputs
 from plant.progress import Progress, silent
 from plant.site import Site
 from plant.testbed.wiring import wired
-from plant.timeseries.inputs import Inputs, read_inputs
+from plant.wiring.warnings import WiringWarning, wiring_warnings
 from plant.workers import cores, in_processes
 from skerry.rehearsal.moments import WHEN_WORDS, Moment, When, hardest_moments, with_charge
 from skerry.rehearsal.trial import Trial, try_upsets

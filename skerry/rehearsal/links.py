@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from drivers.linked import polled_stale_s
-from plant.config.point_limits import believable_range
 from plant.config.points import HEARTBEAT, Point
 from plant.testbed.testbed import Testbed
+from plant.wiring.point_limits import believable_range
 
 
 class MemoryLinks:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from controller.priority_rule import Rule, apply_rule
+from plant.inputs.site_series import Inputs
 from plant.reserve import bridge_hours
 from plant.simulation.results import Dispatch, tidy
 from plant.state import Outcome
 from plant.testbed.wiring import wired
 from plant.timeline import HOUR_S, Timeline
-from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.loop import Rehearsal
 
 POLL_S = 15.0  # series of hours or quarters hold nothing faster

@@ -17,14 +17,14 @@ from controller.replay import history_before
 from controller.supervisor import Supervisor
 from plant.conditions import LOAD, Interval
 from plant.config.control import RunningReserve
-from plant.config.gateway import Mode
 from plant.errors import NoAnswerError
+from plant.inputs.site_series import Inputs
 from plant.reserve import cover
+from plant.sections.gateway import Mode
 from plant.site import DemandResponse
 from plant.state import Phase, UnitState
 from plant.testbed.testbed import Testbed
 from plant.timeline import HOUR_S
-from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.links import MemoryLinks
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from plant import reserve
 from plant.conditions import LOAD
+from plant.inputs.site_series import Inputs
 from plant.testbed.world import RAMP_SHARE, World
 from plant.timeline import DAY_S, HOUR_S
-from plant.timeseries.inputs import Inputs
 
 When = Literal["peak", "carried peak", "sun", "wind", "surplus"]
 Charge = Literal["full", "good", "low", "spent"]

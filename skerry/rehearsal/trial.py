@@ -8,9 +8,9 @@ from typing import Literal
 from plant.conditions import LOAD
 from plant.dynamics.machines import MachineState
 from plant.dynamics.village import PICKUP
+from plant.inputs.site_series import Inputs
 from plant.reserve import POLLS_TO_ACT, bridge_hours
 from plant.timeline import HOUR_S
-from plant.timeseries.inputs import Inputs
 from skerry.rehearsal.all_running import AllRunning
 from skerry.rehearsal.loop import Rehearsal
 from skerry.rehearsal.upsets import Upset

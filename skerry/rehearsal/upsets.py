@@ -7,12 +7,12 @@ from typing import Any
 from plant.conditions import LOAD
 from plant.config.control import RunningReserve
 from plant.config.points import FAULT
-from plant.config.wiring_warnings import Exposure
 from plant.dynamics.machines import MachineState
 from plant.reserve import bridge_hours
 from plant.site import Site
 from plant.testbed.trouble import Trouble
 from plant.timeline import HOUR_S
+from plant.wiring.warnings import Exposure
 from skerry.rehearsal.loop import Rehearsal
 from skerry.rehearsal.moments import LOW_S, Charge, When
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from plant.child import Job
-from plant.config.site_file import SiteFile, read_site
 from plant.errors import InputError, NoAnswerError, SkerryError
 from plant.files import check_output_folder, csv_text, json_text, refuse_overwriting, write_files
+from plant.inputs.site_file import SiteFile, read_site
+from plant.inputs.site_series import Inputs, read_inputs
 from plant.progress import Progress
-from plant.timeseries.inputs import Inputs, read_inputs
 from plant.workers import cores, in_processes
 from skerry.api.expansion import first_stage_file
 from skerry.reports.sweep import sweep_report

@@ -11,10 +11,10 @@ import pytest
 
 from drivers.mqtt.client import MqttClient
 from drivers.storage.influx import InfluxFeed
-from plant.config.gateway import InfluxDB
 from plant.config.links import Broker
-from plant.config.site_file import read_site
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
+from plant.sections.gateway import InfluxDB
 from tests.controller.service.rig import island
 from tests.servers import Influxd, Mosquitto, program, skerry_process, stored
 from tests.support import ISLAND, wait_for, write_site

@@ -8,9 +8,9 @@ from plant.assets.base.cost import Cost
 from plant.assets.compressor import Compressor
 from plant.assets.electrolyser import HYDROGEN_KG_PER_NM3
 from plant.assets.hydrogen_tank import HydrogenTank
-from plant.config.economics import Economics
-from plant.config.site_file import read_site
 from plant.config.yaml_file import read_yaml
+from plant.inputs.site_file import read_site
+from plant.sections.economics import Economics
 from plant.synthetic.survey import Survey
 from sizing.economics import Payment, annualised, capital, levelised, owning, owning_parts
 from skerry import examples

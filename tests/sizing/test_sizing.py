@@ -5,7 +5,7 @@ import pytest
 from pyomo.core import ConcreteModel, ConstraintList, Integers, Var
 
 import skerry
-from plant.optimisation.blocks import Window
+from plant.blocks import Window
 from plant.optimisation.model import PlantModel
 from plant.optimisation.template import Problem
 from sizing.limits import yearly_limits

@@ -9,7 +9,7 @@ import yaml
 
 from plant.config.devices import Device, GroupRelay
 from plant.config.profiles.profile import bundled_profiles
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from skerry import examples
 from tests.controller.service.rig import island
 from tests.drivers.equipment.island import Island

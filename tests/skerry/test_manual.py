@@ -15,7 +15,7 @@ import yaml
 from typer.main import get_command
 
 from drivers.background import free_port
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from skerry import examples
 from skerry.cli import app
 from skerry.schema_docs import pages, site_schema

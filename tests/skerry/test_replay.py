@@ -9,9 +9,9 @@ import pytest
 import skerry
 from plant import workers
 from plant.simulation.results import Dispatch
+from plant.simulation.store_prices import store_prices
 from plant.workers import with_helpers
 from skerry.api import policies
-from skerry.tables.owner import store_prices
 from skerry.tables.replay import side_by_side, verdicts
 from tests.in_process import run_skerry
 from tests.support import ADLC, BATTERY, DIESEL, FUEL_CELL, ISLAND, PV, TANK, inputs_of, write_site

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.live.adlc import LiveAdlc
 from controller.live.machines.unit import UnitsByKey
-from plant.assets.base.committable import TRACE_KW
+from plant.assets.base.machine import TRACE_KW
 from plant.conditions import LOAD
 from plant.simulation.bus import Bus
 from plant.simulation.simulator import IntervalDemand, account

@@ -8,11 +8,11 @@ from controller.live.readings import DEAD_V, LASTING_DOUBT_S, EquipmentFault, Po
 from controller.live.snapshot import DARK, Buffer, Buffers
 from plant.assets.equipment import Battery, Grid
 from plant.conditions import LOAD
-from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT
 from plant.reserve import GAUGE_ERROR
 from plant.site import Site
 from plant.state import State
+from plant.wiring.point_limits import wired_devices
 
 NEARLY_FULL = 0.03  # of the capacity, below the ceiling: here the inverter may already taper the charge
 FLOW_SHARE = 0.01  # of a battery's rating, or twice this of the demand for a grid: more than a meter's noise

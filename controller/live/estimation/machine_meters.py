@@ -9,7 +9,7 @@ from controller.live.machines.transitions import Circumstances, Polled, transiti
 from controller.live.machines.unit import FAIR_SHARE, VISIBLE_SHARE, Unit, UnitsByKey
 from controller.live.readings import PointValues, reading
 from controller.live.snapshot import Snapshot
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import LOAD
 from plant.config.points import FAULT
 from plant.site import Site

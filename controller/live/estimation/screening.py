@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from controller.live.readings import DEAD_V, PointValues
 from plant.conditions import LOAD
-from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT
 from plant.site import Site
 from plant.timeline import HOUR_S
+from plant.wiring.point_limits import wired_devices
 
 BELIEVED_AFTER_FRAMES = 3
 SLOW_FRAMES_S = 20.0  # two frames are enough if they are this far apart

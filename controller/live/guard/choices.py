@@ -7,7 +7,7 @@ from controller.live.machines.fleet import banks, units_of
 from controller.live.machines.transitions import transition
 from controller.live.machines.unit import Unit, UnitsByKey
 from plant.assets.base.asset import NEGLIGIBLE_KW
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.reserve import TURN_HOURS
 from plant.site import Site
 from plant.state import Phase

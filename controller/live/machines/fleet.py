@@ -8,10 +8,10 @@ from collections.abc import Container, Iterable
 
 from controller.live.machines.unit import Unit, UnitsByKey, UnitSpec
 from controller.live.readings import LASTING_DOUBT_S
-from plant.assets.base.committable import TRACE_KW, Machine
-from plant.config.point_limits import wired_devices
+from plant.assets.base.machine import TRACE_KW, Machine
 from plant.site import Site
 from plant.state import Phase, State, UnitState
+from plant.wiring.point_limits import wired_devices
 
 ONE_SET_MORE = 1.02  # of the other sets' rating: beyond any rounding of the setpoint
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 from controller.live.readings import LASTING_DOUBT_S, EquipmentFault
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.config.devices import Device
 from plant.reserve import POLLS_TO_ACT
 from plant.state import Phase, UnitState

@@ -10,7 +10,8 @@ import numpy as np
 from controller.planning.last_resort import shortage_discounts
 from controller.planning.look_ahead.lattice import Lattice
 from controller.planning.peak_charge import free_import_kw
-from plant.assets.base.storage import usable_capacity, usable_in
+from controller.planning.terminal_value import tanks_tier, waiting_share
+from plant.assets.base.storage import usable_in
 from plant.conditions import LOAD
 from plant.optimisation.commitment.merit_order import Offer, Terms, grid_offers
 from plant.optimisation.model import ValueCurve
@@ -27,11 +28,9 @@ def hydrogen_terms(site: Site, state: State, curves: dict[str, ValueCurve]) -> T
     """Hydrogen at its terminal value, for the level that the tanks have now."""
     if not (tanks := state.working(site.tanks)):
         return Terms(limits_kw={cell.name: 0.0 for cell in site.hydrogen_consumers})
-    amounts, values = np.array(curves[tanks[0].name]).T
-    held_kg = usable_in(tanks, state)
-    tier = np.searchsorted(np.cumsum(amounts[:-1]) / amounts.sum(), held_kg / usable_capacity(tanks))
+    held_kg, (_, value) = usable_in(tanks, state), curves[tanks[0].name][tanks_tier(tanks, state)]
     limits_kw = {c.name: -held_kg / c.hydrogen_kg_per_kwh / FIRM_HOURS for c in site.hydrogen_consumers}
-    return Terms(float(values[tier]), limits_kw=limits_kw)
+    return Terms(value, limits_kw=limits_kw)
 
 
 def offers(
@@ -58,7 +57,7 @@ def _flexible_loads(site: Site, state: State, nodes: Lattice, terms: Terms) -> l
     for load in state.working(site.flexible_loads):
         price, mean_kw = load.cost_per_kwh(nodes.series, terms.hydrogen_per_kg), load.steady_kwh_per_day / 24
         if load.need_kw:
-            waiting = min(usable_capacity(site.stores_filled_by(load)) / (24 * load.need_kw), 1.0)
+            waiting = waiting_share(site, load)
             spare_kw, met_kw = _from_surplus(nodes, surplus_kw, load.rated_kw, waiting * mean_kw)
             found.append(Offer(load.need_cost_per_kwh, spare_kw + mean_kw - met_kw, takes=True))
             surplus_kw = surplus_kw - spare_kw

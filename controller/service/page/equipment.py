@@ -3,7 +3,7 @@
 from controller.service.page import messages
 from controller.service.page.ledger import View, rounded
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import LOAD
 from plant.files import Json
 from plant.site import Site

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 
 from controller.service.page.ledger import StepRows, View, rounded_down
-from plant.assets.base.committable import Machine
-from plant.config.point_limits import fuel_tanks_litres
+from plant.assets.base.machine import Machine
 from plant.config.points import FUEL_LEVEL
 from plant.files import Json
 from plant.site import Site
 from plant.timeline import HOUR_S
+from plant.wiring.point_limits import fuel_tanks_litres
 
 MAX_HOURS = 30 * 24  # a plan of two days says nothing of the weather further off
 

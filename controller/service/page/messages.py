@@ -5,7 +5,7 @@ from controller.planning.explanations import nature_of
 from controller.service.page.ledger import View, guard_actions, steps_of
 from controller.service.scada.commands import Override, held_as
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import LOAD
 from plant.files import Json
 from plant.site import Site

@@ -12,7 +12,7 @@ from controller.service.page.status import devices
 from controller.service.page.supply_left import SupplyLeft
 from controller.supervisor import DecisionSource
 from plant.conditions import LOAD
-from plant.config.gateway import Mode
+from plant.sections.gateway import Mode
 from plant.site import Site
 from plant.timeline import HOUR_S
 

@@ -4,12 +4,12 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from controller.allocation import Allocation
+from controller.allocation import run_policy
 from controller.live.estimation.estimator import TAPER_S
 from controller.priority_rule import apply_rule
 from plant.conditions import LOAD, Interval
 from plant.simulation.results import Dispatch
-from plant.simulation.simulator import simulate
+from plant.simulation.store_prices import store_prices
 from plant.site import Site
 from plant.state import PENALTIES, Outcome, State
 from plant.timeline import HOUR_S
@@ -78,9 +78,7 @@ class Comparison:
             asset.in_service = state.assets[name].in_service
         values = {**prices, LOAD: outcome.row["load_kw"], **_offered_per_kw(site, outcome)}
         interval = Interval(outcome.start, outcome.hours, values, TAPER_S / HOUR_S)
-        twin.roll_to(interval.start, site.calendar)
-        allocation = Allocation(site, twin, interval, values[LOAD])
-        ruled = simulate(site, twin, interval, apply_rule(allocation))
+        (ruled,) = run_policy(site, twin, [interval], apply_rule)
         self.rule.add(site, ruled, {name: twin.assets[name].stored - level for name, level in before.items()})
         self.hours += outcome.hours
 
@@ -88,7 +86,7 @@ class Comparison:
         real, rule = self.real, self.rule
         stored = sum(
             value * (real.gained.get(name, 0.0) - rule.gained.get(name, 0.0))
-            for name, value in _stored_values(site, prices).items()
+            for name, value in store_prices(site, prices).items()
         )
         kwh = rule.unserved_kwh - real.unserved_kwh
         return Saving(
@@ -106,16 +104,3 @@ def _offered_per_kw(site: Site, outcome: Outcome) -> dict[str, float]:
         else 0.0
         for asset in site.renewables
     }
-
-
-def _stored_values(site: Site, prices: Mapping[str, float]) -> dict[str, float]:
-    """What a store holds is worth its price, or else the cheapest supply that it would replace."""
-    cells = [cell for cell in site.hydrogen_consumers if cell.unit_count]
-    supplies = [*site.bought_supplies, *(cells if site.hydrogen_price_per_kg else ())]
-    costs = (each.cost_per_kwh(prices, site.hydrogen_price_per_kg) for each in supplies if each.unit_count)
-    per_kwh = max(min(costs, default=0.0), 0.0)
-    values = {
-        store.name: site.sale_price(store.holds) or per_kwh * store.bus_kwh_per_unit(cells)
-        for store in site.stores
-    }
-    return values | {load.name: per_kwh for load in site.needs}

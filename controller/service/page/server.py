@@ -15,8 +15,8 @@ from waitress.channel import HTTPChannel
 from waitress.server import create_server
 from waitress.task import ErrorTask, Task, WSGITask
 
-from plant.config.gateway import Listener
 from plant.errors import SkerryError
+from plant.sections.gateway import Listener
 
 log = logging.getLogger(__name__)
 MAX_CLIENTS = 64  # about ten browsers, at six connections each

@@ -8,14 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from controller.allocation import Allocation
+from controller.allocation import Allocation, run_policy
 from controller.forecasting.forecast import Forecast
 from controller.priority_rule import apply_rule
 from controller.service.page import fuel, learning
 from controller.service.page.ledger import Row, StepRows, View, steps_of
 from plant.assets.base.asset import Role
 from plant.conditions import LOAD, Conditions
-from plant.simulation.simulator import simulate
 from plant.site import Site
 from plant.state import Phase, Setpoints
 from plant.timeline import HOUR_S, Floats
@@ -191,12 +190,14 @@ def _simulated(
     """The steps until morning, from the plant as it is now."""
     state, now, steps = copy.deepcopy(view.state), view.report.time, StepRows()
     until = night_end(site, now)
-    for start, interval in conditions.intervals_from(now):
-        if start >= until:
-            break
-        state.roll_to(interval.start, site.calendar)
-        for name in fuel.dry_after(site, view, steps, interval.values[LOAD]):
+
+    def with_fuel_left(allocation: Allocation) -> Setpoints:
+        for name in fuel.dry_after(site, view, steps, allocation.wanted_kw):
             state.assets[name].in_service = False
-        setpoints = policy(Allocation(site, state, interval, interval.values[LOAD]))
-        steps.append((int(start), simulate(site, state, interval, setpoints).row))
+        return policy(allocation)
+
+    for outcome in run_policy(
+        site, state, (each for each in conditions.intervals(now) if each.start < until), with_fuel_left
+    ):
+        steps.append((site.calendar.floor(outcome.start), outcome.row))
     return steps

@@ -9,13 +9,13 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, V
 from controller.forecasting.outages import Announcement
 from drivers.faults import Fault
 from drivers.mqtt.payloads import parse_json
-from plant.assets.base.committable import Machine
-from plant.config.gateway import Mode
-from plant.config.point_limits import wired_devices, written_range
+from plant.assets.base.machine import Machine
 from plant.config.points import RUN
+from plant.sections.gateway import Mode
 from plant.site import Site
 from plant.state import State
 from plant.timeline import DAY_S, HOUR_S
+from plant.wiring.point_limits import wired_devices, written_range
 
 MAX_OVERRIDE_HOURS = 24  # so that one that is forgotten ends by itself
 MAX_NOTICE_DAYS, MAX_ANNOUNCED = 14, 50  # a fortnight's schedule of load shedding

@@ -13,8 +13,8 @@ from controller.forecasting.external import MAX_SLOTS
 from controller.service.scada.commands import COMMAND
 from controller.supervisor import DecisionSource
 from drivers.readings import Quality
-from plant.config.gateway import Mode
 from plant.files import Json
+from plant.sections.gateway import Mode
 from plant.state import Phase
 
 TEXT, NUMBER, FLAG = {"type": "string"}, {"type": "number"}, {"type": "boolean"}

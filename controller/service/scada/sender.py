@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from drivers.mqtt.client import CONNECT_S, MqttClient
 from drivers.mqtt.payloads import parse_json
-from plant.config.gateway import Gateway
 from plant.errors import SkerryError
 from plant.files import Json
+from plant.sections.gateway import Gateway
 
 ANSWER_S = 3.0  # for a broker to pass on what it holds, or an answer given at the last moment
 AS_A_COMMANDER = "give --user and --password-file for a user that may command, such as scada"

@@ -14,9 +14,9 @@ from drivers.mqtt.client import MqttClient, Will
 from drivers.mqtt.outgoing import to_json
 from drivers.mqtt.payloads import MAX_PAYLOAD_BYTES, RateLimit, parse_json
 from drivers.mqtt.sparkplug import EdgeNode, Metrics
-from plant.config.point_limits import wired_devices
 from plant.site import Site
 from plant.state import State
+from plant.wiring.point_limits import wired_devices
 
 COMMANDS_A_SECOND, COMMAND_BURST = 5, 100  # more than people send; each costs a write to disk
 FORECASTS_A_SECOND, FORECAST_BURST = 1, 20  # a real sender has one every few hours

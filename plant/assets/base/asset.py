@@ -13,9 +13,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pydantic import PrivateAttr
 
 from plant.assets.base.purchase import Purchase, Size
+from plant.blocks import Block, Flows, SpareCapacity, Term, Window
 from plant.conditions import Conditions, Interval
 from plant.config.fields import Positive, Price
-from plant.optimisation.blocks import Block, Flows, SpareCapacity, Term, Window
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Ints
 
@@ -77,33 +77,11 @@ class HydrogenLine(NamedTuple):
     compressible_kg_per_hour: float
 
 
-class Asset(Purchase):
+class OnBus(Purchase):
+    """What it can do on the bus."""
+
     role: ClassVar[Role]
     can_dump: ClassVar[bool] = False  # whether power that it cannot help giving may be thrown away
-
-    purpose: ClassVar[Purpose] = Purpose.ELECTRICITY
-    product_causes: ClassVar[tuple[str, ...]] = ()  # of its `Outcome.costs`: no cost of making electricity
-    stage_keys: ClassVar[tuple[str, ...]] = ()  # its own keys under `expansion.assets`
-
-    words: ClassVar[StateWords] = StateWords("supplying", "running", "off")
-    colour: ClassVar[str | None] = None  # in charts; from Okabe and Ito's palette, for colour blindness
-
-    read_points: ClassVar[tuple[str, ...]] = ("power_kw",)  # a gateway device must have these
-    written_points: ClassVar[tuple[str, ...]] = ()  # and at least one of these
-    optional_points: ClassVar[tuple[str, ...]] = ()
-    control_points: ClassVar[tuple[str, ...]] = ()  # the optional ones that SunSpec is given unasked
-    metered_only: ClassVar[bool] = False  # its device only measures, so it works on when that is silent
-
-    type: str
-    _unserved_cost_per_kwh: float = PrivateAttr(0.0)
-
-    def placed(self, name: str, unserved_cost_per_kwh: float) -> Self:
-        """The asset in its site, which names it and sets the scale of its penalties."""
-        asset = self.model_copy(update={"name": name})
-        asset._unserved_cost_per_kwh = unserved_cost_per_kwh
-        return asset
-
-    # Its place on the bus
 
     @property
     def dispatchable(self) -> bool:
@@ -121,7 +99,39 @@ class Asset(Purchase):
     def buys_energy(self) -> bool:
         return self.role in (Role.GRID, Role.BOUGHT_FUEL)
 
-    # Its size and price
+    @property
+    def power_range_kw(self) -> PowerRange:
+        """The nameplate range of power into the bus."""
+        return PowerRange(0.0, 0.0)
+
+    @property
+    def rated_kw(self) -> float:
+        """The nameplate power of all its units, whichever way it flows."""
+        return max(self.power_range_kw.high_kw, -self.power_range_kw.low_kw)
+
+    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
+        """The most that one unit can give for a moment. Arrays work too."""
+        return 0.0
+
+    @property
+    def hydrogen_kg_per_kwh(self) -> float:
+        """Hydrogen made (or, if negative, used) for each kWh of running."""
+        return 0.0
+
+    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
+        """What it costs to put one more kWh into the bus, or to take one less. Arrays work too."""
+        return abs(self.hydrogen_kg_per_kwh) * hydrogen_per_kg
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        """The price series that it needs, by their key in `Conditions`."""
+        return {}
+
+
+class OverLife(Purchase):
+    """How it is bought, and how it ages over a project."""
+
+    stage_keys: ClassVar[tuple[str, ...]] = ()  # its own keys under `expansion.assets`
 
     @property
     def parts(self) -> list[Purchase]:
@@ -156,37 +166,9 @@ class Asset(Purchase):
         age_years = (year - 1) % self.cost.life_years if self.cost else year - 1
         return float((1 - loss_per_year) ** age_years)
 
-    # What it can do
 
-    @property
-    def power_range_kw(self) -> PowerRange:
-        """The nameplate range of power into the bus."""
-        return PowerRange(0.0, 0.0)
-
-    @property
-    def rated_kw(self) -> float:
-        """The nameplate power of all its units, whichever way it flows."""
-        return max(self.power_range_kw.high_kw, -self.power_range_kw.low_kw)
-
-    def unit_supply_kw(self, values: Mapping[str, Any]) -> Any:
-        """The most that one unit can give for a moment. Arrays work too."""
-        return 0.0
-
-    @property
-    def hydrogen_kg_per_kwh(self) -> float:
-        """Hydrogen made (or, if negative, used) for each kWh of running."""
-        return 0.0
-
-    def cost_per_kwh(self, values: Mapping[str, Any], hydrogen_per_kg: Any) -> Any:
-        """What it costs to put one more kWh into the bus, or to take one less. Arrays work too."""
-        return abs(self.hydrogen_kg_per_kwh) * hydrogen_per_kg
-
-    @property
-    def prices(self) -> dict[str, Price]:
-        """The price series that it needs, by their key in `Conditions`."""
-        return {}
-
-    # In an optimisation
+class InModel(OnBus):
+    """Its algebra in an optimisation."""
 
     def on_off_limits(self, conditions: Conditions) -> list[str]:
         """In words, those of its limits and costs that a model without on/off decisions leaves out."""
@@ -216,7 +198,9 @@ class Asset(Purchase):
         """The fuel for this output at full load, if it burns any by the litre."""
         return None
 
-    # In the simulated plant
+
+class InSimulation(OnBus):
+    """Its step in the simulated plant."""
 
     def initial_state(self) -> AssetState:
         return AssetState()
@@ -234,7 +218,14 @@ class Asset(Purchase):
         """Run for one interval: update `state`, and add columns and costs to `outcome`."""
         state.power_kw = outcome.row[f"{self.name}_kw"] = power_kw
 
-    # In results
+
+class InResults(OnBus):
+    """How it is booked and shown."""
+
+    purpose: ClassVar[Purpose] = Purpose.ELECTRICITY
+    product_causes: ClassVar[tuple[str, ...]] = ()  # of its `Outcome.costs`: no cost of making electricity
+    words: ClassVar[StateWords] = StateWords("supplying", "running", "off")
+    colour: ClassVar[str | None] = None  # in charts; from Okabe and Ito's palette, for colour blindness
 
     @property
     def columns(self) -> list[str]:
@@ -253,6 +244,25 @@ class Asset(Purchase):
     def notes_on(self, power_kw: Floats, days: Ints, step_hours: float) -> Iterator[str]:
         """What a planner should know of a study's dispatch. `days` numbers each step's day from 0."""
         yield from ()
+
+
+class Asset(InModel, InSimulation, InResults, OverLife):
+    """All of those, in a site, with the points of its gateway device."""
+
+    read_points: ClassVar[tuple[str, ...]] = ("power_kw",)  # a gateway device must have these
+    written_points: ClassVar[tuple[str, ...]] = ()  # and at least one of these
+    optional_points: ClassVar[tuple[str, ...]] = ()
+    control_points: ClassVar[tuple[str, ...]] = ()  # the optional ones that SunSpec is given unasked
+    metered_only: ClassVar[bool] = False  # its device only measures, so it works on when that is silent
+
+    type: str
+    _unserved_cost_per_kwh: float = PrivateAttr(0.0)
+
+    def placed(self, name: str, unserved_cost_per_kwh: float) -> Self:
+        """The asset in its site, which names it and sets the scale of its penalties."""
+        asset = self.model_copy(update={"name": name})
+        asset._unserved_cost_per_kwh = unserved_cost_per_kwh
+        return asset
 
 
 class RatedAsset(Asset):

@@ -13,10 +13,10 @@ from plant.assets.base.asset import (
     StateWords,
 )
 from plant.assets.base.cost import Degradation
+from plant.blocks import Block, Flows, Term, Window
 from plant.conditions import Interval
 from plant.config.fields import Column
 from plant.config.location import Location
-from plant.optimisation.blocks import Block, Flows, Term, Window
 from plant.readers.columns import Tables
 from plant.state import AssetState, Outcome
 from plant.timeline import Floats, Timeline

@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from plant.assets.base.asset import NEGLIGIBLE_KW, HydrogenLine, Limits
-from plant.assets.base.committable import HYDROGEN_KWH_PER_KG, Machine
+from plant.assets.base.commitment import build_run
 from plant.assets.base.consumption import Auxiliaries
+from plant.assets.base.machine import HYDROGEN_KWH_PER_KG, Machine
+from plant.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 from plant.conditions import Interval
 from plant.config.fields import Fraction, KeyFault, NonNegative, Positive
-from plant.optimisation.blocks import Block, Flows, Term, Window, add_constraints, add_variables
 from plant.state import RUNNING_KW, AssetState, Outcome
 from plant.timeline import HOUR_S
 
@@ -172,7 +173,7 @@ class Stack(Machine):
 
     def build_stack(self, block: Block, window: Window, units: Term) -> tuple[list[Term], Flows]:
         """The size of its power in each step, and its flows."""
-        run, cost = self.build_run(block, window, units)
+        run, cost = build_run(self, block, window, units)
         flows = Flows(power_kw=[self.sign * kw for kw in run], cost=cost)
         flows.hydrogen_kg_per_hour = (
             self._build_curve(block, window, units, run)

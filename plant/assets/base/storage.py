@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from plant.assets.base.asset import Asset
-from plant.optimisation.blocks import Block, Levels, Term, UnitBand, Window
+from plant.blocks import Block, Levels, Term, UnitBand, Window
 from plant.state import AssetState, State
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.conditions import EXPORT_PRICE
 from plant.optimisation.commitment.modes import FORBIDDEN, Modes, switched_suppliers
 from plant.optimisation.running_reserve import FORMED, SHORT_SHARE, UNCALLED

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S, Floats, Ints

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from plant.assets.base.committable import Machine
-from plant.optimisation.blocks import Term, Window, add_constraints, add_variables
+from plant.assets.base.machine import Machine
+from plant.blocks import Term, Window, add_constraints, add_variables
 from plant.optimisation.model import PlantModel
 
 FEWEST, MOST = ".fewest_running", ".most_running"  # each follows a machine's name, as the key of a series

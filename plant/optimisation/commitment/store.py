@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import usable_capacity
 from plant.site import Site
 from plant.state import State

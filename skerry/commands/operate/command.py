@@ -64,7 +64,7 @@ def command(
     Example: skerry command site.yaml override diesel 8 --minutes 30
     """
     from controller.service.scada.sender import CommandSender
-    from plant.config.site_file import read_site
+    from plant.inputs.site_file import read_site
     from skerry.commands.operate import command_login, command_words
 
     command_words.refuse_options([str(site), *words])

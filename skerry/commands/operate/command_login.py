@@ -5,8 +5,8 @@ from pathlib import Path
 
 from drivers.credentials import read_secret
 from drivers.mqtt.client import MqttClient
-from plant.config.gateway import Gateway
 from plant.errors import InputError
+from plant.sections.gateway import Gateway
 from plant.site import Site
 
 PASSWORD_VARIABLE = "SKERRY_COMMAND_PASSWORD"

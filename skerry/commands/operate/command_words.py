@@ -8,10 +8,10 @@ from typing import get_args
 
 from controller.service.scada.commands import MAX_OVERRIDE_HOURS, cannot_override, override_range
 from controller.service.scada.sender import GatewayNow
-from plant.config.gateway import Mode
 from plant.config.points import RUN
 from plant.errors import InputError, SkerryError, suggest
 from plant.files import Json
+from plant.sections.gateway import Mode
 from plant.site import Site
 
 DEFAULT_MINUTES = 60.0

@@ -31,8 +31,8 @@ def emulate(
     stop = stop_event()
     from drivers.clock import Clock
     from drivers.emulator.emulator import Emulator
-    from plant.config.site_file import read_site
-    from plant.timeseries.inputs import read_inputs
+    from plant.inputs.site_file import read_site
+    from plant.inputs.site_series import read_inputs
 
     log_events()
     inputs, clock = read_inputs(read_site(site, changes or ()).site), Clock()
@@ -52,7 +52,7 @@ def emulate(
 def _broker_for(site: "Site") -> AbstractContextManager[None]:
     require_extra("amqtt", "demo", "--broker")
     from drivers.emulator.broker import embedded_broker
-    from plant.config.point_limits import check_wiring
+    from plant.wiring.point_limits import check_wiring
 
     mqtt = check_wiring(site).mqtt
     if mqtt is None or mqtt.host not in ("127.0.0.1", "localhost"):

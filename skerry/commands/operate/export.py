@@ -23,8 +23,8 @@ def export(
     Example: skerry export site.yaml --out history --samples
     """
     from controller.service.export import Export
-    from plant.config.site_file import read_site
     from plant.errors import InputError
+    from plant.inputs.site_file import read_site
 
     source = read_site(site, changes or ())
     parse = source.site.calendar.parse

@@ -12,7 +12,7 @@ def run(site: SiteArgument, changes: Changes = None) -> None:
     """
     stop = stop_event()
     from controller.service.service import Service
-    from plant.config.site_file import read_site
+    from plant.inputs.site_file import read_site
 
     log_events()
     sys.setswitchinterval(0.001)  # so that a busy thread cannot delay a write by much

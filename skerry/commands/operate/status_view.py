@@ -26,7 +26,7 @@ def address(where: str, changes: Sequence[str]) -> str:
         if re.fullmatch(r"[\w.-]+:\d+/?", where):
             raise InputError(f"'{where}' is not a site file; for an address, write http://{where}")
         from controller.service.page.server import address_of
-        from plant.config.site_file import read_site
+        from plant.inputs.site_file import read_site
 
         site = read_site(Path(where), changes).site
         if not (site.gateway and site.gateway.http):
@@ -56,8 +56,8 @@ def fetch(page: str) -> Json:
         raise SkerryError(f"no gateway answers at {page} ({reason}); is `skerry run` running?") from None
     except (ValueError, HTTPException, RecursionError):
         found = None
-    if not isinstance(found, dict) or not {"format", "tonight", "stale"} <= set(found):
-        raise SkerryError(f"what answers at {page} is not a Skerry gateway")
+    if not isinstance(found, dict) or not {"format", "tonight", "stale", "guard"} <= set(found):
+        raise SkerryError(f"what answers at {page} is not a Skerry gateway, or is one that needs an upgrade")
     if found["format"] != FORMAT:
         raise SkerryError(
             f"the gateway's status has format {found['format']!r}; upgrade Skerry here to read it"
@@ -72,13 +72,13 @@ def show(status: Json) -> None:
         console.print(f"NOT LIVE: what follows is {status['age_seconds']:.0f} s old.", style="bold red")
     else:
         console.print(f"{status['tonight']['headline']}. {status['tonight']['detail']}")
-        if learning := (status.get("forecast") or {}).get("summary"):  # an earlier release gives none
+        if learning := status["forecast"] and status["forecast"]["summary"]:
             console.print(learning)
     for alarm in status["alarms"]:
         console.print(f"\nALARM: {alarm['title']}", style="bold red")
         console.print(f"Since {_when(status, alarm['since'])}: {alarm['message']}.")
         console.print(f"What to do: {alarm['remedy']}")
-        if for_installer := alarm.get("for_installer"):
+        if for_installer := alarm["for_installer"]:
             console.print(f"For the installer: {for_installer}")
     for line in (f"\n{status['control']['summary']}", *_doings(status), *_guard(status)):
         console.print(line)
@@ -94,11 +94,10 @@ def _when(status: Json, time: str) -> str:
 
 
 def _doings(status: Json) -> list[str]:
-    """Here and below, a gateway of an earlier release lacks some keys."""
-    sets = status.get("sets", [])
+    sets = status["sets"]
     said = [(f"{each['name']}: {each['state']}{_count(each)}", each["why"]) for each in sets]
     covered = {each[key] for each in sets for key in ("name", "asset")}
-    said += [(a["what"], a["why"]) for a in status["control"]["actions"] if a.get("about") not in covered]
+    said += [(a["what"], a["why"]) for a in status["control"]["actions"] if a["about"] not in covered]
     return [f"- {what}" + (f" ({why})" if why else "") for what, why in said]
 
 
@@ -111,21 +110,21 @@ def _guard(status: Json) -> list[str]:
     lines = [
         f"{_when(status, each['since'])}  {each['what']}: {each['why']}. "
         f"Rule {each['rule']}: {each['rule_says']}."
-        for each in status.get("guard", [])[:GUARD_SHOWN]
+        for each in status["guard"][:GUARD_SHOWN]
     ]
     return ["\nWhat the guard did:", *lines] if lines else []
 
 
 def _in_hand(status: Json) -> list[str]:
-    down = (grid for grid in status.get("grids", []) if grid["up"] is False)
+    down = (grid for grid in status["grids"] if grid["up"] is False)
     lines = [f"{grid['name']} has been down since {_when(status, grid['down_since'])}." for grid in down]
-    if reserve := status.get("reserve"):
+    if reserve := status["reserve"]:
         lines.append(
             f"The reserve in hand is {reserve['in_hand_kw']:.1f} kW, which is "
             f"{'enough' if reserve['enough'] else 'TOO LITTLE'}: "
             f"a sudden change could take {reserve['needed_kw']:.1f} kW."
         )
-    for fuel in status.get("fuel", []):
+    for fuel in status["fuel"]:
         stock = "no reading" if fuel["litres"] is None else f"{fuel['litres']:,.0f} litres"
         if (hours := fuel["hours_left"]) is not None:
             stock += f", enough for {_lasting(hours)} at the planned use"
@@ -141,7 +140,7 @@ def _lasting(hours: float) -> str:
 
 
 def _devices(status: Json) -> list[tuple[str, ...]]:
-    flows = {flow["name"]: flow for flow in (*status["flows"], *status.get("sets", []))}
+    flows = {flow["name"]: flow for flow in (*status["flows"], *status["sets"])}
     flows |= {"load": {"power_kw": status["load_kw"]}}
     levels = {store["name"]: store["fraction"] for store in status["stores"]}
     rows: list[tuple[str, ...]] = []
@@ -155,14 +154,14 @@ def _devices(status: Json) -> list[tuple[str, ...]]:
 
 
 def _reasons_but_for_prices(step: Json) -> list[str]:
-    """Prices move in most steps, and would bury the rest. An earlier release gives no `changes`."""
-    of_price = {index for index, change in enumerate(step.get("changes", ())) if change["event"] == "price"}
+    """Prices move in most steps, and would bury the rest."""
+    of_price = {index for index, change in enumerate(step["changes"]) if change["event"] == "price"}
     return [reason for index, reason in enumerate(step["reasons"]) if index not in of_price]
 
 
 def _outlook(status: Json) -> list[str]:
     lines, currency = [], status["site"]["currency"]
-    if most_kw := status["supply"].get("too_weak_kw"):
+    if most_kw := status["supply"]["too_weak_kw"]:
         lines.append(f"The stores give at most {most_kw:,.0f} kW, which is less than demand.")
     elif (hours := status["supply"]["hours_left"]) is not None:
         lines.append(f"The stores alone would last {_lasting(hours)}.")

@@ -7,7 +7,7 @@ from skerry import terminal
 from skerry.commands.options import AsJson, Changes, SiteArgument
 
 if TYPE_CHECKING:
-    from plant.timeseries.inputs import Inputs
+    from plant.inputs.site_series import Inputs
 
 Live = Annotated[
     bool, typer.Option("--live", help="Read every device's points instead of the series, and write nothing.")
@@ -19,9 +19,9 @@ def check(site: SiteArgument, changes: Changes = None, live: Live = False, as_js
 
     Example: skerry check site.yaml --live
     """
-    from plant.config.point_limits import check_wiring
-    from plant.config.site_file import read_site
-    from plant.config.wiring_warnings import wiring_warnings
+    from plant.inputs.site_file import read_site
+    from plant.wiring.point_limits import check_wiring
+    from plant.wiring.warnings import wiring_warnings
     from sizing.fleet_options import chosen_purchases, require_economics
     from skerry.commands.prepare.check_readiness import ready_for
     from skerry.commands.prepare.check_series import read_checked

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from controller.service.commissioning import UNTESTED, Finding, PlannedWrite, check_points
 from plant.errors import SkerryError
+from plant.inputs.stand_ins import find_stand_ins
 from plant.site import Site
-from plant.timeseries.stand_ins import find_stand_ins
 from skerry import terminal
 
 WAIT_S = 30  # for a device that reports over MQTT at its own pace

@@ -1,7 +1,7 @@
 """Which commands a valid site file is ready for."""
 
 from plant.errors import SkerryError
-from plant.timeseries.inputs import Inputs
+from plant.inputs.site_series import Inputs
 
 
 def ready_for(inputs: Inputs, to_choose: bool, has_series: bool) -> list[str]:

@@ -1,9 +1,9 @@
 """The series that `skerry check` reads. On a gateway, the studies' data or pvlib may be absent."""
 
 from plant.errors import SkerryError
+from plant.inputs.site_series import Inputs, read_inputs
+from plant.inputs.stand_ins import find_stand_ins
 from plant.site import Site
-from plant.timeseries.inputs import Inputs, read_inputs
-from plant.timeseries.stand_ins import find_stand_ins
 
 
 def read_checked(site: Site, runnable: bool) -> tuple[Inputs, str | None]:

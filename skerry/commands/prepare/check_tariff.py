@@ -8,8 +8,8 @@ from controller.replay import Replay
 from plant.conditions import LOAD
 from plant.config.fields import UnitRange
 from plant.errors import NoAnswerError
+from plant.inputs.site_series import Inputs
 from plant.timeline import DAY_S, Timeline
-from plant.timeseries.inputs import Inputs
 from skerry.tables.common import price
 
 SAMPLE_DAYS = 24  # two a month, and a second or two of planning

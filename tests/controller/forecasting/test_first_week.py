@@ -9,7 +9,7 @@ from benchmarks import first_week
 from controller.forecasting.forecast import forecast
 from controller.forecasting.known_inputs import KnownInputs
 from controller.service.persistence import restore_history
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from plant.timeseries.series import Series
 from tests.support import CASES, inputs_of, needs_shared, sunshine, write_site
 

@@ -16,8 +16,8 @@ import skerry
 from controller.service.export import Export
 from controller.service.persistence import read_stand_ins
 from drivers.storage.local_store import LocalStore
-from plant.config.site_file import read_site
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
 from plant.readers.columns import Tables
 from skerry.commands.prepare.check_series import read_checked
 from tests.support import BATTERY, DIESEL, ROOT, column, inputs_of, sunshine, village_load, write_site
@@ -55,8 +55,8 @@ def test_weather_and_wind_speed_stand_in_without_pandas_or_pvlib(tmp_path):
     script = f"""
 import sys, pathlib
 sys.modules.update(dict.fromkeys(["pandas", "pvlib", "matplotlib"]))
-from plant.config.site_file import read_site
-from plant.timeseries.stand_ins import find_stand_ins
+from plant.inputs.site_file import read_site
+from plant.inputs.stand_ins import find_stand_ins
 from skerry.commands.prepare.check_series import read_checked
 site = read_site(pathlib.Path({str(file)!r})).site
 assert set(find_stand_ins(site).series) == {{"load", "pv", "wind"}}

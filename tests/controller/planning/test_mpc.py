@@ -16,8 +16,8 @@ from controller.planning.mpc import make_plan
 from controller.planning.scenario_model import ScenarioModel, Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
 from controller.replay import Replay
+from plant.blocks import Window, add_constraints
 from plant.errors import NoAnswerError
-from plant.optimisation.blocks import Window, add_constraints
 from plant.optimisation.branch_and_bound import branch_and_bound
 from plant.optimisation.model import PlantModel
 from plant.optimisation.template import Problem, Recording

@@ -11,8 +11,8 @@ from drivers.devices import Devices
 from drivers.modbus.client import ModbusConnection, SilentError
 from drivers.readings import values_of
 from plant.config.links import ModbusLink
-from plant.config.site_file import read_site
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
 from tests.drivers.modbus.fakes import Bus, Unit
 from tests.support import BATTERY, DIESEL, write_site
 

@@ -10,7 +10,7 @@ from drivers.clock import SteppedClock
 from drivers.devices import Devices
 from drivers.modbus.probe import identify, parse_address
 from drivers.readings import values_of
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from tests.drivers.modbus.fakes import Bus, Unit
 from tests.drivers.modbus.test_sunspec import dump, image
 from tests.drivers.wire import Wire

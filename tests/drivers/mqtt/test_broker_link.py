@@ -19,7 +19,7 @@ from drivers.mqtt import client as client_module
 from drivers.mqtt.client import MqttClient
 from drivers.mqtt.sparkplug import EdgeNode
 from plant.config.links import Broker
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from tests.drivers.wire import Wire
 from tests.servers import Mosquitto, Observer
 from tests.support import DIESEL, wait_for, write_site

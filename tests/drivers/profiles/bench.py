@@ -9,8 +9,8 @@ from drivers.devices import Devices
 from drivers.mqtt.client import MqttClient
 from drivers.mqtt.payloads import RateLimit
 from drivers.readings import values_of
-from plant.config.point_limits import check_wiring, safe_values
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
+from plant.wiring.point_limits import check_wiring, safe_values
 from tests.drivers.equipment.modbus import U16, ModbusFake
 from tests.drivers.equipment.mqtt import MqttFake
 from tests.support import ADLC, BATTERY, DIESEL, ELECTROLYSER, FUEL_CELL, PV, TANK, wait_for, write_site

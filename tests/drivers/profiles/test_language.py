@@ -10,12 +10,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from drivers.endpoints import endpoints
-from plant.config.point_limits import check_wiring
 from plant.config.profiles.formula import NoValueError, parse
 from plant.config.profiles.profile import Profile, bundled_profiles
-from plant.config.site_file import read_site
 from plant.config.yaml_file import parse_file
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
+from plant.wiring.point_limits import check_wiring
 from tests.drivers.profiles.bench import ASSETS, Registers, at
 from tests.support import ROOT, write_site
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from plant.config.site_file import read_site
-from plant.config.wiring_warnings import wiring_warnings
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
+from plant.wiring.warnings import wiring_warnings
 from tests.drivers.profiles.bench import ASSETS
 from tests.drivers.profiles.test_language import profile_file, wire
 from tests.support import write_site

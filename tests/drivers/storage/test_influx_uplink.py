@@ -11,7 +11,7 @@ import pytest
 
 from drivers.storage import influx, sqlite_file
 from drivers.storage.influx import InfluxFeed
-from plant.config.gateway import InfluxDB
+from plant.sections.gateway import InfluxDB
 from tests.drivers.storage.test_local_store import START_MS, arrived, codes, feeding, fill, flush, open_store
 from tests.drivers.wire import Wire
 from tests.support import wait_for

@@ -19,8 +19,8 @@ from drivers.storage import sqlite_file
 from drivers.storage.influx import InfluxFeed
 from drivers.storage.local_store import LocalStore
 from drivers.storage.state_folder import Spare
-from plant.config.gateway import Gateway, InfluxDB
 from plant.errors import InputError
+from plant.sections.gateway import Gateway, InfluxDB
 from tests.controller.service.rig import NOON, island
 from tests.servers import NO_PROXY, stored
 from tests.support import BATTERY, ISLAND, skerry, wait_for

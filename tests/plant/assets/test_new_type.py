@@ -10,11 +10,12 @@ from playwright.sync_api import expect
 import skerry
 from drivers.background import free_port
 from plant.assets.base.asset import Purpose, Role, StateWords
-from plant.assets.base.committable import Machine
+from plant.assets.base.commitment import build_run
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import Band, Storage
 from plant.assets.registry import ASSET_TYPES
+from plant.blocks import Flows, add_constraints, add_variables
 from plant.config.fields import Fraction, Positive
-from plant.optimisation.blocks import Flows, add_constraints, add_variables
 from skerry.schema_docs import site_schema
 from tests.controller.service.rig import NOON, island, kw, registers
 from tests.servers import NO_PROXY
@@ -61,7 +62,7 @@ class IcePlant(Machine, Storage):
         return self.price_per_kwh
 
     def build(self, block, window, units):
-        run, starts_cost = self.build_run(block, window, units)
+        run, starts_cost = build_run(self, block, window, units)
         usable, gains, band_cost = self.build_levels(block, window, units)
         taken = add_variables(block, "taken", [self.kwh_per_day / 24] * len(run))
         balances = ((run[t] - taken[t]) * hours == gains[t] for t, hours in enumerate(window.timeline.hours))

@@ -1,8 +1,8 @@
 import pytest
 
-from plant.config.point_limits import check_wiring
-from plant.config.site_file import read_site
 from plant.errors import InputError
+from plant.inputs.site_file import read_site
+from plant.wiring.point_limits import check_wiring
 from tests.servers import island_gateway
 from tests.support import ADLC, ISLAND, RTP, write_site
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from plant.config.fields import Column
+from plant.inputs.site_series import LOAD_RANGE
 from plant.readers.columns import Tables
+from plant.readers.weather import Weather
 from plant.timeline import Calendar
-from plant.timeseries.inputs import LOAD_RANGE
-from plant.timeseries.weather import Weather
 
 
 class Reader:

@@ -6,7 +6,7 @@ import json
 import pytest
 from pytest import approx
 
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from sizing.expansion.demand import DemandProjection
 from sizing.expansion.problem import ExpansionProblem
 from sizing.expansion.purchases import items_of

@@ -16,8 +16,8 @@ from drivers.clock import SteppedClock
 from drivers.emulator.broker import embedded_broker
 from drivers.emulator.emulator import Emulator
 from drivers.storage.local_store import LocalStore
-from plant.config.site_file import read_site
-from plant.timeseries.stand_ins import STAND_INS_FILE, find_stand_ins, stand_ins_text
+from plant.inputs.site_file import read_site
+from plant.inputs.stand_ins import STAND_INS_FILE, find_stand_ins, stand_ins_text
 from skerry import examples
 from tests.in_process import run_skerry
 from tests.support import PV, inputs_of, wait_for, write_site

@@ -5,7 +5,7 @@ from controller.live.estimation.estimator import TAPER_S
 from controller.priority_rule import apply_rule
 from controller.service.page.saving import Comparison
 from plant.conditions import Interval
-from plant.config.site_file import read_site
+from plant.inputs.site_file import read_site
 from plant.simulation.simulator import simulate
 from plant.state import Setpoints
 from tests.controller.service.rig import NOON

@@ -10,8 +10,8 @@ import pytest
 from controller.service.page import server
 from controller.service.page.server import MAX_CLIENTS, HttpReply, WebServer, address_of
 from drivers.background import free_port
-from plant.config.gateway import Listener
 from plant.errors import SkerryError
+from plant.sections.gateway import Listener
 from tests.support import wait_for
 
 LARGE = HttpReply(b"x" * 2**24)

@@ -191,6 +191,3 @@ def test_a_plans_changes_are_data_and_the_terminal_leaves_out_those_of_prices(se
     assert changing["reasons"][0] == f"fuel_cell starts: {first['why']}"
     step = {"reasons": ["dearer", "it starts"], "changes": [{"event": "price"}, {"event": "start"}]}
     assert status_view._reasons_but_for_prices(step) == ["it starts"]
-    assert status_view._reasons_but_for_prices({"reasons": ["it starts"]}) == [
-        "it starts"
-    ]  # an earlier release

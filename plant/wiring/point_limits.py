@@ -7,7 +7,6 @@ from itertools import product
 from plant.assets.base.asset import Asset
 from plant.conditions import LOAD
 from plant.config.devices import Device, Linkable, Member
-from plant.config.gateway import Gateway
 from plant.config.points import (
     COMMON_POINTS,
     FLAG_POINTS,
@@ -23,6 +22,7 @@ from plant.config.profiles.profile import Profile, profile_path
 from plant.config.yaml_errors import Included, Origin, blame
 from plant.config.yaml_file import parse_file
 from plant.errors import InputError
+from plant.sections.gateway import Gateway
 from plant.site import Site
 
 READING_MARGIN = 1.5  # a meter may show an overload, but not by more than this

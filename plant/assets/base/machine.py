@@ -1,9 +1,8 @@
-"""Unit commitment: the starts, minimum loads, minimum times and ramps of whatever starts and stops."""
+"""A machine: its starts, minimum load, minimum times and ramps, and how the simulated plant keeps them."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
@@ -16,17 +15,15 @@ from plant.assets.base.asset import (
     RatedAsset,
 )
 from plant.assets.base.consumption import Auxiliaries, FuelCurve
-from plant.conditions import Conditions, Interval
-from plant.config.fields import Fraction, NonNegative, Number, Positive
-from plant.optimisation.blocks import (
+from plant.blocks import (
     Block,
     Flows,
     SpareCapacity,
     Term,
     Window,
-    add_constraints,
-    add_variables,
 )
+from plant.conditions import Conditions, Interval
+from plant.config.fields import Fraction, NonNegative, Number, Positive
 from plant.state import RUNNING_KW, AssetState, Outcome
 from plant.timeline import HOUR_S, YEAR_HOURS
 
@@ -36,19 +33,7 @@ StartSeconds = Annotated[Number, Field(ge=0, le=2 * HOUR_S)]
 
 
 class Machine(RatedAsset):
-    """Unit commitment, with the turn-on inequalities of Rajan and Takriti (2005) for the minimum times.
-
-    min_stable_kw × on[t] ≤ run[t] ≤ rated_kw × on[t]
-    start[t] ≥ on[t] − on[t−1]
-    Σ start over the last min_up_hours ≤ on[t]
-    Σ start over the last min_down_hours ≤ 1 − on[just before them]
-    |run[t] − run[t−1]| ≤ ramp × hours[t], widened to min_stable_kw for a start or a stop
-
-    | Symbol   | Unit | Is                                                   |
-    | run[t]   | kW   | The size of its power, whichever way that flows      |
-    | on[t]    |      | 1 while it runs                                      |
-    | start[t] |      | 1 in a step in which it starts, at `start_cost` each |
-    """
+    """Whatever starts and stops. `commitment.py` puts its limits into a model."""
 
     use_keys = ("life_hours", "om_per_hour")
     counts_sets: ClassVar[bool] = False  # whether each unit starts, idles and is paid for by itself
@@ -195,88 +180,6 @@ class Machine(RatedAsset):
         if not self.is_held(state, time) and now_kw <= max(reach_kw, self.min_stable_kw) + NEGLIGIBLE_KW:
             return 0.0
         return max(now_kw - reach_kw, self.min_stable_kw)
-
-    def build_run(self, block: Block, window: Window, units: Term) -> tuple[list[Term], Term]:
-        """Add the machine's limits. Return the size of its power in each step, and the cost of starts."""
-        run = window.sized(block, "run", units, self.unit_kw)
-        cost, on = 0.0, None
-        if self.needs_commitment and window.integer_steps is not None:
-            on = window.commitment(block, "on")
-            add_constraints(block, "min_load", (run[t] >= self.min_stable_kw * on[t] for t in window.steps))
-            add_constraints(block, "rating", (run[t] <= self.rated_kw * on[t] for t in window.steps))
-            cost += self._build_starts(block, window, on)
-        if self.ramp_kw_per_minute:
-            self._build_ramps(block, window, units, run, on)
-        return run, cost + self._build_carry_over(block, window, run)
-
-    def _build_starts(self, block: Block, window: Window, on: list[Term]) -> Term:
-        steps = window.steps
-        start = add_variables(block, "start", [1] * len(steps))
-        was_on = [self._was_on(window), *on]
-        add_constraints(block, "starts", (start[t] >= on[t] - was_on[t] for t in steps))
-
-        def since(hours: float, now: Window) -> tuple[int, ...]:
-            """For each step, the first that began less than so many hours before it."""
-            times = now.timeline.starts
-            return tuple(bisect_right(times, time - hours * HOUR_S + 1e-3) for time in times)
-
-        if self.min_up_hours:
-            firsts = window.fact(partial(since, self.min_up_hours))
-            up = (sum(start[first : t + 1]) <= on[t] for t, first in enumerate(firsts))
-            add_constraints(block, "min_up", up)
-        if self.min_down_hours:
-            firsts = tuple(map(min, window.fact(partial(since, self.min_down_hours)), steps))
-            down = (sum(start[first : t + 1]) + was_on[first] <= 1 for t, first in enumerate(firsts))
-            add_constraints(block, "min_down", down)
-            for variable, allowed in zip(on, window.each_given(self._may_run), strict=True):
-                variable.setub(allowed)
-        return 0.0 if self.counts_sets else self.start_cost * sum(start)  # each set pays for its own
-
-    def _was_on(self, window: Window) -> Term:
-        return window.given(lambda now: int(now.state_of(self.name).running))
-
-    def _may_run(self, window: Window) -> list[int]:
-        state = window.state_of(self.name)
-        return [int(state.running or not self.is_held(state, time)) for time in window.timeline.starts]
-
-    def _build_ramps(
-        self, block: Block, window: Window, units: Term, run: list[Term], on: list[Term] | None
-    ) -> None:
-        if window.cyclic:
-            run_before = [window.before(block, "run", run[-1], wraps=False), *run]
-        else:
-            run_before = [window.given(lambda now: abs(now.state_of(self.name).power_kw)), *run]
-        was_on = [self._was_on(window), *(on or [])]
-        relations = {}
-        for t, hours in enumerate(window.fixed_hours):
-            unit_reach_kw = (self.ramp_kw_per_minute or 0) * hours * 60
-            if unit_reach_kw >= self.unit_kw:
-                continue
-            fewest = units if isinstance(units, int) else 1
-            jump_kw = max(self.min_stable_kw - unit_reach_kw * fewest, 0.0)
-            starting, stopping = (1 - was_on[t], 1 - on[t]) if on else (1, 1)
-            relations[t, "up"] = run[t] - run_before[t] <= unit_reach_kw * units + jump_kw * starting
-            if t or window.cyclic:  # the first step's fall is soft: see _build_carry_over
-                relations[t, "down"] = run_before[t] - run[t] <= unit_reach_kw * units + jump_kw * stopping
-        add_constraints(block, "ramp", relations)
-
-    def _carried_over_kw(self, window: Window) -> list[float]:
-        """For as many steps as it must go on because it is already running, its least power."""
-        state, times = window.state_of(self.name), window.timeline.starts
-        if not (first_kw := self.lowest_run_kw(state, times[0], window.timeline.hours[0])):
-            return []
-        return [first_kw, *(self.min_stable_kw for time in times[1:] if self.is_held(state, time))]
-
-    def _build_carry_over(self, block: Block, window: Window, run: list[Term]) -> Term:
-        """Soft, since its power or its fuel may be gone."""
-        if not window.fact(lambda now: len(self._carried_over_kw(now))):
-            return 0.0
-        floors_kw = window.each_given(self._carried_over_kw)
-        broken = add_variables(block, "broken", floors_kw)
-        add_constraints(block, "carry_over", (run[t] + broken[t] >= kw for t, kw in enumerate(floors_kw)))
-        # A flexible load stops before the village is shed; a supplier stops only when it has to.
-        price = window.unserved_cost_per_kwh * (0.95 if self.draws_only else 2)
-        return window.energy(broken, price, range(len(broken)))
 
     def build_reserve(self, block: Block, window: Window, units: Term, flows: Flows) -> SpareCapacity:
         """A supplier gives all of its rating, whether or not it is running."""

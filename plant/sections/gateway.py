@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, model_validator
 
 from plant.assets.base.asset import Asset
-from plant.assets.base.committable import Machine
+from plant.assets.base.machine import Machine
 from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
 from plant.config.devices import Device, GroupRelay, Linkable

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 
 from plant.conditions import LOAD
 from plant.config.devices import Linkable
-from plant.config.point_limits import wired_devices
 from plant.config.points import FAULT, HEARTBEAT, RUN
 from plant.config.profiles.template import unfilled_topics
 from plant.site import Site
+from plant.wiring.point_limits import wired_devices
 
 MAX_POLL_S = 5.0  # an inverter stands an overload for about ten seconds, and answering takes two polls
 Exposure = Literal["restart", "dead bus", "outage", "derating", "surplus", "step", "other"]

@@ -9,9 +9,9 @@ from plant.conditions import AVAILABLE, LOAD
 from plant.config.fields import Column
 from plant.errors import SkerryError
 from plant.files import csv_text
+from plant.inputs.site_series import LOAD_RANGE, Inputs, read_outages
 from plant.readers.columns import LOAD_KEY, Tables
 from plant.site import Site
-from plant.timeseries.inputs import LOAD_RANGE, Inputs, read_outages
 from plant.timeseries.series import Series
 
 STAND_INS_FILE = "stand-ins.csv"  # beside the site file

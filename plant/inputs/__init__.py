@@ -1,0 +1,1 @@
+"""Reading a site: its file, and the series that it names."""

@@ -1,0 +1,1 @@
+"""The sections of the site file that refer to its assets."""

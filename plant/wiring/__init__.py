@@ -1,0 +1,1 @@
+"""A site as its gateway is wired to it."""
