@@ -50,7 +50,7 @@ def live_replay(
     live = {
         "poll_seconds": run.poll_s,
         "dark_seconds": round(run.plant.bus.dark_s),
-        "polls": run.polls,
+        "polls": run.poll_count,
         "plans": run.plans,
         "guard_hours": {str(rule): round(s / HOUR_S, 2) for rule, s in sorted(seconds_by_rule.items())},
     }

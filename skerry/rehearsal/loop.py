@@ -47,7 +47,7 @@ class Rehearsal:
         self.mode: Mode = "auto"
         self.announced: list[Announcement] = []
         self.observers: list[Callable[[], None]] = []  # called after each poll
-        self.polls = self.plans = self.failed_plans = 0
+        self.poll_count = self.plans = self.failed_plans = 0
         self._ratings_kw = {name: each.rated_kw for name, each in site.device_assets.items()}
         self._models = KeptModels()
         self._planned_step: int | None = None
@@ -98,7 +98,7 @@ class Rehearsal:
             if self.plant.time >= self.next_poll - 1e-6:
                 self._poll()
                 self._gap_s = self._next_gap_s()
-                self.next_poll, self.polls = self.next_poll + self._gap_s, self.polls + 1
+                self.next_poll, self.poll_count = self.next_poll + self._gap_s, self.poll_count + 1
                 for observer in self.observers:
                     observer()
 
