@@ -227,6 +227,10 @@ class Site(Versioned, Equipment):
             return load.need_cost_per_kwh
         return self.load.unserved_cost_per_kwh * store.bus_kwh_per_unit(self.powered)
 
+    def renewable_kw(self, state: State, values: Mapping[str, Any]) -> Any:
+        """What the weather offers the PV and wind that are in service. Arrays work too."""
+        return sum(each.rated_kw * values[each.name] for each in state.working(self.renewables))
+
     def initial_state(self) -> State:
         return State({name: asset.initial_state() for name, asset in self.assets.items()})
 

@@ -41,7 +41,4 @@ def analogue_days(site: Site, state: State, history: History, forecast: Forecast
         if len(rows) < MIN_DAYS:
             rows = np.vstack((rows, *(np.resize(each.series[key], day) for _, each in forecast.scenarios)))
         series[key] = rows.reshape(-1, day // 24).mean(axis=1)
-    working = state.working(site.renewables)
-    return AnalogueDays(
-        series, sum((a.rated_kw * series[a.name] for a in working), np.zeros(len(series[LOAD])))
-    )
+    return AnalogueDays(series, np.zeros(len(series[LOAD])) + site.renewable_kw(state, series))

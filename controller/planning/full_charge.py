@@ -25,9 +25,7 @@ def full_charges(site: Site, state: State, expected: Conditions) -> dict[str, Fl
         if state.working([battery]) and due_hours <= ends_hours[-1]:
             last_hours = due_hours if due_hours >= ends_hours[0] else EARLY_HOURS
             steps = np.flatnonzero((ends_hours <= last_hours) & (ends_hours >= last_hours - EARLY_HOURS))
-            offered_kw = sum(
-                each.rated_kw * expected.series[each.name] for each in state.working(site.renewables)
-            )
+            offered_kw = site.renewable_kw(state, expected.series)
             surplus_kwh = np.cumsum((offered_kw - expected.series[LOAD]) * timeline.hours)
             # With no surplus to wait for, as late as it may be, or at once if it is overdue.
             sunny = np.diff(surplus_kwh, prepend=0)[steps] > 0

@@ -155,7 +155,7 @@ def _plan_steps(site: Site, situation: Situation, answer: PlanAnswer, whole: Sit
         each.tolist()
         for each in (
             series[LOAD],
-            sum((each.rated_kw * series[each.name] for each in state.working(site.renewables)), none),
+            none + site.renewable_kw(state, series),
             sum((np.array(trajectory.usable[each.name]) for each in site.batteries), none + buffer_kwh),
             series[FORMED] == 0,
             series[ROOM] < 0,

@@ -41,6 +41,7 @@ class GuardRule:
     """By default it has nothing to say. A reason is in an operator's words, and "" means no objection."""
 
     number: int
+    says: str  # on the operator's page
 
     def forbids(self, now: Snapshot, supplier: Unit) -> str:
         """Why it may not run. It is then stopped at once and not started, whatever that does to supply."""
@@ -72,6 +73,7 @@ class GridIsFormed(GuardRule):
     """Something always forms the grid."""
 
     number = 1
+    says = "Something must always keep the power on"
 
     def lacks(self, now: Snapshot, duty: Duty) -> Lack | None:
         buffers = now.buffers
@@ -88,6 +90,7 @@ class ReserveIsHeld(GuardRule):
     """What is on line can take a cloud or a load step, with the energy to last until another has started."""
 
     number = 2
+    says = "Keep enough in reserve"
 
     def lacks(self, now: Snapshot, duty: Duty) -> Lack | None:
         gap_kw, charged = _gap_kw(now, duty), [each for each in now.buffers.batteries if each.sure_kwh > 0]
@@ -110,6 +113,7 @@ class MakeBeforeBreak(GuardRule):
     """A supplier stops only when what replaces it is carrying load. The unloading is in `commitment.py`."""
 
     number = 3
+    says = "Stop a machine only when something else has taken over"
 
     def keeps(self, now: Snapshot, supplier: Unit, request: Requested) -> str:
         return (
@@ -121,6 +125,7 @@ class DoubtRemovesNothing(GuardRule):
     """Doubt never removes supply. If it lasts, the batteries are not counted, so rule 1 or 2 starts a set."""
 
     number = 4
+    says = "When in doubt, keep supply running"
 
     def keeps(self, now: Snapshot, supplier: Unit, request: Requested) -> str:
         return request.pause or ("its meter is silent or in doubt" if supplier.meter.unseen_s else "")
@@ -130,6 +135,7 @@ class DeadBusIsRestored(GuardRule):
     """A dead bus is answered by a start, with demand brought back in steps."""
 
     number = 5
+    says = "Bring the power back after a blackout"
 
     def calls(self, now: Snapshot, supplier: Unit, suppliers: Sequence[Unit]) -> str:
         """Every supplier is called. One too small to carry the village is timed to come with the rest."""
@@ -155,6 +161,7 @@ class LimitsNeverGiveWay(GuardRule):
     """Minimum rests, quiet hours and cost give way to supply. Limits, faults and orders never do."""
 
     number = 6
+    says = "Supply comes before a machine's rest or quiet hours"
 
     def forbids(self, now: Snapshot, supplier: Unit) -> str:
         if supplier.meter.unseen_s and supplier.permit.held_kw is None:

@@ -81,7 +81,7 @@ def lattice(
 
 
 def _net_kw(site: Site, state: State, series: Mapping[str, Floats]) -> Floats:
-    return series[LOAD] - sum(each.rated_kw * series[each.name] for each in state.working(site.renewables))
+    return np.asarray(series[LOAD] - site.renewable_kw(state, series))
 
 
 def _weather(timeline: Timeline, paths: dict[str, Floats], net_kw: Floats) -> Lattice:

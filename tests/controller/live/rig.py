@@ -1,7 +1,10 @@
 """The live controller against the second-by-second plant, with no sockets."""
 
+from unittest.mock import patch
+
 import numpy as np
 
+from controller.live.guard.guard import guard
 from plant.conditions import LOAD
 from plant.simulation.results import Dispatch, StepMeans
 from plant.testbed.trouble import Trouble
@@ -134,3 +137,10 @@ def rehearse(
     for name, power_kw in (running or {}).items():
         rig.plant.begin_running(name, power_kw)
     return rig
+
+
+def guard_inputs(rig, seconds=10):
+    """Run on, and return what the guard was last given: the snapshot, the units and the request."""
+    with patch("controller.live.cycle.guard", wraps=guard) as watched:
+        rig.run(seconds)
+    return watched.call_args.args
