@@ -53,7 +53,9 @@ def test_money_is_apart_from_penalties_and_the_stores_are_credited(tmp_path):
 )
 def test_a_store_is_priced_at_the_cheapest_supply_or_its_sale_price(tmp_path, assets, prices):
     inputs = inputs_of(write_site(tmp_path, assets | {"battery": STORE}))
-    assert store_prices(inputs.site, inputs.conditions(inputs.load_timeline())) == pytest.approx(prices)
+    assert store_prices(inputs.site, inputs.conditions(inputs.load_timeline()).series) == pytest.approx(
+        prices
+    )
 
 
 def test_the_verdict_does_not_pass_a_penalty_off_as_a_saving(tmp_path, capsys):
