@@ -8,7 +8,7 @@ from plant.sections.economics import Economics
 from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.state import PENALTIES
-from sizing.annual_totals import AnnualTotals, annual_totals
+from sizing.annual_totals import AnnualTotals
 from sizing.benders.running_reserve import lack_kw, lack_price
 from sizing.economics import Payment, levelised, present_value, yearly
 from sizing.fleet_options import owning_all, require_economics
@@ -45,7 +45,7 @@ class FleetRun:
     def by_period(self) -> list[AnnualTotals]:
         scales = (year_scale(sum(period.timeline.hours)) for period in self.life.periods)
         return [
-            annual_totals(dispatch, scale) for dispatch, scale in zip(self.dispatches, scales, strict=True)
+            AnnualTotals(dispatch, scale) for dispatch, scale in zip(self.dispatches, scales, strict=True)
         ]
 
     @cached_property
@@ -53,11 +53,15 @@ class FleetRun:
         """For each modelled year, the mean over the weather years."""
         if len(self.life.periods) == len(self.life.years):
             return self.by_period
-        return [annual_totals(self.in_year(year), self.life.scale) for year in self.life.years]
+        return [AnnualTotals(self.in_year(year), self.life.scale) for year in self.life.years]
 
     @property
     def first_year(self) -> AnnualTotals:
         return self.by_year[self.life.years.index(1)]
+
+    @property
+    def worst_unserved_fraction(self) -> float:
+        return max(figures.unserved_fraction for figures in self.by_period)
 
     def each_year(self, figure: Callable[[AnnualTotals], float]) -> list[float]:
         """For every year of the project."""

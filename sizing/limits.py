@@ -13,30 +13,31 @@ from sizing.annual_totals import AnnualTotals
 from sizing.whole_year import year_scale
 
 JUST_UNDER = 1 - 1e-7  # so that the solver's rounding stays within a limit
-KWH_PER_KG = 50.0  # puts hydrogen on the scale of the other rows
 TOLERANCE = 1e-6  # of a limit's size: the rounding in a dispatch's totals
 
 
 @dataclass(frozen=True)
 class YearlyLimit(ABC):
+    """A limit on an amount a year, if its key ends in `_per_year`, and otherwise on a fraction of energy."""
+
     key: ClassVar[str]
-    sign: ClassVar[int]  # 1 for a most, −1 for a least
+    figure: ClassVar[str]  # the attribute of `AnnualTotals` that it limits
+    sign: ClassVar[int]  # 1 for a maximum, −1 for a minimum
+    kwh_per_unit: ClassVar[float] = 1.0  # what one unit of a yearly amount counts for in the row
     value: float
     spare: float = 0.0  # how far within the limit the models aim
 
     @abstractmethod
     def use_per_hour(self, model: PlantModel) -> list[Term]: ...
 
-    @abstractmethod
-    def row_scale(self, conditions: Conditions) -> float:
-        """How far the row moves when the limit moves by 1."""
-
-    @abstractmethod
-    def reached(self, figures: AnnualTotals) -> float: ...
-
     @property
     def max_spare(self) -> float:
         return self.value
+
+    def row_scale(self, conditions: Conditions) -> float:
+        """How far the row moves when the limit moves by 1."""
+        years = 1 / year_scale(sum(conditions.timeline.hours))
+        return self.kwh_per_unit * years if self.key.endswith("_per_year") else load_kwh(conditions)
 
     def allowed(self, conditions: Conditions) -> float:
         return (self.value - self.spare) * self.row_scale(conditions) * JUST_UNDER
@@ -47,40 +48,32 @@ class YearlyLimit(ABC):
 
     def excess(self, figures: AnnualTotals) -> float:
         """How far a year breaks it, or 0."""
-        excess = self.sign * (self.reached(figures) - self.value)
-        return excess if excess > TOLERANCE * self._size else 0.0
+        excess: float = self.sign * (getattr(figures, self.figure) - self.value)
+        size = max(self.value, 1e3) if self.key.endswith("_per_year") else 0.1
+        return excess if excess > TOLERANCE * size else 0.0
 
-    def tightened(self, by: float) -> "YearlyLimit":
-        return replace(self, spare=min(self.spare + by, self.max_spare))
-
-    @property
-    def _size(self) -> float:
-        return max(self.value, 1e3) if self.key.endswith("_per_year") else 0.1
+    def tightened(self, excess: float) -> "YearlyLimit":
+        """The same, aiming further within the limit after a dispatch has broken it by `excess`."""
+        return replace(self, spare=min(self.spare + max(1.5 * excess, self.spare), self.max_spare))
 
 
 def load_kwh(conditions: Conditions) -> float:
     return float(conditions.series[LOAD] @ conditions.timeline.hours)
 
 
-def _years(conditions: Conditions) -> float:
-    return 1 / year_scale(sum(conditions.timeline.hours))
-
-
 class Unserved(YearlyLimit):
-    key, sign = "max_unserved_fraction", 1
+    key = "max_unserved_fraction"
+    figure = "unserved_fraction"
+    sign = 1
 
     def use_per_hour(self, model: PlantModel) -> list[Term]:
         return model.short_kw
 
-    def row_scale(self, conditions: Conditions) -> float:
-        return load_kwh(conditions)
-
-    def reached(self, figures: AnnualTotals) -> float:
-        return figures.unserved_fraction
-
 
 class RenewableFraction(YearlyLimit):
-    key, sign = "min_renewable_fraction", -1
+    key = "min_renewable_fraction"
+    figure = "renewable_fraction"
+    sign = -1
 
     @property
     def max_spare(self) -> float:
@@ -92,44 +85,31 @@ class RenewableFraction(YearlyLimit):
         credit = [(self.value - 1) * JUST_UNDER * kw for kw in delivered_kw]
         return add_up([*(flows.given_kw for flows in bought), credit])
 
-    def row_scale(self, conditions: Conditions) -> float:
-        return load_kwh(conditions)
-
     def allowed(self, conditions: Conditions) -> float:
         return -self.spare * self.row_scale(conditions)
 
-    def reached(self, figures: AnnualTotals) -> float:
-        return figures.renewable_fraction
-
 
 class Emissions(YearlyLimit):
-    key, sign = "max_co2_kg_per_year", 1
+    key = "max_co2_kg_per_year"
+    figure = "co2_kg"
+    sign = 1
 
     def use_per_hour(self, model: PlantModel) -> list[Term]:
         return add_up([asset.co2_kg_per_hour(model.flows[asset.name]) for asset in model.site.powered])
 
-    def row_scale(self, conditions: Conditions) -> float:
-        return _years(conditions)
-
-    def reached(self, figures: AnnualTotals) -> float:
-        return figures.co2_kg
-
 
 class HydrogenSold(YearlyLimit):
-    key, sign = "min_hydrogen_sold_kg_per_year", -1
+    key = "min_hydrogen_sold_kg_per_year"
+    figure = "hydrogen_sold_kg"
+    sign = -1
+    kwh_per_unit = 50.0  # puts hydrogen on the scale of the other rows
 
     def use_per_hour(self, model: PlantModel) -> list[Term]:
         sold = add_up([model.flows[tank.name].sale_kg_per_hour for tank in model.site.tanks])
-        return [-KWH_PER_KG * kg for kg in sold]
-
-    def row_scale(self, conditions: Conditions) -> float:
-        return KWH_PER_KG * _years(conditions)
+        return [-self.kwh_per_unit * kg for kg in sold]
 
     def allowed(self, conditions: Conditions) -> float:
         return -(self.value + self.spare) * self.row_scale(conditions) / JUST_UNDER
-
-    def reached(self, figures: AnnualTotals) -> float:
-        return figures.hydrogen_sold_kg
 
 
 def yearly_limits(limits: SizingLimits) -> list[YearlyLimit]:
@@ -138,8 +118,5 @@ def yearly_limits(limits: SizingLimits) -> list[YearlyLimit]:
 
 
 def tightened(limits: list[YearlyLimit], excesses: Mapping[str, float]) -> list[YearlyLimit]:
-    """Aiming further within those that were broken by so much."""
-    return [
-        limit.tightened(max(1.5 * excesses[limit.key], limit.spare)) if limit.key in excesses else limit
-        for limit in limits
-    ]
+    """The limits, with a wider margin on each that was broken. `excesses` are by key."""
+    return [limit.tightened(excesses[limit.key]) if limit.key in excesses else limit for limit in limits]

@@ -50,23 +50,16 @@ class Period:
 
     @cached_property
     def escalated(self) -> "Period":
-        """The same at the prices that its dispatch should be chosen by."""
+        """The same period with its `price_factors` applied. Its dispatch is chosen at these prices."""
         if not (factors := self.price_factors):
             return self
-        site, factor = self.site, factors.get("grid_import", 1.0)
-        inputs = replace(
-            self.inputs,
-            site=site.replace(assets={name: each.escalated(factors) for name, each in site.assets.items()}),
-            actual=_scaled(self.inputs.actual, IMPORT_PRICE, factor),
-            tariffs={
-                k: by_hour * (factor if k.endswith(IMPORT_PRICE) else 1)
-                for k, by_hour in self.inputs.tariffs.items()
-            },
-        )
-        return replace(self, inputs=inputs, price_factors={})
+        prices = [grid.name + IMPORT_PRICE for grid in self.site.grids]
+        inputs = _scaled(self.inputs, prices, factors.get("grid_import", 1.0))
+        site = self.site.replace(assets={name: a.escalated(factors) for name, a in self.site.assets.items()})
+        return replace(self, inputs=replace(inputs, site=site), price_factors={})
 
     def with_demand(self, factor: float) -> "Period":
-        return replace(self, inputs=_with_demand(self.inputs, factor))
+        return replace(self, inputs=_scaled(self.inputs, [LOAD], factor))
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ def project_life(inputs: Inputs, economics: Economics) -> Life:
             cause: float(np.average((1 + rate) ** passed, weights=weights))
             for cause, rate in economics.escalations.items()
         }
-        aged = _with_demand(replace(inputs, site=inputs.site.in_year(year)), _growth(economics, year))
+        aged = _scaled(replace(inputs, site=inputs.site.in_year(year)), [LOAD], _growth(economics, year))
         periods += [
             Period(aged, each, year, float(weights.sum()) * scale, factors) for each in _weather_years(whole)
         ]
@@ -163,14 +156,11 @@ def _modelled_years(site: Site, economics: Economics) -> tuple[list[int], Floats
     return [int(firsts[pick]) + 1 for pick in picked], blend
 
 
-def _with_demand(inputs: Inputs, factor: float) -> Inputs:
-    def grown(named: dict[str, Series]) -> dict[str, Series]:
-        return {key: replace(s, values=s.values * factor) if key == LOAD else s for key, s in named.items()}
+def _scaled(inputs: Inputs, keys: Sequence[str], factor: float) -> Inputs:
+    """The inputs with these series multiplied by `factor`, whether recorded, forecast or a tariff."""
 
-    return replace(inputs, actual=grown(inputs.actual), forecasts=grown(inputs.forecasts))
+    def scaled(named: dict[str, Series]) -> dict[str, Series]:
+        return {key: replace(s, values=s.values * factor) if key in keys else s for key, s in named.items()}
 
-
-def _scaled(named: dict[str, Series], ending: str, factor: float) -> dict[str, Series]:
-    return {
-        key: replace(s, values=s.values * factor) if key.endswith(ending) else s for key, s in named.items()
-    }
+    tariffs = {key: by_hour * factor if key in keys else by_hour for key, by_hour in inputs.tariffs.items()}
+    return replace(inputs, actual=scaled(inputs.actual), forecasts=scaled(inputs.forecasts), tariffs=tariffs)

@@ -27,10 +27,6 @@ class MinRating:
         lack_kw = self.needed_kw - sum(kw * count for kw, count in zip(self.unit_kw, fleet, strict=True))
         return lack_kw if lack_kw > 1e-9 * self.needed_kw else 0.0
 
-    @property
-    def remedy(self) -> str:
-        return REMEDIES[self.key]
-
 
 def min_ratings(site: Site, chosen: list[str], peak_kw: float) -> list[MinRating]:
     def rating(key: str, unit_kw: Mapping[str, float], needed_kw: float, unless_none: str = "") -> MinRating:
@@ -40,18 +36,13 @@ def min_ratings(site: Site, chosen: list[str], peak_kw: float) -> list[MinRating
 
     ratings = [rating("min_grid_forming_kw", kw, _forming_needed_kw(site)) for kw in _forming_kw(site)]
     if rule := site.limits.firm_capacity:
-        firm_kw = firm_unit_kw(site)
+        firm_kw = {a.name: a.unit_size.amount for a in (*site.backups, *site.grids) if a.unit_count}
         sure = [kw for name, kw in firm_kw.items() if site.assets[name].unit_range[0]]
         lost_kw = max(sure or [min(firm_kw.values(), default=0.0)]) if rule == "n-1" else 0.0
         ratings.append(rating("firm_capacity", firm_kw, peak_kw + lost_kw))
         larger = [name for name, kw in firm_kw.items() if rule == "n-1" and kw > lost_kw]
         ratings += [rating("firm_capacity", firm_kw, peak_kw + firm_kw[name], name) for name in larger]
     return [each for each in ratings if each.needed_kw > 1e-9]
-
-
-def firm_unit_kw(site: Site) -> dict[str, float]:
-    """One unit's rating, for the machines that supply and the grids."""
-    return {each.name: each.unit_size.amount for each in (*site.backups, *site.grids) if each.unit_count}
 
 
 def _forming_kw(site: Site) -> Iterator[dict[str, float]]:

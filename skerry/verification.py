@@ -217,8 +217,7 @@ class LifeReplays:
                     return Check(run, None, total_kwh / load_kwh(periods[index].conditions))
         dispatches = [Dispatch(jobs[index, 0].site, done[index][0]) for index in range(len(periods))]
         controlled = FleetRun(run.site, run.life, dispatches)
-        worst = max(figures.unserved_fraction for figures in controlled.by_period)
-        return Check(run, controlled, worst, sum(failed_plans for _, failed_plans in done.values()))
+        return Check(run, controlled, controlled.worst_unserved_fraction, sum(n for _, n in done.values()))
 
     def first_to_hold(self, failed: FleetRun, fleets: list[dict[str, int]]) -> int | None:
         (index,) = self._shed_kwh

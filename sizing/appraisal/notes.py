@@ -122,7 +122,7 @@ def _on_the_answer(study: Study) -> Iterator[str]:
     for name, gain in run.unclosed.items():
         amount = f"{abs(gain):.3g} {units[name]} {'above' if gain > 0 else 'below'}"
         yield f"{name} could not end the year where it began; it ends {amount}, which is not priced."
-    worst = max(figures.unserved_fraction for figures in run.by_period)
+    worst = run.worst_unserved_fraction
     if limits.max_unserved_fraction is None and worst >= NOTABLE_UNSERVED:
         why = " under the controller" if study.checks else ", since that is cheaper than serving it"
         yield f"{worst:.1%} of demand goes unserved{why}. To prevent it, set limits.max_unserved_fraction."

@@ -30,7 +30,6 @@ def sensitivity(run: FleetRun, base: FleetRun | None, demand_cases: list[DemandC
         if any(each.kind in causes for one in (run, base) if one for each in one.operating):
             for change in (-PRICE_CHANGE, PRICE_CHANGE):
                 add(assumption, change, partial(_repriced, causes, 1 + change, rate))
-    worst = max(figures.unserved_fraction for figures in run.by_period)
     for case in demand_cases:
         rows.append(
             {
@@ -38,7 +37,7 @@ def sensitivity(run: FleetRun, base: FleetRun | None, demand_cases: list[DemandC
                 "change": case.change,
                 "net_present_cost": run.net_present_cost + case.extra_cost,
                 "base_net_present_cost": None,
-                "unserved_fraction": max(worst + case.extra_unserved_fraction, 0.0),
+                "unserved_fraction": max(run.worst_unserved_fraction + case.extra_unserved_fraction, 0.0),
             }
         )
     for change in (-RATE_CHANGE, RATE_CHANGE):

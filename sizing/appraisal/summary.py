@@ -42,7 +42,7 @@ def summarise(study: Study) -> dict[str, Any]:
     first_period = next(index for index, period in enumerate(run.life.periods) if period.year == 1)
     totals |= {
         "costs": first.costs,
-        "operating_cost": sum(first.costs.values()),
+        "operating_cost": first.operating_cost,
         "year_scale": scale,
         "units": run.units,
         "dispatched_by": "controller" if study.checks else "foresight",
@@ -137,14 +137,14 @@ def _verification(check: Check) -> dict[str, Any]:
         later = [each for each in run.payments if each.kind in OWNING and each.kind != "capital"]
         return {
             "net_present_cost": run.net_present_cost,
-            "operating_cost": sum(first.costs.values()),
+            "operating_cost": first.operating_cost,
             "upkeep_and_replacements": annualised(later, run.terms),
             "set_hours": run.life.scale * sum(hours.get(each.name, 0.0) for each in run.site.generators),
             "unserved_kwh": first.unserved_kwh,
             "renewable_fraction": max(first.renewable_fraction, 0.0),
             "fuel_litres": first.fuel_litres,
             "co2_kg": first.co2_kg,
-            "worst_unserved_fraction": max(each.unserved_fraction for each in run.by_period),
+            "worst_unserved_fraction": run.worst_unserved_fraction,
         }
 
     controlled = check.controlled
@@ -220,7 +220,7 @@ def _periods(run: FleetRun) -> list[dict[str, Any]]:
         {
             "project_year": period.year,
             "from": run.site.calendar.iso(period.timeline.edges[0]),
-            "operating_cost": sum(figures.costs.values()),
+            "operating_cost": figures.operating_cost,
             "load_kwh": figures.load_kwh,
             "unserved_kwh": figures.unserved_kwh,
             "output_kwh": figures.output_kwh,

@@ -47,7 +47,7 @@ class Sizer:
             inputs, site=site.with_units({n: c for n, c in site.units.items() if n not in chosen})
         )
         self.life = life or project_life(self.inputs, self.economics)
-        self.options = FleetOptions.of(site, max(period.peak_kw for period in self.life.periods))
+        self.options = FleetOptions(site, max(period.peak_kw for period in self.life.periods))
         self.limits = yearly_limits(site.limits)
         self.dearest_per_kwh = self._dearest_per_kwh()
         self.evaluations: list[Evaluation] = []  # under the present aims

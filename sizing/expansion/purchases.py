@@ -19,6 +19,7 @@ from plant.expansion.by_year import in_year
 from plant.expansion.stages import Stages
 from sizing.economics import Payment, capital, owning, present_value
 from sizing.expansion.problem import ExpansionProblem, Years
+from sizing.fleet_options import NO_COST
 
 
 def power_name(battery: str) -> str:
@@ -146,10 +147,7 @@ def items_of(problem: ExpansionProblem) -> list[Item]:
         items.append(item := Item(problem, asset))
         chosen = any(item.limits(p)[1] > max(item.limits(p)[0], item.residual(p)) for p in problem.periods)
         if chosen and asset.cost is None:
-            raise problem.site.fault(
-                problem.cost_key(name),
-                "is missing; choosing its units needs one unit's cost, as in {capital: 4000, life_years: 25}",
-            )
+            raise problem.site.fault(problem.cost_key(name), NO_COST)
         if power := problem.expansion.of_asset(name).power:
             items.append(Item(problem, asset, Inverter(battery_kw[name], power.cost)))
     return items
