@@ -39,6 +39,9 @@ class Payment:
         """The project year that it falls in; 0 is the start."""
         return math.ceil(self.years - 1e-9)
 
+    def times(self, factor: float) -> "Payment":
+        return Payment(self.years, self.kind, self.amount * factor)
+
 
 def annuity_factor(economics: Economics) -> float:
     """Today's value of 1 paid at the end of each year."""
@@ -151,11 +154,6 @@ def levelised(payments: Iterable[Payment], outputs: Sequence[float], rate: float
     """Discounted cost over discounted output, given each year's; None if there is no output."""
     output = present_value(yearly("", outputs), rate)
     return present_value(payments, rate) / output if output > 1e-6 else None
-
-
-def less(payments: Iterable[Payment], base: Iterable[Payment]) -> list[Payment]:
-    """What is paid beyond the base."""
-    return [*payments, *(Payment(each.years, each.kind, -each.amount) for each in base)]
 
 
 def payback_years(extra: Iterable[Payment], years: int, rate: float = 0.0) -> float | None:

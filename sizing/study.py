@@ -1,7 +1,8 @@
 """A sizing study, from the site to the chosen fleet and its life of operation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from plant.errors import NoAnswerError
@@ -15,7 +16,7 @@ from sizing.benders.search import Sizer
 from sizing.fleet_options import Fleet
 from sizing.fleet_run import FleetRun
 from sizing.limits import Unserved
-from sizing.pricing.alternatives import Alternative, alternatives
+from sizing.pricing.alternatives import alternatives
 from sizing.pricing.fleet_dispatch import left_out
 from sizing.pricing.neighbours import walk
 from sizing.pricing.priced_fleets import PricedFleets
@@ -25,14 +26,6 @@ MAX_CANDIDATES = 60
 QUICK_DAYS = 31  # on a series this short, a fleet is priced so quickly that none is passed over on a guess
 NEIGHBOUR_GAP = 0.002  # on a longer one, a smaller gain is within the error of a dispatch
 RETRIES = 3  # of the search within tighter limits, before the fleet is simply enlarged
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The fleet that the search found."""
-
-    site: Site  # with the fleet installed
-    status: SearchStatus
 
 
 @dataclass(frozen=True)
@@ -61,12 +54,12 @@ class Study:
     left_out: list[str]  # in words, what that bound does not see
     fleets_tried: int
     fleets_dispatched: int
-    alternatives: list[Alternative]
+    alternatives: list[dict[str, Any]]
     binding: list[str]  # the keys of limits that hold back a cheaper answer
     demand_cases: list[DemandCase]
     cut_short: bool  # whether more neighbours would have been priced in full
-    checks: list[Check] = field(default_factory=list)  # the last is of this fleet
-    hardest_days: dict[str, Any] | None = None  # how those went under the controller
+    checks: list[Check]  # the last is of this fleet
+    hardest_days: dict[str, Any] | None  # how the hardest days went under the controller
 
     @property
     def bound(self) -> float:
@@ -79,11 +72,18 @@ class Study:
 
 
 class _Narrator:
-    """Tells of the best fleet so far, and keeps it for whoever interrupts."""
+    """Reports progress, and names the best fleet so far if the study is interrupted."""
 
     def __init__(self, site: Site, progress: Progress) -> None:
         self._site, self._progress, self.best = site, progress, ""
         self._enlarging = False  # the cheapest fleet has failed under the controller
+
+    def __enter__(self) -> "_Narrator":
+        return self
+
+    def __exit__(self, _: object, stop: BaseException | None, __: object) -> None:
+        if isinstance(stop, KeyboardInterrupt):
+            stop.add_note(f"The best fleet so far: {self.best}." if self.best else "No fleet was found yet.")
 
     def _name(self, units: dict[str, int], cost: float) -> str:
         return f"{fleet_text(self._site.units | units)} at {cost:,.0f} {self._site.currency}"
@@ -101,10 +101,11 @@ class _Narrator:
     def pricing(self, priced: PricedFleets, done: float) -> None:
         if self._enlarging:
             self._progress("Dispatching a larger fleet", done)
-        elif priced.best is None or priced.best[1].excesses:
+        elif not priced.prices or priced.best_run.excesses:
             self._progress("Dispatching the year", done)
         else:
-            self.best = f"{self._name(priced.best[1].units, priced.best[1].net_present_cost)}, priced in full"
+            run = priced.best_run
+            self.best = f"{self._name(run.units, run.net_present_cost)}, priced in full"
             self._progress(f"Dispatching fleet {len(priced.prices) + 1}: best so far {self.best}", done)
 
     def checked(self, verifier: Verifier, run: FleetRun) -> Check:
@@ -115,11 +116,10 @@ class _Narrator:
         return check
 
 
-def choose_fleet(inputs: Inputs, gap: float, progress: Progress) -> Choice:
-    """The search alone."""
+def choose_fleet(inputs: Inputs, gap: float, progress: Progress) -> Site:
+    """The site with the search's fleet installed, which is not priced in full."""
     sizer = Sizer(inputs, gap, _Narrator(inputs.site, progress).searching)
-    status = sizer.cheapest()
-    return Choice(sizer.installed(sizer.inputs.site, status.best.units), status)
+    return sizer.installed(sizer.cheapest().best.units)
 
 
 def run_study(
@@ -132,58 +132,39 @@ def run_study(
 ) -> Study:
     """Search, price up to `candidates` fleets in full, and try the best under the controller."""
     progress("Building the year's model", None)
-    narrator = _Narrator(inputs.site, progress)
-    try:
+    with _Narrator(inputs.site, progress) as narrator:
         sizer = Sizer(inputs, gap, narrator.searching)
-        with PricedFleets(sizer, narrator.pricing) as priced, WhatIfs(sizer) as what_ifs:
-            study = _study(inputs, priced, what_ifs, gap, candidates, verifier, narrator)
-        return replace(study, hardest_days=hardest_days(study.run)) if hardest_days else study
-    except KeyboardInterrupt as stop:
-        stop.add_note(
-            f"The best fleet so far: {narrator.best}." if narrator.best else "No fleet was found yet."
+        status, periods, checks = sizer.cheapest(), sizer.life.periods, list[Check]()
+        days = sum(sum(period.timeline.hours) for period in periods) / 24
+        max_fleets = candidates or max(min(int(365 * CANDIDATE_YEARS / days), MAX_CANDIDATES), 1)
+        thorough = days <= QUICK_DAYS
+        with closing(PricedFleets(sizer, narrator.pricing)) as priced, closing(WhatIfs(sizer)) as what_ifs:
+            what_ifs.begin(status.best.units)
+            _price_within_limits(priced, status.best.units)
+            walk(priced, max_fleets, max(gap, 1e-6 if thorough or candidates else NEIGHBOUR_GAP), thorough)
+            fleet, run = priced.best, priced.best_run
+            others = alternatives(priced)
+            binding, demand_cases = what_ifs.of(fleet)
+            if verifier:
+                fleet, checks = _verified(priced, verifier, narrator)
+                run = checks[-1].controlled or run
+            if len(checks) > 1:  # the fleet was enlarged
+                others, (_, demand_cases) = [], what_ifs.of(fleet)
+        unseen = (each for p in periods for each in left_out(sizer.installed(fleet, p.site), p.conditions))
+        return Study(
+            inputs,
+            run,
+            economic_bound=status.bound,
+            left_out=list(dict.fromkeys(unseen)),
+            fleets_tried=len(sizer.cuts),
+            fleets_dispatched=len(priced.prices),
+            alternatives=others,
+            binding=binding,
+            demand_cases=demand_cases,
+            cut_short=len(priced.prices) >= max_fleets and not thorough,
+            checks=checks,
+            hardest_days=hardest_days(run) if hardest_days else None,
         )
-        raise
-
-
-def _study(
-    inputs: Inputs,
-    priced: PricedFleets,
-    what_ifs: WhatIfs,
-    gap: float,
-    candidates: int | None,
-    verifier: Verifier | None,
-    narrator: _Narrator,
-) -> Study:
-    sizer, periods = priced.sizer, priced.sizer.life.periods
-    status = sizer.cheapest()
-    what_ifs.begin(status.best.units)
-    _price_within_limits(priced, status.best.units)
-    days = sum(sum(period.timeline.hours) for period in periods) / 24
-    max_fleets = candidates or max(min(int(365 * CANDIDATE_YEARS / days), MAX_CANDIDATES), 1)
-    thorough = days <= QUICK_DAYS
-    walk(priced, max_fleets, max(gap, 1e-6 if thorough or candidates else NEIGHBOUR_GAP), thorough)
-    assert priced.best
-    (fleet, run), checks = priced.best, list[Check]()
-    others, (binding, demand_cases) = alternatives(priced), what_ifs.of(fleet)
-    if verifier:
-        fleet, checks = _verified(priced, verifier, narrator)
-        run, others = checks[-1].controlled or run, others if len(checks) == 1 else []
-        demand_cases = what_ifs.of(fleet).demand_cases if len(checks) > 1 else demand_cases
-    unseen = (each for p in periods for each in left_out(sizer.installed(p.site, fleet), p.conditions))
-    cut_short = len(priced.prices) >= max_fleets and not thorough
-    effort = len(sizer.cuts), len(priced.prices)
-    return Study(
-        inputs,
-        run,
-        status.bound,
-        list(dict.fromkeys(unseen)),
-        *effort,
-        others,
-        binding,
-        demand_cases,
-        cut_short,
-        checks,
-    )
 
 
 def _price_within_limits(priced: PricedFleets, fleet: Fleet) -> None:
@@ -203,16 +184,13 @@ def _price_within_limits(priced: PricedFleets, fleet: Fleet) -> None:
 
 def _verified(priced: PricedFleets, verifier: Verifier, narrator: _Narrator) -> tuple[Fleet, list[Check]]:
     """After a failure, one more unit is tried if that is enough on the hardest days; else a wider margin."""
-    assert priced.best
-    (fleet, run), sizer = priced.best, priced.sizer.fork()
-    checks, limit = [narrator.checked(verifier, run)], sizer.inputs.site.limits.max_unserved_fraction or 0.0
+    fleet, run, sizer = priced.best, priced.best_run, priced.sizer.fork()
+    checks, limit = [narrator.checked(verifier, run)], run.site.limits.max_unserved_fraction or 0.0
     while checks[-1].controlled is None:
         # A replay that was cut short shows only part of its excess.
         sizer.tighten({Unserved.key: max(checks[-1].unserved_fraction - limit, limit / 4)})
         options = sizer.options
-        more = [
-            each for each in options.neighbours(fleet) if sum(each) > sum(fleet) and not options.refusal(each)
-        ]
+        more = [f for f in options.neighbours(fleet) if sum(f) > sum(fleet) and not options.refusal(f)]
         more = [each.units for each in sorted(priced.sizer.evaluated(more), key=lambda each: each.cost)]
         place = verifier.first_to_hold(run, [sizer.named(each) for each in more])
         if (larger := sizer.enlarged(fleet) if place is None else more[place]) is None:

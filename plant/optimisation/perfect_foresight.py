@@ -20,6 +20,7 @@ from plant.optimisation.commitment.known_future import best_schedule
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.diving_heuristic import dive
 from plant.optimisation.model import PlantModel, ValueCurve
+from plant.optimisation.running_reserve import UNCALLED, lacks_reserve
 from plant.optimisation.template import Problem, Recording, Template, shape_of
 from plant.optimisation.trajectory import ByStep, Trajectory, solved
 from plant.progress import OnFraction, ignore_fraction
@@ -50,23 +51,20 @@ class DayWindow(Window):
 
 
 class DayConstraints:
-    """What a study adds to each day's model."""
+    """What a study adds to each day's model. A replay adds nothing, and uses this class as it is."""
 
     shortage_premium = 0.0  # what a kWh that a store lacks may cost, beyond the price of unserved energy
-    wear_prices: Mapping[str, float] = {}  # where they differ from the assets' own
-
-    def broken_by(self, site: Site, trajectory: Trajectory) -> bool:
-        return False
+    # These go into each day's `Window`.
+    wear_prices: Mapping[str, float] = {}
+    month_weights: Mapping[str, float] = {}
+    day_shares: Mapping[int, float] = {}
 
     def series(self, site: Site, given: Conditions) -> Conditions:
         """The conditions, with any series that its constraints need."""
         return given
 
-    def window(self, window: DayWindow) -> DayWindow:
-        return window
-
     def constrain(self, model: PlantModel) -> list[ByStep]:
-        """Add to a day's model. Return the terms that it wants to be told of."""
+        """Add to a day's model. Return the terms whose values `record` is to be given."""
         return []
 
     def record(self, values: list[ByStep]) -> None:
@@ -135,11 +133,15 @@ def follow_trajectory(
     Without `credits` for what they hold at the end, the stores end where they began.
     """
     conditions, steps = trajectory.conditions, len(trajectory.conditions.timeline)
-    if not on_off_limits(site, conditions) and not day_constraints.broken_by(site, trajectory):
+    # The trajectory's prices stand, so the days' models take its demand as given.
+    given = replace(conditions, series=conditions.series | {LOAD: np.array(trajectory.demand_kw)})
+    given = day_constraints.series(site, given)
+    short_of_reserve = UNCALLED in given.series and lacks_reserve(site, given, trajectory.power_kw)
+    if not on_off_limits(site, conditions) and not short_of_reserve:
         return _run(site, trajectory, state, steps)
     priced, outcomes = site.without_prices(), list[Outcome]()
     models: dict[Hashable, list[_DayModel]] = {}
-    for window in _windows(site, trajectory, state, day_constraints, credits):
+    for window in _windows(site, trajectory, given, state, day_constraints, credits):
         first, stop = len(outcomes), len(outcomes) + (window.integer_steps or 0)
         state.roll_to(conditions.timeline.starts[first], site.calendar)
         alike = models.setdefault(shape_of(window), [])
@@ -152,14 +154,16 @@ def follow_trajectory(
         )
         outcomes += _run(site, decided, state, stop - first)
         progress(stop / steps)
-    if trajectory.cyclic:
-        _vent_to_close(site, trajectory, state, outcomes[-1])
+    # Hydrogen beyond what a cycle began with, that could be neither used nor sold, earns nothing.
+    for tank in site.tanks if trajectory.cyclic else ():
+        tank.vent_down_to(state.assets[tank.name], trajectory.usable[tank.name][-1], outcomes[-1])
     return outcomes
 
 
 def _windows(
     site: Site,
     trajectory: Trajectory,
+    given: Conditions,
     state: State,
     day_constraints: DayConstraints,
     credits: Mapping[str, ValueCurve] | None,
@@ -173,9 +177,6 @@ def _windows(
     bought = [asset for asset in site.bought_supplies if asset.unit_count]
     prices = [float(np.max(asset.cost_per_kwh(conditions.series, 0.0))) for asset in bought]
     shortage_price = max([site.load.unserved_cost_per_kwh, *prices]) + day_constraints.shortage_premium
-    # The trajectory's prices stand, so the days' models take its demand as given.
-    given = replace(conditions, series=conditions.series | {LOAD: np.array(trajectory.demand_kw)})
-    given = day_constraints.series(site, given)
     last_values = credits or {
         s.name: _on_trajectory(site, s, trajectory.usable[s.name][-1], shortage_price, closing=True)
         for s in site.stores
@@ -198,7 +199,7 @@ def _windows(
             s.name: _on_trajectory(site, s, usable[s.name][end - 1], shortage_price, closing=False)
             for s in site.stores
         }
-        window = DayWindow(
+        yield DayWindow(
             given.part(first, end),
             state,
             stop - first,
@@ -207,14 +208,9 @@ def _windows(
             stop=end,
             terminal_values=values if end < len(timeline) else dict(last_values),
             wear_prices=wear_prices,
+            month_weights=day_constraints.month_weights,
+            day_shares=day_constraints.day_shares,
         )
-        yield day_constraints.window(window)
-
-
-def _vent_to_close(site: Site, trajectory: Trajectory, state: State, last: Outcome) -> None:
-    """Hydrogen beyond what the cycle began with, that could be neither used nor sold, earns nothing."""
-    for tank in site.tanks:
-        tank.vent_down_to(state.assets[tank.name], trajectory.usable[tank.name][-1], last)
 
 
 def _on_trajectory(

@@ -1,11 +1,9 @@
 """The plant that a fleet is compared with: what is already there, and sets or a grid for the rest."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from plant.assets.base.asset import Asset
-from plant.assets.base.purchase import Purchase
 from plant.conditions import LOAD, Interval
 from plant.optimisation.running_reserve import FORMED, UNCALLED
 from plant.progress import ignore_fraction
@@ -19,7 +17,7 @@ from sizing.benders.search import Sizer
 from sizing.fleet_options import require_economics
 from sizing.fleet_run import FleetRun
 from sizing.periods import Life, Period
-from sizing.pricing.fleet_dispatch import fleet_job
+from sizing.pricing.fleet_dispatch import FleetJob
 
 
 def base_run(site: Site, life: Life) -> FleetRun | None:
@@ -32,17 +30,13 @@ def base_run(site: Site, life: Life) -> FleetRun | None:
     # A store is worth what its dispatch makes of it, so the base gets the same foresight as the fleet.
     sizer = Sizer(replace(life.periods[0].inputs, site=base), 0.0, lambda *_: None, life)
     sizer.cheapest()
-    return FleetRun(base, life, *fleet_job(sizer, (), sizer.aims)(ignore_fraction))
-
-
-def _already_there(each: Purchase) -> int:
-    """What has no price is taken to be there too."""
-    return each.existing_units if each.cost else each.unit_range[0]
+    return FleetRun(base, life, *FleetJob(sizer, (), sizer.aims)(ignore_fraction))
 
 
 def _base_site(site: Site, peak_kw: float) -> Site | None:
     diesel, assets = require_economics(site).diesel_base, dict(site.assets)
-    units = {name: _already_there(each) for name, each in site.purchases.items()}
+    # What has no price is taken to be there already.
+    units = {name: a.existing_units if a.cost else a.unit_range[0] for name, a in site.purchases.items()}
     if diesel:
         units |= {asset.name: asset.existing_units for asset in site.bought_supplies}
         name = "new_diesel" if units.get("diesel") else "diesel"
@@ -68,13 +62,11 @@ def _base_site(site: Site, peak_kw: float) -> Site | None:
         units[engine.name] += max(math.ceil(short_kw / engine.unit_kw - 1e-9), 0)
     else:
         units |= {asset.name: asset.unit_count for asset in supplies}
-    return base.replace(assets={each.name: each for each in _installed(base.with_units(units))})
-
-
-def _installed(site: Site) -> Iterator[Asset]:
-    """Hydrogen's machines need their tank and compressor in the model, even if there are none of those."""
-    hydrogen = any(each.unit_count and each.hydrogen_kg_per_kwh for each in site.machines)
-    return (a for a in site.assets.values() if (a.unit_count if a.dispatchable else hydrogen))
+    base = base.with_units(units)
+    # Hydrogen's machines need their tank and compressor in the model, even if there are none of those.
+    hydrogen = any(each.unit_count and each.hydrogen_kg_per_kwh for each in base.machines)
+    kept = {name: a for name, a in base.assets.items() if (a.unit_count if a.dispatchable else hydrogen)}
+    return base.replace(assets=kept)
 
 
 def _follow_load(period: Period) -> Dispatch:
@@ -99,14 +91,10 @@ def _in_merit_order(site: Site, state: State, interval: Interval, supplies: list
     power_kw |= {load.name: -load.due_kw(state.assets[load.name], interval) for load in site.needs}
     called_kw, formed = -values[UNCALLED], values[FORMED]
     for machine in (each for each in site.generators if each.grid_forming_kw):
-        sets = min(
-            max(machine.sets_for(called_kw) if called_kw > 0 else 0, int(not formed)), machine.unit_count
-        )
-        setpoints.sets[machine.name], called_kw, formed = (
-            sets,
-            called_kw - sets * machine.unit_kw,
-            formed or sets,
-        )
+        wanted = max(machine.sets_for(called_kw) if called_kw > 0 else 0, int(not formed))
+        sets = setpoints.sets[machine.name] = min(wanted, machine.unit_count)
+        called_kw -= sets * machine.unit_kw
+        formed = formed or sets
     left_kw = values[LOAD] - sum(power_kw.values())
     for asset in supplies:
         power_kw[asset.name] = min(max(left_kw, 0.0), asset.unit_count * asset.unit_supply_kw(values))

@@ -25,7 +25,7 @@ def owner_cash_flow(run: FleetRun) -> dict[str, Any]:
         repaid = yearly("loan", real)
     rise, served = 1 + terms.tariff_escalation_per_year, run.each_year(lambda figures: figures.served_kwh)
     per_tariff = yearly("sales", (kwh * rise**passed for passed, kwh in enumerate(served)))
-    sales = [Payment(each.years, each.kind, -tariff * each.amount) for each in per_tariff]
+    sales = [each.times(-tariff) for each in per_tariff]
     parts = {
         "sales": sales,
         "funding": funding,

@@ -67,7 +67,7 @@ def summarise(study: Study) -> dict[str, Any]:
             run.dispatches[first_period], run.life.periods[first_period].conditions
         ),
         "periods": _periods(run),
-        "alternatives": [vars(each) for each in study.alternatives],
+        "alternatives": study.alternatives,
         "hardest_days": study.hardest_days,
         "notes": study_notes(study),
         "data_notes": study.inputs.notes,
@@ -231,7 +231,7 @@ def _periods(run: FleetRun) -> list[dict[str, Any]]:
 
 
 def _against_base(run: FleetRun, base: FleetRun) -> dict[str, Any]:
-    terms, extra = run.terms, economics.less(run.payments, base.payments)
+    terms, extra = run.terms, run.payments + [each.times(-1) for each in base.payments]
     return {
         "units": base.units,
         "net_present_cost": base.net_present_cost,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,23 +15,15 @@ from sizing.limits import load_kwh
 DEMAND_CHANGES = (-DEMAND_CHANGE, DEMAND_CHANGE)
 
 
-class Answers(NamedTuple):
-    binding: list[str]  # the keys of limits that hold back a cheaper answer
-    demand_cases: list[DemandCase]
-
-
 class WhatIfs:
-    """They are begun for the search's fleet, on the core that its full pricing leaves idle."""
+    """Solves for one fleet in a background thread, on the core that pricing it in full leaves idle."""
 
     def __init__(self, sizer: Sizer) -> None:
         self._sizer, self._aside = sizer, ThreadPoolExecutor(1)
         self._fleet: Fleet | None = None
         self._solves: list[tuple[Callable[[], Any], Future[Any]]] = []
 
-    def __enter__(self) -> "WhatIfs":
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._aside.shutdown(wait=False, cancel_futures=True)
 
     def begin(self, fleet: Fleet) -> None:
@@ -42,14 +34,14 @@ class WhatIfs:
         solves += [partial(_with_demand, apart(), fleet, change) for change in (*DEMAND_CHANGES, 0.0)]
         self._fleet, self._solves = fleet, [(solve, self._aside.submit(solve)) for solve in solves]
 
-    def of(self, fleet: Fleet) -> Answers:
-        """This thread takes the solves that are still waiting, from the last."""
+    def of(self, fleet: Fleet) -> tuple[list[str], list[DemandCase]]:
+        """The keys of the limits that bind, and the demand cases. The caller runs any solve not yet begun."""
         if fleet != self._fleet:
             self.begin(fleet)
         here = {future: solve() for solve, future in reversed(self._solves) if future.cancel()}
         binding, *changed, usual = (here[f] if f in here else f.result() for _, f in self._solves)
         cases = zip(DEMAND_CHANGES, np.subtract(changed, usual).tolist(), strict=True)
-        return Answers(binding, [DemandCase(change, *extras) for change, extras in cases])
+        return binding, [DemandCase(change, *extras) for change, extras in cases]
 
 
 def _with_demand(sizer: Sizer, fleet: Fleet, change: float) -> tuple[float, float]:

@@ -61,8 +61,9 @@ class Sizer:
         """The counts that are chosen, by name."""
         return dict(zip(self.options.names, fleet, strict=True))
 
-    def installed(self, site: Site, fleet: Fleet) -> Site:
-        return site.with_units(self.named(fleet))
+    def installed(self, fleet: Fleet, site: Site | None = None) -> Site:
+        """The study's site with this fleet, or the `site` of one period."""
+        return (site or self.inputs.site).with_units(self.named(fleet))
 
     def subproblem(self, period: Period) -> Subproblem:
         return Subproblem(period.escalated, self.options.names, self.limits, self._wear)

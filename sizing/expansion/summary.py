@@ -26,8 +26,7 @@ def summarise(plan: ExpansionPlan) -> Json:
     payments = fixed_payments(problem, model.items)
     for index, period in enumerate(problem.periods):
         for item in model.items:
-            units = bought[item.name][index]
-            payments += [Payment(p.years, p.kind, p.amount * units) for p in item.payments(period)]
+            payments += [each.times(bought[item.name][index]) for each in item.payments(period)]
         payments += [Payment(y - problem.start + 1, *cost) for y in period for cost in yearly[index].items()]
     periods = [_period(plan, index, payments, yearly[index]) for index in range(len(problem.periods))]
     first = periods[0]

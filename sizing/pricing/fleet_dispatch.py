@@ -7,11 +7,11 @@ import numpy as np
 from pyomo.core import quicksum
 
 from plant.blocks import add_constraints, add_variables
-from plant.conditions import LOAD, Conditions
+from plant.conditions import Conditions
 from plant.optimisation.model import PlantModel
 from plant.optimisation.perfect_foresight import DayConstraints, DayWindow, follow_trajectory, on_off_limits
 from plant.optimisation.running_reserve import lacks_reserve, running_reserve_cost
-from plant.optimisation.trajectory import ByStep, Trajectory
+from plant.optimisation.trajectory import ByStep
 from plant.progress import OnFraction
 from plant.simulation.results import Dispatch
 from plant.site import Site
@@ -44,27 +44,14 @@ class _StudyConstraints(DayConstraints):
         self._relaxation, self._limits, self._price = relaxation, aims.limits, aims.excess_price
         self.wear_prices = relaxation.wear_prices
         self._left = [limit.allowed(conditions) for limit in aims.limits]
-        self._month_weights = month_weights(conditions.timeline)
-        self._day_shares = day_shares(conditions.timeline)
+        self.month_weights = month_weights(conditions.timeline)
+        self.day_shares = day_shares(conditions.timeline)
         if any(not isinstance(limit, HydrogenSold) for limit in aims.limits):
             self.shortage_premium = aims.excess_price
-
-    def broken_by(self, site: Site, trajectory: Trajectory) -> bool:
-        given = trajectory.conditions.series | {LOAD: np.array(trajectory.demand_kw)}
-        return lacks_reserve(
-            site, reserved(site, replace(trajectory.conditions, series=given)), trajectory.power_kw
-        )
 
     def series(self, site: Site, given: Conditions) -> Conditions:
         held, shed_kw = reserved(site, given), self._relaxation.min_shed_kw
         return held if shed_kw is None else replace(held, series=held.series | {MIN_SHED: shed_kw})
-
-    def window(self, window: DayWindow) -> DayWindow:
-        return replace(
-            window,
-            month_weights=self._month_weights,
-            day_shares=self._day_shares,
-        )
 
     def _room(self, window: DayWindow) -> list[float]:
         uses = zip(self._left, self._relaxation.limit_uses, strict=True)
@@ -98,12 +85,18 @@ class _Year:
     relaxations: list[Relaxation]
 
 
-@dataclass(frozen=True)
 class FleetJob:
     """The slow part of pricing a fleet in full. It can be sent to another process."""
 
-    years: list[_Year]
-    aims: Aims
+    def __init__(self, sizer: Sizer, fleet: Fleet, aims: Aims) -> None:
+        self.aims = aims
+        self.years: list[_Year] = []
+        for year in sizer.life.years:
+            own = [place for place, period in enumerate(sizer.life.periods) if period.year == year]
+            period = sizer.life.periods[own[0]]
+            site, escalated = (sizer.installed(fleet, each.site) for each in (period, period.escalated))
+            relaxations = _relaxations([sizer.subproblems[place] for place in own], fleet, aims)
+            self.years.append(_Year(year == 1, site, escalated, period.price_factors, relaxations))
 
     def __call__(self, progress: OnFraction) -> tuple[list[Dispatch], dict[str, float]]:
         """A dispatch for each period, and what each store could not help gaining in the first year."""
@@ -130,19 +123,6 @@ class FleetJob:
                 gain = store.above_floor(state.assets[store.name]) - levels[store.name]
                 unclosed |= {store.name: gain} if abs(gain) > CLOSED else {}
         return dispatches, unclosed
-
-
-def fleet_job(sizer: Sizer, fleet: Fleet, aims: Aims) -> FleetJob:
-    years = []
-    for year in sizer.life.years:
-        own = [
-            (p, each) for p, each in zip(sizer.life.periods, sizer.subproblems, strict=True) if p.year == year
-        ]
-        period = own[0][0]
-        site, escalated = (sizer.installed(each.site, fleet) for each in (period, period.escalated))
-        relaxations = _relaxations([subproblem for _, subproblem in own], fleet, aims)
-        years.append(_Year(year == 1, site, escalated, period.price_factors, relaxations))
-    return FleetJob(years, aims)
 
 
 def _relaxations(subproblems: list[Subproblem], fleet: Fleet, aims: Aims) -> list[Relaxation]:

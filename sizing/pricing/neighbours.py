@@ -35,8 +35,7 @@ def walk(priced: PricedFleets, max_fleets: int, tolerance: float, thorough: bool
 
 class _Neighbourhood:
     def __init__(self, priced: PricedFleets, tolerance: float, thorough: bool) -> None:
-        assert priced.best
-        sizer, self._centre = priced.sizer, priced.best[0]
+        sizer, self._centre = priced.sizer, priced.best
         self._priced, self._thorough, self._cost = priced, thorough, priced.prices[self._centre].cost
         self._ceiling = self._cost - tolerance * abs(self._cost)
         self._broken = {each.units for each in sizer.evaluations if each.excesses}
@@ -78,10 +77,9 @@ class _Neighbourhood:
             step = np.subtract(other, one)
             beyond = max(side * (each[index] - centre[index]) for each in (one, other))
             if np.count_nonzero(step) == 1 and step[index] and beyond > 0:
-                away = (
-                    min(int(np.abs(centre - each).sum()) for each in (one, other)) + abs(int(step[index])) - 1
-                )
-                found.append((away, (self._extras[other] - self._extras[one]) / int(step[index])))
+                moves = min(int(np.abs(centre - each).sum()) for each in (one, other))
+                apart = int(step[index])
+                found.append((moves + abs(apart) - 1, (self._extras[other] - self._extras[one]) / apart))
         return min(found)[1] if found and min(found)[0] <= STALE else None
 
     def _moves(self) -> Iterator[Fleet]:

@@ -9,7 +9,7 @@ from sizing.benders.subproblem import Aims
 from sizing.fleet_options import Fleet
 from sizing.fleet_run import FleetRun
 from sizing.limits import tightened
-from sizing.pricing.fleet_dispatch import fleet_job
+from sizing.pricing.fleet_dispatch import FleetJob
 
 RETRIES = 2  # at aiming further within a limit that on/off decisions have broken
 WORTH_A_HELPER = 2000  # steps: fewer are dispatched before a child process has started
@@ -28,32 +28,31 @@ class FullPrice:
 class PricedFleets:
     """Only the best fleet's dispatch is kept."""
 
+    best: Fleet  # from the first `add` on
+    best_run: FleetRun
+
     def __init__(self, sizer: Sizer, report: Callable[["PricedFleets", float], None]) -> None:
         self.sizer, self._report, self._pool = sizer, report, Pool()
         self.prices: dict[Fleet, FullPrice] = {}
-        self.best: tuple[Fleet, FleetRun] | None = None
         steps = sum(len(period.timeline) for period in sizer.life.periods)
         self._helpers = cores() - 1 if steps >= WORTH_A_HELPER else 0
 
-    def __enter__(self) -> "PricedFleets":
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._pool.close()
 
     def runs(self, fleets: Sequence[Fleet], aims: Aims) -> list[FleetRun]:
         sizer = self.sizer
-        jobs = {str(fleet): fleet_job(sizer, fleet, aims) for fleet in fleets}
+        jobs = {str(fleet): FleetJob(sizer, fleet, aims) for fleet in fleets}
         done = with_helpers(jobs, self._helpers, lambda _, part: self._report(self, part), self._pool)
-        return [FleetRun(sizer.installed(sizer.inputs.site, f), sizer.life, *done[str(f)]) for f in fleets]
+        return [FleetRun(sizer.installed(f), sizer.life, *done[str(f)]) for f in fleets]
 
     def add(self, fleets: Sequence[Fleet], aims: Aims) -> None:
         for fleet, first in zip(fleets, self.runs(fleets, aims), strict=True):
-            wanted = self.best is None or (False, first.economic_cost) < self.prices[self.best[0]].rank
+            wanted = not self.prices or (False, first.economic_cost) < self.prices[self.best].rank
             run = self.within_limits(fleet, first, aims) if wanted else first
             price = FullPrice(run.economic_cost, run.excesses)
-            if self.best is None or price.rank < self.prices[self.best[0]].rank or fleet == self.best[0]:
-                self.best = fleet, run
+            if not self.prices or price.rank < self.prices[self.best].rank or fleet == self.best:
+                self.best, self.best_run = fleet, run
             self.prices[fleet] = price
 
     def within_limits(self, fleet: Fleet, run: FleetRun, aims: Aims) -> FleetRun:

@@ -79,13 +79,13 @@ def _size(scratch: Path) -> str:
     terminal.show(f"Sizing {site.name} over a year of hours.\n{textwrap.fill(site.notes, WIDTH)}")
     with terminal.progress_display() as progress:
         progress("Building the year's model", None)
-        choice = choose_fleet(read_inputs(site), SIZING_GAP, progress)
+        sized = choose_fleet(read_inputs(site), SIZING_GAP, progress)
     print()
     terminal.show(
-        terminal.table(("Asset", "Units", "Installed"), fleet_rows(choice.site)),
+        terminal.table(("Asset", "Units", "Installed"), fleet_rows(sized)),
         "`skerry size` would go on to price this fleet in full, and write a report.",
     )
-    text = source.installed(choice.site.units, scratch / "demo-fleet")
+    text = source.installed(sized.units, scratch / "demo-fleet")
     write_files(scratch / "demo-fleet", {"site.yaml": text})
     return text
 
