@@ -10,7 +10,7 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from plant.optimisation.highs import DEVEX, Matrix, solve_milp
+from plant.optimisation.highs import WARM_OPTIONS, Matrix, solve_milp
 from plant.timeline import Floats
 
 WHOLE = 1e-7  # tighter than usual, since a trace of `on` lets a large machine give a trace of power
@@ -23,10 +23,7 @@ FALLBACK_GAP = 1e-3  # for HiGHS's search, if the dive ends nowhere: a closer pr
 def dive(matrix: Matrix, unmet_kwh: Callable[[Floats], float] = lambda _: 0.0) -> Floats:
     """An answer that keeps every limit, but is not proved the best. `unmet_kwh` reads one's unmet needs."""
     integers = matrix.integer_columns
-    highs = matrix.relaxed().to_highs()
-    highs.setOptionValue(*DEVEX)
-    highs.setOptionValue("simplex_scale_strategy", 0)
-    highs.setOptionValue("presolve", "off")
+    highs = matrix.relaxed().to_highs(**WARM_OPTIONS)
 
     def solved() -> float:
         highs.run()
@@ -38,15 +35,11 @@ def dive(matrix: Matrix, unmet_kwh: Callable[[Floats], float] = lambda _: 0.0) -
 
     cost, x = solved(), np.array(highs.getSolution().col_value)
     all_met = cost < math.inf and unmet_kwh(x) < TRACE_KWH
-    while (
-        cost < math.inf
-        and (open_columns := integers[np.abs(x[integers] - np.round(x[integers])) > WHOLE]).size
-    ):
-        column = int(open_columns[0])
+    while cost < math.inf and (fractional := np.abs(x[integers] - np.round(x[integers])) > WHOLE).any():
+        column = int(integers[fractional][0])
         above = math.ceil(x[column])
-        if (
-            free := next((each for each in (above, above - 1) if _is_free(matrix, x, column, each)), None)
-        ) is not None:
+        free = next((each for each in (above, above - 1) if _is_free(matrix, x, column, each)), None)
+        if free is not None:
             highs.changeColBounds(column, free, free)
             x[column] = free
             continue
@@ -67,9 +60,8 @@ def _is_free(matrix: Matrix, x: Floats, column: int, amount: int) -> bool:
         return False
     own = np.flatnonzero(matrix.columns == column)
     rows, moves = matrix.rows[own], matrix.entries[own] * (amount - x[column])
-    for row, start, stop, move in zip(
-        rows, *np.searchsorted(matrix.rows, [rows, rows + 1]), moves, strict=True
-    ):
+    starts, stops = np.searchsorted(matrix.rows, [rows, rows + 1])
+    for row, start, stop, move in zip(rows, starts, stops, moves, strict=True):
         activity = matrix.entries[start:stop] @ x[matrix.columns[start:stop]] + move
         if not matrix.row_low[row] - SLACK <= activity <= matrix.row_high[row] + SLACK:
             return False

@@ -1,7 +1,7 @@
 """From a matrix to HiGHS and back. No answer is used before it is checked against the model."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -13,6 +13,8 @@ from plant.timeline import Floats
 Indices = NDArray[np.int32]
 TOLERANCE = 1e-5  # relative; a hundred times HiGHS's own, which it applies to a scaled model
 DEVEX = ("simplex_dual_edge_weight_strategy", 1)  # this pricing needs no set-up on a restart
+# For an LP that is solved again and again from a basis. They were measured on the examples.
+WARM_OPTIONS = dict([DEVEX]) | {"simplex_scale_strategy": 0, "presolve": "off"}
 # These searches cost more than they find on models with a few dozen integers.
 SMALL_MIP_OPTIONS = {
     "mip_allow_restart": False,
@@ -52,18 +54,8 @@ class Matrix:
     ) -> "Matrix":
         """An LP, whose bounds are pairs."""
         (low, high), (row_low, row_high) = bounds.T.copy(), row_bounds.T.copy()
-        return cls(
-            cost,
-            offset,
-            low,
-            high,
-            np.zeros(len(cost), dtype=bool),
-            row_low,
-            row_high,
-            rows,
-            columns,
-            entries,
-        )
+        integer = np.zeros(len(cost), dtype=bool)
+        return cls(cost, offset, low, high, integer, row_low, row_high, rows, columns, entries)
 
     @property
     def integer_columns(self) -> Indices:
@@ -86,10 +78,8 @@ class Matrix:
             columns, entries = self.columns[later], self.entries[later]
             highs.addRows(len(starts), low, high, len(entries), starts - starts[0], columns, entries)
 
-    def to_highs(self) -> highspy.Highs:
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
+    def to_highs(self, **options: Any) -> highspy.Highs:
+        highs = configured(highspy.Highs(), **options)
         starts = np.searchsorted(self.rows, np.arange(len(self.row_low))).astype(np.int32)
         status = highs.passModel(
             len(self.cost),
@@ -129,6 +119,13 @@ class Matrix:
                 raise NoAnswerError(f"the solver's answer breaks a {kind} by {worst:.3g}")
 
 
+def configured(highs: highspy.Highs, **options: Any) -> highspy.Highs:
+    """Make it silent and single-threaded, and set these options."""
+    for option, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(option, value)
+    return highs
+
+
 class Solution(NamedTuple):
     x: Floats
     objective: float
@@ -138,11 +135,8 @@ class Solution(NamedTuple):
 
 def solve_milp(matrix: Matrix, gap: float) -> Solution:
     """HiGHS's branch and cut, with no limit on time, so that results repeat."""
-    highs, optimal = matrix.to_highs(), True
+    highs, optimal = matrix.to_highs(mip_rel_gap=gap, **SMALL_MIP_OPTIONS), True
     if (integers := matrix.integer_columns).size:
-        highs.setOptionValue("mip_rel_gap", gap)
-        for option, value in SMALL_MIP_OPTIONS.items():
-            highs.setOptionValue(option, value)
         whole = np.round(run(highs)[integers])
         optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         # Solving again with the integers fixed gives marginal values, and exact zeros for what is off.

@@ -18,6 +18,11 @@ TIE_BREAK = 1e-5  # per kWh: too small to change a real choice
 ValueCurve = Sequence[tuple[Term, Term]]  # from a store's floor upwards: an amount, and its value a unit
 
 
+def child(block: Block, name: str) -> Block:
+    block.add_component(name, inner := PyomoBlock(concrete=True))
+    return inner
+
+
 class PlantModel:
     """Σ assets' power + unserved − dumped = demand − interrupted, and Σ assets' hydrogen = vented ≥ 0
 
@@ -50,9 +55,7 @@ class PlantModel:
         return self.economic_cost + TIE_BREAK * self.tie_break
 
     def child(self, name: str) -> Block:
-        child = PyomoBlock(concrete=True)
-        self.block.add_component(name, child)
-        return child
+        return child(self.block, name)
 
     def _build_assets(self) -> None:
         def build(window: Window, assets: list[Asset]) -> None:

@@ -1,7 +1,7 @@
 """A long cycle's LP, made of one template for each kind of day."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +54,7 @@ class _Kind:
 
 
 class Tiling:
-    """The windows one after another. The `shared` variables are the first columns."""
+    """One matrix for a sequence of windows, or tiles. The `shared` variables are its first columns."""
 
     def __init__(self, windows: Sequence[Window], build: Callable[[Recording], TileModel]) -> None:
         by_shape: dict[Hashable, list[_Kind]] = {}
@@ -77,13 +77,10 @@ class Tiling:
             kind: kind.template.outputs.at(each) for kind, each in self._parameters.items()
         }
         self.outputs = {key: self._output(key) for key in self._kinds[0].spans}
-        self.waiting_rows = np.concatenate(
-            [
-                first + np.array(kind.waiting, dtype=np.int32)
-                for first, kind in zip(self._first_rows, self._kinds, strict=False)
-            ]
-        )
-        self.matrix = self._linked(self._side_by_side())
+        tiles = zip(self._first_rows.tolist(), self._kinds, strict=False)
+        self.waiting_rows = [first + row for first, kind in tiles for row in kind.waiting]
+        self.matrix = self._side_by_side()
+        self._link()
 
     def _number_columns(self, windows: Sequence[Window]) -> tuple[dict[_Kind, Indices], Indices]:
         """For each kind, by its tile and its template's column, with one more that stands for CONSTANT.
@@ -120,11 +117,8 @@ class Tiling:
 
     def _side_by_side(self) -> Matrix:
         firsts = self._first_rows
-        cost, bounds, row_bounds = (
-            np.zeros(self._width),
-            np.zeros((self._width, 2)),
-            np.zeros((firsts[-1], 2)),
-        )
+        cost, bounds = np.zeros(self._width), np.zeros((self._width, 2))
+        row_bounds = np.zeros((firsts[-1], 2))
         offset, parts = 0.0, []
         for kind, parameters in self._parameters.items():
             template, columns = kind.template, self._columns[kind][:, :-1]
@@ -139,7 +133,7 @@ class Tiling:
         order = np.argsort(rows, kind="stable")
         return Matrix.of(cost, offset, bounds, row_bounds, rows[order], columns[order], entries[order])
 
-    def _linked(self, matrix: Matrix) -> Matrix:
+    def _link(self) -> None:
         """Add for each link and tile: its variable − the term in the tile before = 0."""
         count = len(self._kinds)
         for key, (_, wraps) in self._kinds[0].links.items():
@@ -153,38 +147,29 @@ class Tiling:
                 np.append(variables, ends.columns[carried]),
                 np.append(np.ones(count), -ends.entries[carried]),
             )
-            matrix = with_rows(matrix, rows, 0.0, 0.0)
-        return matrix
+            self.add_rows(rows, 0.0, 0.0)
+
+    def add_rows(self, terms: LinearSeries, low: float, high: float) -> None:
+        """Hold each of these terms from `low` to `high`."""
+        matrix, constant = self.matrix, terms.columns == CONSTANT
+        shifts = np.bincount(terms.places[constant], terms.entries[constant], terms.count)
+        kept = np.flatnonzero(~constant & (terms.entries != 0))
+        kept = kept[np.argsort(terms.places[kept], kind="stable")]
+        matrix.rows = np.append(matrix.rows, len(matrix.row_low) + terms.places[kept]).astype(np.int32)
+        matrix.columns = np.append(matrix.columns, terms.columns[kept]).astype(np.int32)
+        matrix.entries = np.append(matrix.entries, terms.entries[kept])
+        matrix.row_low = np.append(matrix.row_low, low - shifts)
+        matrix.row_high = np.append(matrix.row_high, high - shifts)
+
+    def add_columns(self, costs: Sequence[float]) -> Indices:
+        """Add non-negative variables, and return their columns."""
+        matrix, count = self.matrix, len(costs)
+        matrix.cost = np.append(matrix.cost, costs)
+        matrix.low = np.append(matrix.low, np.zeros(count))
+        matrix.high = np.append(matrix.high, np.full(count, np.inf))
+        matrix.integer = np.append(matrix.integer, np.zeros(count, dtype=bool))
+        return np.arange(len(matrix.cost) - count, len(matrix.cost), dtype=np.int32)
 
 
 def _firsts(sizes: list[int]) -> Indices:
     return np.cumsum([0, *sizes], dtype=np.int32)
-
-
-def with_rows(matrix: Matrix, terms: LinearSeries, low: float, high: float) -> Matrix:
-    """The same with each of these terms held from `low` to `high`."""
-    constant = terms.columns == CONSTANT
-    shifts = np.bincount(terms.places[constant], terms.entries[constant], terms.count)
-    kept = np.flatnonzero(~constant & (terms.entries != 0))
-    kept = kept[np.argsort(terms.places[kept], kind="stable")]
-    return replace(
-        matrix,
-        row_low=np.append(matrix.row_low, low - shifts),
-        row_high=np.append(matrix.row_high, high - shifts),
-        rows=np.append(matrix.rows, len(matrix.row_low) + terms.places[kept]).astype(np.int32),
-        columns=np.append(matrix.columns, terms.columns[kept]).astype(np.int32),
-        entries=np.append(matrix.entries, terms.entries[kept]),
-    )
-
-
-def with_columns(matrix: Matrix, costs: Sequence[float]) -> tuple[Matrix, Indices]:
-    """The same with more variables from 0 upwards, and their columns."""
-    count = len(costs)
-    wider = replace(
-        matrix,
-        cost=np.append(matrix.cost, costs),
-        low=np.append(matrix.low, np.zeros(count)),
-        high=np.append(matrix.high, np.full(count, np.inf)),
-        integer=np.append(matrix.integer, np.zeros(count, dtype=bool)),
-    )
-    return wider, np.arange(len(matrix.cost), len(wider.cost), dtype=np.int32)

@@ -32,10 +32,8 @@ def hours_lasted(dispatch: Dispatch, conditions: Conditions) -> Floats:
     for ahead in range(round(MAX_HOURS / hours)):
         lack_kw = np.roll(net_kw, -ahead)
         for battery in site.batteries:
-            before_kwh, wanted_kwh = (
-                held[battery.name],
-                hours * np.clip(lack_kw, -battery.rated_kw, battery.rated_kw),
-            )
+            before_kwh = held[battery.name]
+            wanted_kwh = hours * np.clip(lack_kw, -battery.rated_kw, battery.rated_kw)
             held[battery.name] = np.clip(
                 before_kwh - battery.drawn_kwh(wanted_kwh), 0, battery.usable_capacity
             )

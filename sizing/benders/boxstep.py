@@ -6,7 +6,7 @@ cheapest that the cuts allow in a box about the best so far. The box widens unti
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain, count, islice
 
 from sizing.benders.master import BendersCut, Leaves, MasterProblem
@@ -28,8 +28,8 @@ class Evaluation:
     cost: float  # of owning and operating, with any excess at its price
     exact: bool  # if not, it costs at least that
     cut: BendersCut
-    excesses: dict[str, float] = field(default_factory=dict)  # by the key of each limit that it breaks
-    binding: tuple[str, ...] = ()  # the keys of limits that raise its operating cost
+    excesses: dict[str, float]  # by the key of each limit that it breaks
+    binding: tuple[str, ...]  # the keys of limits that raise its operating cost
 
     @property
     def within_limits(self) -> bool:
@@ -76,8 +76,10 @@ def search(
         report(status := SearchStatus(best, bound, len(cuts)))
         if status.gap > max(gap, SMALLEST_GAP) and hopeful is not None:
             gain = max(min(LEVEL * status.gap, furthest), gap) * size
-            near = chain(_in_boxes(master, options, best.units, best.cost - gain), [hopeful])
-            for fleet in islice((each for each in near if each not in tried), at_once - len(running)):
+            boxes = (box for box in boxes_about(best.units, options) if box != options.ranges)
+            near = chain((master.lowest(box, best.cost - gain, SLACK).fleet for box in boxes), [hopeful])
+            untried = (each for each in near if each is not None and each not in tried)
+            for fleet in islice(untried, at_once - len(running)):
                 tried.add(fleet)
                 running.append((begin(fleet, best.cost + HOPELESS * size), best.cost - gain / 2))
         if not running:
@@ -88,18 +90,11 @@ def search(
         furthest = GROWTH * furthest if latest.cost < good else max(furthest / 4, FURTHEST_AIM)
 
 
-def box_about(centre: Sequence[int], options: FleetOptions, doublings: int) -> list[tuple[int, int]]:
-    reaches = (max(round(2**doublings * FIRST_REACH * max(middle, 3)), 1) for middle in centre)
-    return [
-        (max(middle - reach, low), min(middle + reach, high))
-        for middle, reach, (low, high) in zip(centre, reaches, options.ranges, strict=True)
-    ]
-
-
-def _in_boxes(master: MasterProblem, options: FleetOptions, centre: Fleet, level: float) -> Iterator[Fleet]:
-    """From ever wider boxes, fleets that might cost less than `level`."""
+def boxes_about(centre: Sequence[int], options: FleetOptions) -> Iterator[list[tuple[int, int]]]:
+    """Ranges of counts about a fleet, each twice as wide as the last, up to the whole of the options'."""
     for doublings in count():
-        if (box := box_about(centre, options, doublings)) == options.ranges:
+        reaches = (max(round(2**doublings * FIRST_REACH * max(middle, 3)), 1) for middle in centre)
+        sides = zip(centre, reaches, options.ranges, strict=True)
+        yield (box := [(max(n - reach, low), min(n + reach, high)) for n, reach, (low, high) in sides])
+        if box == options.ranges:
             return
-        if (fleet := master.lowest(box, level, SLACK).fleet) is not None:
-            yield fleet

@@ -4,7 +4,6 @@ A simplex iteration on a short LP costs a third as much, and the pieces are solv
 join them start slack, and the dual simplex then mends only those.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,7 +11,7 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
-from plant.optimisation.highs import Indices, Matrix
+from plant.optimisation.highs import WARM_OPTIONS, Indices, Matrix
 from plant.workers import in_threads
 
 DAYS_A_PIECE = 5
@@ -22,9 +21,7 @@ STATUSES = np.array([Status.kLower, Status.kUpper, Status.kBasic], dtype=object)
 LOWER, UPPER, BASIC = range(3)
 
 
-def joined_basis(
-    matrix: Matrix, day_columns: Indices, solver: Callable[[Matrix], highspy.Highs]
-) -> highspy.HighsBasis | None:
+def joined_basis(matrix: Matrix, day_columns: Indices) -> highspy.HighsBasis | None:
     """`day_columns` holds each day's first column, and then the one after the last day's."""
     edges = np.append(day_columns[:-1:DAYS_A_PIECE], day_columns[-1])
     if len(edges) <= MIN_PIECES:
@@ -38,7 +35,7 @@ def joined_basis(
         for start, stop in pairwise(edges.tolist())
     ]
     by_column, by_row = np.full(len(free.cost), LOWER), np.full(len(free.row_low), BASIC)
-    statuses = in_threads(partial(_solved, free, solver), pieces)
+    statuses = in_threads(partial(_solved, free), pieces)
     for (columns, rows), solved in zip(pieces, statuses, strict=True):
         if solved:
             by_column[columns], by_row[rows] = solved
@@ -63,9 +60,7 @@ def _without_fixed(matrix: Matrix) -> Matrix:
     )
 
 
-def _solved(
-    matrix: Matrix, solver: Callable[[Matrix], highspy.Highs], piece: tuple[slice, Indices]
-) -> tuple[Indices, Indices] | None:
+def _solved(matrix: Matrix, piece: tuple[slice, Indices]) -> tuple[Indices, Indices] | None:
     """The status of each of the piece's columns and rows, if it has an optimum on its own."""
     columns, rows = piece
     starts, stops = np.searchsorted(matrix.rows, [rows, rows + 1])
@@ -80,7 +75,7 @@ def _solved(
         matrix.columns[own] - np.int32(columns.start),
         matrix.entries[own],
     )
-    (highs := solver(part)).run()
+    (highs := part.to_highs(**WARM_OPTIONS)).run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution, basic = highs.getSolution(), highs.getBasicVariables()[1]  # type: ignore[attr-defined]

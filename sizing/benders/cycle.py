@@ -14,7 +14,7 @@ from plant.optimisation.highs import Indices
 from plant.optimisation.model import TIE_BREAK, PlantModel
 from plant.optimisation.polynomials import CONSTANT
 from plant.optimisation.template import Recording
-from plant.optimisation.tiling import LinearSeries, TileModel, Tiling, with_columns, with_rows
+from plant.optimisation.tiling import LinearSeries, TileModel, Tiling
 from plant.optimisation.trajectory import ByStep, Trajectory
 from plant.site import Site
 from plant.timeline import Floats
@@ -25,7 +25,7 @@ from sizing.operating_reserve import require_reserve
 from sizing.whole_year import day_shares, month_weights, year_scale
 
 
-class RelaxedCycle:
+class RelaxedCycle(Tiling):
     """Besides the plant's model: Σ use[t] − excess ≤ allowed, for each yearly limit; and for what wears out,
 
     Σ use[t] ≤ Σ tier[k], with tier[k] ≤ units × its width, each at its price
@@ -36,27 +36,25 @@ class RelaxedCycle:
         site: Site,
         conditions: Conditions,
         chosen: Sequence[str],
-        limits: Sequence[YearlyLimit] = (),
-        wear: Mapping[str, list[WearTier]] | None = None,
+        limits: Sequence[YearlyLimit],
+        wear: Mapping[str, list[WearTier]],
     ) -> None:
+        super().__init__(list(_days(site, conditions)), partial(self._build, site, chosen, limits))
         self._conditions = conditions
-        tiling = Tiling(list(_days(site, conditions)), partial(self._build, site, chosen, limits))
-        self.matrix, self._outputs, self.waiting_rows = tiling.matrix, tiling.outputs, tiling.waiting_rows
-        self.day_columns = tiling.first_columns
-        self.limit_uses = [self._outputs["limit", limit.key] for limit in limits]
-        self.matrix, self.excess_columns = with_columns(self.matrix, [0.0] * len(limits))
+        self.limit_uses = [self.outputs["limit", limit.key] for limit in limits]
+        self.excess_columns = self.add_columns([0.0] * len(limits))
         self.limit_rows = [
             self._add_total(use, self.excess_columns[[index]], limit.allowed(conditions))
             for index, (limit, use) in enumerate(zip(limits, self.limit_uses, strict=True))
         ]
         self.wear_rows: dict[str, int] = {}
-        for name, tiers in (wear or {}).items():
+        for name, tiers in wear.items():
             units = (chosen.index(name), 1) if name in chosen else (CONSTANT, site.assets[name].unit_count)
-            self.wear_rows[name] = self._add_wear(self._outputs["use", name], tiers, *units)
-        self.tie_break = TIE_BREAK * self._outputs["tie break"].total(len(self.matrix.cost))[0]
-        self.unserved_columns = _in_order(self._outputs["unserved"])
-        self.rounding_columns = _in_order(self._outputs["rounding"])
-        self.last_levels = {s.name: _in_order(self._outputs["level", s.name])[-1] for s in site.stores}
+            self.wear_rows[name] = self._add_wear(self.outputs["use", name], tiers, *units)
+        self.tie_break = TIE_BREAK * self.outputs["tie break"].total(len(self.matrix.cost))[0]
+        self.unserved_columns = _in_order(self.outputs["unserved"])
+        self.rounding_columns = _in_order(self.outputs["rounding"])
+        self.last_levels = {s.name: _in_order(self.outputs["level", s.name])[-1] for s in site.stores}
 
     def _build(
         self, site: Site, chosen: Sequence[str], limits: Sequence[YearlyLimit], recording: Recording
@@ -91,14 +89,13 @@ class RelaxedCycle:
         entries[less] = -1.0
         columns = np.flatnonzero(entries).astype(np.int32)
         row = LinearSeries(1, np.zeros_like(columns), columns, entries[columns])
-        self.matrix = with_rows(self.matrix, row, -np.inf, high - constant)
+        self.add_rows(row, -np.inf, high - constant)
         return len(self.matrix.row_low) - 1
 
     def _add_wear(self, use: LinearSeries, tiers: list[WearTier], units_column: int, times: int) -> int:
-        self.matrix, columns = with_columns(self.matrix, [tier.price for tier in tiers])
-        widths = np.array([tier.width for tier in tiers[:-1]]) / year_scale(
-            sum(self._conditions.timeline.hours)
-        )
+        columns = self.add_columns([tier.price for tier in tiers])
+        scale = year_scale(sum(self._conditions.timeline.hours))
+        widths = np.array([tier.width for tier in tiers[:-1]]) / scale
         places = np.arange(len(widths), dtype=np.int32)
         caps = LinearSeries(
             len(widths),
@@ -106,22 +103,20 @@ class RelaxedCycle:
             np.append(columns[:-1], np.full_like(places, units_column)),
             np.append(np.ones(len(widths)), -times * widths),
         )
-        self.matrix = with_rows(self.matrix, caps, -np.inf, 0.0)
+        self.add_rows(caps, -np.inf, 0.0)
         if units_column == CONSTANT and not times:
             self.matrix.high[columns] = 0.0
         return self._add_total(use, columns, 0.0)
 
     def trajectory(self, x: Floats) -> Trajectory:
-        numbers = self._numbers.mapped(lambda number: self._outputs[number[0]].at(x).tolist())
+        numbers = self._numbers.mapped(lambda number: self.outputs[number[0]].at(x).tolist())
         return replace(numbers, conditions=self._conditions)
 
 
 def _days(site: Site, conditions: Conditions) -> Iterator[Window]:
-    """Each bears its share of its month's charges."""
+    """A window for each day, which bears that day's share of its month's charges."""
     timeline, shares = conditions.timeline, day_shares(conditions.timeline)
-    per_step = {
-        month: weight / len(timeline.months[month]) for month, weight in month_weights(timeline).items()
-    }
+    weights = month_weights(timeline)
     for steps in timeline.days.values():
         month = timeline.calendar.month(timeline.starts[steps[0]])
         yield Window(
@@ -129,7 +124,7 @@ def _days(site: Site, conditions: Conditions) -> Iterator[Window]:
             None,
             None,
             site.load.unserved_cost_per_kwh,
-            month_weights={month: per_step[month] * len(steps)},
+            month_weights={month: weights[month] / len(timeline.months[month]) * len(steps)},
             day_shares=shares,
         )
 

@@ -33,8 +33,7 @@ def first_guess(
         share = sum(conditions.timeline.hours) / life_hours
         cycle.matrix.cost[:count] += [share * offer.mean_cost for offer in options.offers]
         cycle.matrix.cost[cycle.excess_columns] = aims.excess_price
-        (highs := cycle.matrix.to_highs()).setOptionValue(*DEVEX)
-        return highs
+        return cycle.matrix.to_highs(**dict([DEVEX]))
 
     tanks = np.isin(options.names, [each.name for each in period.site.tanks])
     seasonal = tanks.any() and len(period.timeline.days) >= 2 * SAMPLED_DAYS

@@ -13,13 +13,14 @@ chords over its own ranges (Falk and Soland 1969).
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
+from plant.optimisation.highs import configured
 from plant.timeline import Floats
 from sizing.fleet_options import Fleet, FleetOptions
 
@@ -28,9 +29,13 @@ Ranges = tuple[tuple[int, int], ...]
 Leaves = dict[Ranges, list[tuple[float, Ranges]]]  # by a tree's root, a heap of its leaves and their bounds
 
 
-class Chords(NamedTuple):
-    costs: list[float]  # for each count, at the least of its range
-    slopes: list[float]  # from there to the most
+class Chords:
+    """For each count, the straight line between a cost's values at the two ends of its range."""
+
+    def __init__(self, costs: Sequence[Callable[[int], float]], ranges: Sequence[tuple[int, int]]) -> None:
+        pairs = list(zip(costs, ranges, strict=True))
+        self.at_low = [cost(low) for cost, (low, _) in pairs]
+        self.slopes = [(cost(high) - cost(low)) / max(high - low, 1) for cost, (low, high) in pairs]
 
 
 @dataclass(frozen=True)
@@ -58,15 +63,12 @@ class MasterProblem:
         """Costs are of about this `scale`. Cuts only raise bounds, so it goes on from earlier `leaves`."""
         self._leaves = {} if leaves is None else leaves
         self._options, self._unit = options, max(abs(scale), 1.0) / 1e3
-        self._intercepts, self._gradients = (
-            np.array([c.intercept for c in cuts]),
-            np.array([c.gradient for c in cuts]),
-        )
-        count, highs = len(options.offers), highspy.Highs()
-        self._highs, self._columns = highs, np.arange(count, dtype=np.int32)
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("threads", 1)
+        self._intercepts = np.array([cut.intercept for cut in cuts])
+        self._gradients = np.array([cut.gradient for cut in cuts])
+        self._costs = [offer.cost for offer in options.offers]
+        count = len(options.offers)
+        self._columns = np.arange(count, dtype=np.int32)
+        highs = self._highs = configured(highspy.Highs(), presolve="off")
         highs.addVars(count + 1, np.full(count + 1, -np.inf), np.full(count + 1, np.inf))
         highs.changeColCost(count, 1.0)
         for cut in cuts:
@@ -74,14 +76,10 @@ class MasterProblem:
         for rating in (each for each in options.ratings if each.unless_none is None):
             self._at_least(np.divide(rating.unit_kw, rating.needed_kw).tolist(), 1 - 1e-9)
         if options.budget is not None:
-            least, most = (
-                np.array([o.capital(r[end]) for o, r in zip(options.offers, options.ranges, strict=True)])
-                for end in (0, 1)
-            )
-            low, high = np.array(options.ranges, dtype=float).reshape(-1, 2).T
-            slopes = (most - least) / np.maximum(high - low, 1)
-            left = options.budget * (1 + 1e-9) - options.fixed_capital - float(least.sum() - slopes @ low)
-            self._at_least((-slopes / self._unit).tolist(), -left / self._unit)
+            chords = Chords([offer.capital for offer in options.offers], options.ranges)
+            at_zero = sum(chords.at_low) - np.dot(chords.slopes, [low for low, _ in options.ranges])
+            left = options.budget * (1 + 1e-9) - options.fixed_capital - at_zero
+            self._at_least([-slope / self._unit for slope in chords.slopes], -left / self._unit)
 
     def _at_least(self, entries: list[float], low: float) -> None:
         self._highs.addRow(
@@ -96,7 +94,7 @@ class MasterProblem:
         best, best_cost, settled = None, ceiling, []
         while waiting and waiting[0][0] < best_cost - (slack * (ceiling - best_cost) if slack else 0.0):
             node = heapq.heappop(waiting)[1]
-            bound, counts = self._relaxed(node, chords := self._chords(node))
+            bound, counts = self._relaxed(node, chords := Chords(self._costs, node))
             children = []
             if bound < best_cost:
                 if (cost := self._cost(fleet := tuple(round(count) for count in counts))) < best_cost:
@@ -116,43 +114,32 @@ class MasterProblem:
             return math.inf
         return self._options.cost(fleet) + float((self._intercepts + self._gradients @ fleet).max())
 
-    def _chords(self, ranges: Ranges) -> Chords:
-        pairs = list(zip(self._options.offers, ranges, strict=True))
-        slopes = [(offer.cost(high) - offer.cost(low)) / max(high - low, 1) for offer, (low, high) in pairs]
-        return Chords([offer.cost(low) for offer, (low, _) in pairs], slopes)
-
     def _relaxed(self, ranges: Ranges, chords: Chords) -> tuple[float, list[float]]:
-        highs, (costs, slopes) = self._highs, chords
+        highs = self._highs
         low, high = np.array(ranges, dtype=float).reshape(-1, 2).T.copy()
         highs.changeColsBounds(len(ranges), self._columns, low, high)
-        highs.changeColsCost(len(ranges), self._columns, np.divide(slopes, self._unit))
+        highs.changeColsCost(len(ranges), self._columns, np.divide(chords.slopes, self._unit))
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return math.inf, []
-        if (
-            highs.getModelStatus() != highspy.HighsModelStatus.kOptimal
-        ):  # it proves nothing, so go on dividing
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:  # no proof, so go on dividing
             highs.clearSolver()
             return -math.inf, ((low + high) / 2).tolist()
-        offset = self._options.fixed_cost + sum(costs) - float(low @ slopes)
+        offset = self._options.fixed_cost + sum(chords.at_low) - float(low @ chords.slopes)
         return offset + self._unit * highs.getObjectiveValue(), highs.getSolution().col_value[:-1]
 
     def _children(self, ranges: Ranges, chords: Chords, counts: list[float]) -> list[Ranges]:
         """Divide the count whose fraction, or whose chord, hides most cost."""
-        (costs, slopes), hidden = chords, {}
-        for index, (offer, (low, high), count) in enumerate(
-            zip(self._options.offers, ranges, counts, strict=True)
-        ):
-            whole, part = round(count), abs(count - round(count))
-            error = offer.cost(whole) - costs[index] - slopes[index] * (whole - low)
+        ranks = {}
+        for index, ((low, high), count) in enumerate(zip(ranges, counts, strict=True)):
+            whole, part, slope = round(count), abs(count - round(count)), chords.slopes[index]
+            hidden = self._costs[index](whole) - chords.at_low[index] - slope * (whole - low)
+            hidden += (part > WHOLE) * part * abs(slope)
             if low < high:
-                hidden[index] = (error + (part > WHOLE) * part * abs(slopes[index]), part, high - low)
-        if not hidden:
+                ranks[index] = (hidden if hidden > 1e-9 * self._unit else 0.0, part, high - low)
+        if not ranks:
             return []
-        index = max(
-            hidden,
-            key=lambda each: (hidden[each][0] * (hidden[each][0] > 1e-9 * self._unit), *hidden[each][1:]),
-        )
+        index = max(ranks, key=ranks.__getitem__)
         low, high = ranges[index]
         middle = min(max(math.floor(counts[index] + WHOLE), low), high - 1)
         return [(*ranges[:index], part, *ranges[index + 1 :]) for part in ((low, middle), (middle + 1, high))]

@@ -17,7 +17,7 @@ from plant.errors import NoAnswerError
 from plant.inputs.site_series import Inputs
 from plant.site import Site
 from plant.workers import threads
-from sizing.benders.boxstep import AT_ONCE, Evaluation, SearchStatus, box_about, search
+from sizing.benders.boxstep import AT_ONCE, Evaluation, SearchStatus, boxes_about, search
 from sizing.benders.first_guess import first_guess
 from sizing.benders.master import BendersCut, MasterProblem
 from sizing.benders.subproblem import Aims, Subproblem, SubproblemResult
@@ -42,17 +42,17 @@ class Sizer:
     ) -> None:
         """`report` is given the best fleet's counts too. `life` is by default the project's."""
         site, self._gap, self._report = inputs.site, gap, report
-        self.economics, chosen = require_economics(site), [each.name for each in chosen_purchases(site)]
+        economics, chosen = require_economics(site), [each.name for each in chosen_purchases(site)]
         self.inputs = replace(
             inputs, site=site.with_units({n: c for n, c in site.units.items() if n not in chosen})
         )
-        self.life = life or project_life(self.inputs, self.economics)
+        self.life = life or project_life(self.inputs, economics)
         self.options = FleetOptions(site, max(period.peak_kw for period in self.life.periods))
         self.limits = yearly_limits(site.limits)
         self.dearest_per_kwh = self._dearest_per_kwh()
         self.evaluations: list[Evaluation] = []  # under the present aims
         self.cuts: list[BendersCut] = []
-        self._wear = {a.name: wear_tiers(a, self.economics) for a in site.powered if a.unit_life_in_use}
+        self._wear = {a.name: wear_tiers(a, economics) for a in site.powered if a.unit_life_in_use}
         self._price_index, self._margin, self._rough = 0, 0.0, False
         self._derated = np.ones(len(self.options.offers))
         self.subproblems: list[Subproblem] = []
@@ -126,7 +126,9 @@ class Sizer:
     def evaluated(self, fleets: Sequence[Fleet]) -> list[Evaluation]:
         """Price more fleets exactly, unless they have been."""
         known = {each.units: each for each in self.evaluations if each.exact}
-        more = self._evaluate_each([fleet for fleet in fleets if fleet not in known])
+        with threads() as pool:
+            begun = [self._begin(pool, fleet, math.inf) for fleet in fleets if fleet not in known]
+            more = [finish() for finish in begun]
         self.evaluations += more
         self.cuts += [each.cut for each in more]
         return [(known | {each.units: each for each in more})[fleet] for fleet in fleets]
@@ -185,13 +187,8 @@ class Sizer:
     def _evaluate(
         self, fleet: Fleet, enough: float = math.inf, excess_price: float | None = None
     ) -> Evaluation:
-        return self._evaluate_each([fleet], enough, excess_price)[0]
-
-    def _evaluate_each(
-        self, fleets: Sequence[Fleet], enough: float = math.inf, excess_price: float | None = None
-    ) -> list[Evaluation]:
         with threads() as pool:
-            return [finish() for finish in [self._begin(pool, each, enough, excess_price) for each in fleets]]
+            return self._begin(pool, fleet, enough, excess_price)()
 
     def _begin(
         self, pool: Executor, fleet: Fleet, enough: float, excess_price: float | None = None
@@ -218,17 +215,16 @@ class Sizer:
         weights = np.array([period.weight for period in self.life.periods])
         cost = float(weights @ [each.cost for each in results])
         gradient = weights @ np.array([each.gradient for each in results]) * self._derated
+        keys = [limit.key for limit in self.limits]
         worst = np.max([each.excesses for each in results], axis=0).tolist()
-        savings = np.max([each.shadow_prices for each in results], axis=0).tolist()
+        savings = np.max([each.shadow_prices for each in results], axis=0)
         return Evaluation(
             fleet,
             self.options.cost(fleet) + cost,
-            all(each.exact for each in results),
+            all(each.basis is not None for each in results),
             BendersCut(cost - float(gradient @ fleet), gradient),
-            excesses={limit.key: over for limit, over in zip(self.limits, worst, strict=True) if over},
-            binding=tuple(
-                limit.key for limit, saved in zip(self.limits, savings, strict=True) if saved > 1e-7
-            ),
+            excesses={key: over for key, over in zip(keys, worst, strict=True) if over},
+            binding=tuple(itertools.compress(keys, savings > 1e-7)),
         )
 
     def _dearest_per_kwh(self) -> float:
@@ -247,11 +243,9 @@ class Sizer:
         if not options.refusal(tuple(guess)):
             return tuple(guess)
         master = MasterProblem(options, [BendersCut(0.0, np.zeros(len(guess)))], options.cost(tuple(guess)))
-        for doublings in itertools.count():
-            if (fleet := master.lowest(box := box_about(guess, options, doublings)).fleet) is not None:
+        for box in boxes_about(guess, options):
+            if (fleet := master.lowest(box).fleet) is not None:
                 return fleet
-            if box == options.ranges:
-                break
         keys = list(dict.fromkeys(rating.key for rating in options.ratings))
         if options.budget is None:
             raise options.impossible(

@@ -15,7 +15,7 @@ import numpy as np
 
 from plant.conditions import LOAD
 from plant.errors import NoAnswerError
-from plant.optimisation.highs import Indices, Matrix
+from plant.optimisation.highs import WARM_OPTIONS, Indices, Matrix, configured
 from plant.optimisation.implied_bounds import boxed
 from plant.optimisation.trajectory import Trajectory
 from plant.timeline import Floats
@@ -26,18 +26,9 @@ from sizing.economics import WearTier
 from sizing.limits import YearlyLimit, load_kwh
 from sizing.periods import Period
 
-# Devex needs no set-up on a restart; the rest were measured on the examples.
-OPTIONS: dict[str, int | str] = {
-    "simplex_dual_edge_weight_strategy": 1,
-    "simplex_scale_strategy": 0,
-    "presolve": "off",
-}
-
 OPTIMAL, STOPPED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kObjectiveBound
 DUAL_TOLERANCE = 1e-7  # HiGHS's own
-TIE_SCALE = (
-    1e4  # the dearest cost is raised to this, or HiGHS's own perturbation would outweigh the tie-break
-)
+TIE_SCALE = 1e4  # the dearest cost is raised to this, or HiGHS's perturbation would outweigh the tie-break
 
 
 class Basis(NamedTuple):
@@ -62,10 +53,6 @@ class SubproblemResult:
     shadow_prices: Floats  # by limit, what more room in its row would save
     unserved_kwh: float
     basis: Basis | None  # None if it stopped early: the cost is at least this, and no more is known
-
-    @property
-    def exact(self) -> bool:
-        return self.basis is not None
 
 
 @dataclass(frozen=True)
@@ -93,9 +80,12 @@ class Subproblem:
     ) -> None:
         self.period, self.conditions, self._chosen = period, period.conditions, chosen
         self._cycle = RelaxedCycle(period.site, period.conditions, chosen, limits, wear)
-        self._built_allowed = np.array([limit.allowed(self.conditions) for limit in limits])
+        self._built_allowed = self._allowed(limits)
         self._split(self._cycle.matrix)
         self._bases: list[Basis] = []
+
+    def _allowed(self, limits: Sequence[YearlyLimit]) -> Floats:
+        return np.array([limit.allowed(self.conditions) for limit in limits])
 
     def _split(self, whole: Matrix) -> None:
         """Take the unit counts out. A row that then caps one variable becomes that variable's bound."""
@@ -113,10 +103,8 @@ class Subproblem:
 
         rank = np.zeros(row_count, dtype=int)  # the rows that may wait come last, and the caps after them
         rank[self._cycle.waiting_rows], rank[rows[caps]] = 1, 2
-        kept, new_row = (
-            np.argsort(rank, kind="stable")[: (rank < 2).sum()],
-            np.zeros(row_count, dtype=np.int32),
-        )
+        kept = np.argsort(rank, kind="stable")[: (rank < 2).sum()]
+        new_row = np.zeros(row_count, dtype=np.int32)
         new_row[kept], self._first_rows = np.arange(len(kept)), int((rank == 0).sum())
         order = np.flatnonzero(~caps)[np.argsort(new_row[rows[~caps]], kind="stable")]
         low = whole.low.copy()
@@ -138,27 +126,24 @@ class Subproblem:
     def _for_fleet(self, units: Floats, aims: Aims) -> tuple[Matrix, Floats]:
         """The LP of this fleet, and each cap's height."""
         whole, caps = self._matrix, self._cap_base + self._cap_shifts @ units
-        low, high, cost, shift = (
-            whole.low.copy(),
-            whole.high.copy(),
-            whole.cost.copy(),
-            np.zeros(len(whole.row_low)),
-        )
+        low, high, cost = whole.low.copy(), whole.high.copy(), whole.cost.copy()
         np.minimum.at(high, self._cap_columns, caps)
         low[: len(units)] = high[: len(units)] = units
         if peaks := self._peaks(units):
             low[self._cycle.unserved_columns] = np.minimum(peaks[0], self.conditions.series[LOAD])
         cost[self._cycle.excess_columns] = aims.excess_price
+        shift = np.zeros(len(whole.row_low))
         shift[self._moved_rows] = self._row_shifts @ units
-        shift[self._limit_rows] = [
-            each.allowed(self.conditions) for each in aims.limits
-        ] - self._built_allowed
+        shift[self._limit_rows] = self._allowed(aims.limits) - self._built_allowed
         row_low, row_high = whole.row_low + shift, whole.row_high + shift
         return replace(whole, cost=cost, low=low, high=high, row_low=row_low, row_high=row_high), caps
 
+    def _named(self, units: Floats) -> dict[str, float]:
+        return dict(zip(self._chosen, units.tolist(), strict=True))
+
     def _peaks(self, units: Floats) -> tuple[Floats, dict[str, Floats]] | None:
-        peaks, named = self.period.short_peaks, dict(zip(self._chosen, units.tolist(), strict=True))
-        return peaks.shed_kw(self.period.site, self.conditions, named) if peaks else None
+        peaks = self.period.short_peaks
+        return peaks.shed_kw(self.period.site, self.conditions, self._named(units)) if peaks else None
 
     @property
     def has_waiting_rows(self) -> bool:
@@ -188,18 +173,18 @@ class Subproblem:
         """
         matrix, caps = self._for_fleet(units, aims)
         matrix = matrix.first_rows(self._first_rows) if rough else matrix
-        highs = _started(matrix, basis or self._first_basis(units, matrix))
+        if basis is None and (statuses := joined_basis(matrix, self._cycle.first_columns)):
+            basis = Basis(units, len(matrix.row_low), statuses)
+        highs = _started(matrix, basis)
         highs.setOptionValue("objective_bound", enough)
         highs.run()
         cost = _lower_bound(matrix, highs) if highs.getModelStatus() == STOPPED else -math.inf
         x, basis = np.zeros(len(matrix.cost)), None
         if cost < enough - 1e-6 * abs(enough) or math.isinf(enough):
             highs.setOptionValue("objective_bound", math.inf)
-            x, cost, basis = (
-                _solve(highs),
-                highs.getObjectiveValue(),
-                Basis(units, len(matrix.row_low), highs.getBasis()),
-            )
+            x = _solve(highs)
+            cost = highs.getObjectiveValue()
+            basis = Basis(units, len(matrix.row_low), highs.getBasis())
         row_duals, over = np.array(highs.getSolution().row_dual), x[self._cycle.excess_columns]
         penalty = aims.excess_price * float(over.sum())
         over *= over > 1e-8 * load_kwh(self.conditions) + 1e-6
@@ -209,10 +194,6 @@ class Subproblem:
         return SubproblemResult(
             cost, penalty, gradient, over / scales, -row_duals[self._limit_rows], unserved_kwh, basis
         )
-
-    def _first_basis(self, units: Floats, matrix: Matrix) -> Basis | None:
-        statuses = joined_basis(matrix, self._cycle.day_columns, _started)
-        return Basis(units, len(matrix.row_low), statuses) if statuses else None
 
     def _gradient(self, units: Floats, matrix: Matrix, caps: Floats, row_duals: Floats) -> Floats:
         reduced = _reduced_costs(matrix, row_duals)
@@ -233,9 +214,7 @@ class Subproblem:
         scale = max(TIE_SCALE / max(np.abs(matrix.cost).max(), 1e-9), 1.0)
         matrix.cost = scale * (matrix.cost + cycle.tie_break)
         if (columns := cycle.rounding_columns).size:  # a set that is on line anyway may as well be loaded
-            site = self.period.site.with_units(
-                dict(zip(self._chosen, map(round, units.tolist()), strict=True))
-            )
+            site = self.period.site.with_units({name: round(n) for name, n in self._named(units).items()})
             matrix.low[columns] = matrix.high[columns] = rounding_kw(site, self.conditions)
         for name, level in (levels or {}).items():
             column = cycle.last_levels[name]
@@ -243,19 +222,17 @@ class Subproblem:
         highs = _started(matrix, self.nearest_basis(units))
         highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)  # no ties are left to break
         matrix.check(x := _solve(highs))
-        row_duals = np.array(highs.getSolution().row_dual)
+        row_duals = highs.getSolution().row_dual
         return Relaxation(
             cycle.trajectory(x),
             [use.at(x) for use in cycle.limit_uses],
-            {name: -float(row_duals[row]) / scale for name, row in self._wear_rows.items()},
+            {name: -row_duals[row] / scale for name, row in self._wear_rows.items()},
             matrix.low[cycle.unserved_columns] if self.period.short_peaks else None,
         )
 
 
-def _started(matrix: Matrix, basis: Basis | None = None) -> highspy.Highs:
-    highs = (matrix.first_rows(basis.rows) if basis else matrix).to_highs()
-    for option, value in OPTIONS.items():
-        highs.setOptionValue(option, value)
+def _started(matrix: Matrix, basis: Basis | None) -> highspy.Highs:
+    highs = (matrix.first_rows(basis.rows) if basis else matrix).to_highs(**WARM_OPTIONS)
     if basis:
         highs.setBasis(basis.statuses)
         matrix.add_rows_to(highs)
@@ -286,9 +263,7 @@ def _solve(highs: highspy.Highs) -> Floats:
     if highs.getModelStatus() != OPTIMAL:
         highs.clearSolver()
         highs.resetOptions()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        highs.run()
+        configured(highs).run()
     if (status := highs.getModelStatus()) != OPTIMAL:
         raise NoAnswerError(
             f"HiGHS found no answer: {highs.modelStatusToString(status)}; look for a cost out of scale"

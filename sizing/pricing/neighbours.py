@@ -6,11 +6,11 @@ is priced only if its bound leaves room, and the extra's slopes so far say that 
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
-from sizing.benders.boxstep import AT_ONCE, box_about
+from sizing.benders.boxstep import AT_ONCE, boxes_about
 from sizing.fleet_options import Fleet
 from sizing.pricing.priced_fleets import PricedFleets
 
@@ -93,7 +93,7 @@ class _Neighbourhood:
             steps.append(sides[0] * one + sides[1] * other)
         yield from (tuple(np.clip(step + self._centre, low, high).tolist()) for step in steps)
         if self._thorough:
-            boxes = (box_about(self._centre, sizer.options, doublings) for doublings in range(8))
+            boxes = islice(boxes_about(self._centre, sizer.options), 8)
             small = [box for box in boxes if math.prod(high - low + 1 for low, high in box) <= MAX_IN_A_BOX]
             yield from product(*(range(low, high + 1) for low, high in small[-1])) if small else ()
         yield from (each.units for each in sizer.evaluations if each.within_limits)

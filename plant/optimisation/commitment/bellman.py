@@ -100,10 +100,8 @@ class Programme:
         places = offsets[..., 0] + width * np.arange(nodes * states).reshape(nodes, states)
         afters, before = np.empty((stop - first, *after.shape)), np.broadcast_to(last, after.shape)
         kinks, rests = places.shape[1], 1 - shares
-        tried, by_step = (
-            np.empty((kinks + len(shifted), *after.shape)),
-            whole.reshape(stop - first, -1) - lowest,
-        )
+        tried = np.empty((kinks + len(shifted), *after.shape))
+        by_step = whole.reshape(stop - first, -1) - lowest
         reaches = list(zip(by_step.min(axis=1).tolist(), (by_step.max(axis=1) + 1).tolist(), strict=True))
         for step in range(stop - first - 1, -1, -1):
             after[:] = afters[step] = self._after(first + step, before)
@@ -112,10 +110,8 @@ class Programme:
                 near[..., :-1] * rests[step] + kink_costs[step], near[..., 1:] * shares[step], tried[:kinks]
             )
             np.add(shifted[low:high], level_costs[step, low:high], tried[kinks : kinks + high - low])
-            least, (successors, starts) = (
-                np.minimum.reduce(tried[: kinks + high - low]),
-                self._moves[first + step],
-            )
+            least = np.minimum.reduce(tried[: kinks + high - low])
+            successors, starts = self._moves[first + step]
             before = np.minimum.reduce(least[:, successors] + starts[..., None], axis=2)
         return afters, before - before.min()
 
