@@ -5,15 +5,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from operator import mul
 
-from plant.blocks import (
-    Block,
-    Levels,
-    Term,
-    UnitBand,
-    Window,
-    add_constraints,
-    add_variables,
-)
+from plant.blocks import Block, Levels, Term, UnitBand, Window, add_constraints, add_variables
 
 AVAILABILITY = ".availability"  # ends the key of an asset's series
 

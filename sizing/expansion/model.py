@@ -8,14 +8,14 @@ from pyomo.core import ConcreteModel, quicksum
 
 from plant.blocks import Term, add_constraints, add_variables
 from plant.expansion.by_year import in_year, mean_over
-from plant.optimisation.model import TIE_BREAK
+from plant.optimisation.model import TIE_BREAK, child
 from plant.timeline import YEAR_HOURS
 from sizing.economics import Payment, capital, owning, present_value
 from sizing.expansion.demand import DemandProjection
 from sizing.expansion.problem import ExpansionProblem, Years
 from sizing.expansion.purchases import Item
 from sizing.expansion.representative_days import ModelYear
-from sizing.expansion.stage import NAMEPLATE, Stage, child
+from sizing.expansion.stage import NAMEPLATE, Stage
 from sizing.limits import Emissions, YearlyLimit, yearly_limits
 
 Purchases = Mapping[str, Sequence[Term]]  # by item, then period
@@ -57,9 +57,8 @@ class PlanModel:
         if problem.expansion.co2_growth_cut is not None:
             pairs = zip(self.stages, self.allowed_kg_per_hour, strict=True)
             self.limit("expansion.co2_growth_cut", (stage.co2_kg - YEAR_HOURS * kg for stage, kg in pairs))
-        self.objective = present_value(
-            fixed_payments(problem, items), problem.economics.discount_rate
-        ) + quicksum(
+        fixed_cost = present_value(fixed_payments(problem, items), problem.economics.discount_rate)
+        self.objective = fixed_cost + quicksum(
             item.present_cost(period) * units
             for item in items
             for period, units in zip(problem.periods, self.bought[item.name], strict=True)
@@ -127,14 +126,11 @@ class PlanModel:
 
     def _forming_needed_kw(self, period: Years) -> float:
         """As in `size`: by default any one unit will do, if the site offers one."""
-        if (
-            given_kw := self.problem.site.limits.min_grid_forming_kw
-        ) is not None or not self.problem.operable:
+        given_kw = self.problem.site.limits.min_grid_forming_kw
+        if given_kw is not None or not self.problem.operable:
             return given_kw or 0.0
-        offered = (
-            item.asset.grid_forming_kw for item in self.items if 1 <= item.limits(period)[1] < math.inf
-        )
-        return min((kw for kw in offered if kw), default=0.0)
+        offered = (item.asset for item in self.items if 1 <= item.limits(period)[1] < math.inf)
+        return min((asset.grid_forming_kw for asset in offered if asset.grid_forming_kw), default=0.0)
 
     def _limit_reserves(self) -> None:
         for name, fuel in self.problem.expansion.fuels.items():

@@ -6,9 +6,6 @@ replaced on time and the unused part is credited, just as `size` does at the end
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 from plant.assets.base.asset import Asset
 from plant.assets.base.cost import Cost
@@ -16,7 +13,6 @@ from plant.assets.base.purchase import Size
 from plant.blocks import Term
 from plant.config.fields import UnitRange
 from plant.expansion.by_year import in_year
-from plant.expansion.stages import Stages
 from sizing.economics import Payment, capital, owning, present_value
 from sizing.expansion.problem import ExpansionProblem, Years
 from sizing.fleet_options import NO_COST
@@ -26,52 +22,25 @@ def power_name(battery: str) -> str:
     return f"{battery}.power"  # no asset's name has a dot
 
 
-class Inverter(NamedTuple):
-    unit_kw: float
-    cost: Cost
-
-
-@dataclass(frozen=True)
 class Item:
-    """An asset, a station, or the power of a battery whose energy is bought apart."""
+    """An asset or a station; or, given `inverter_cost`, a battery's inverters, which are bought apart."""
 
-    problem: ExpansionProblem
-    asset: Asset
-    inverter: Inverter | None = None
-
-    @property
-    def name(self) -> str:
-        return power_name(self.asset.name) if self.inverter else self.asset.name
-
-    @cached_property
-    def stages(self) -> Stages:
-        return self.problem.expansion.stages(self.asset.name)
-
-    @property
-    def unit_size(self) -> Size:
-        return Size(self.inverter.unit_kw, "kW") if self.inverter else self.asset.unit_size
-
-    @property
-    def _costs(self) -> list[Cost]:
-        return [self.inverter.cost] if self.inverter else list(self.asset.priced_parts.values())
-
-    @property
-    def _life_years(self) -> float:
-        cost = self.inverter.cost if self.inverter else self.asset.cost
-        return cost.life_years if cost else math.inf
-
-    @property
-    def _age_years(self) -> float:
-        return self.asset.existing.age_years if self.asset.existing else 0.0
+    def __init__(self, problem: ExpansionProblem, asset: Asset, inverter_cost: Cost | None = None) -> None:
+        self.problem, self.asset = problem, asset
+        self.stages = problem.expansion.stages(asset.name)
+        self.inverter = inverter_cost is not None
+        self.name = power_name(asset.name) if inverter_cost else asset.name
+        self.unit_size = Size(asset.unit_supply_kw({}), "kW") if inverter_cost else asset.unit_size
+        self._costs = [inverter_cost] if inverter_cost else list(asset.priced_parts.values())
+        cost = inverter_cost or asset.cost
+        self._life_years = cost.life_years if cost else math.inf
+        self._age_years = asset.existing.age_years if asset.existing else 0.0
+        self._existing_until = self._served_until(problem.start + self._life_years - self._age_years)
 
     def _served_until(self, life_ends: float) -> int:
         """The first year after the last period that it serves."""
         served = [period.stop for period in self.problem.periods if period.start < life_ends - 1e-9]
         return max(served, default=self.problem.start)
-
-    @cached_property
-    def _existing_until(self) -> int:
-        return self._served_until(self.problem.start + self._life_years - self._age_years)
 
     def limits(self, period: Years) -> tuple[float, float]:
         """The fewest and the most units in service."""
@@ -142,12 +111,12 @@ class Item:
 
 
 def items_of(problem: ExpansionProblem) -> list[Item]:
-    items, battery_kw = [], {battery.name: battery.unit_kw for battery in problem.site.batteries}
+    items = []
     for name, asset in problem.equipment.items():
         items.append(item := Item(problem, asset))
         chosen = any(item.limits(p)[1] > max(item.limits(p)[0], item.residual(p)) for p in problem.periods)
         if chosen and asset.cost is None:
             raise problem.site.fault(problem.cost_key(name), NO_COST)
         if power := problem.expansion.of_asset(name).power:
-            items.append(Item(problem, asset, Inverter(battery_kw[name], power.cost)))
+            items.append(Item(problem, asset, power.cost))
     return items

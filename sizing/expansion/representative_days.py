@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.conditions import LOAD, Conditions
+from plant.conditions import LOAD
 from plant.errors import require_extra
+from plant.inputs.site_series import Inputs
 from plant.timeline import DAY_S, HOUR_S, Floats, Timeline, resample
 from sizing.whole_year import year_scale
 
@@ -58,16 +60,17 @@ class ModelYear:
 
 
 def model_year(
-    conditions: Conditions, loads_kw: list[Floats], step_hours: float, days: int | None, weather: list[str]
+    inputs: Inputs, loads_kw: list[Floats], step_hours: float, days: int | Literal["all"]
 ) -> ModelYear:
-    """`days` is None for every step. The dullest day of each series in `weather` is kept."""
+    """Beside so many typical `days`, each period's peak day and each renewable's dullest day are kept."""
+    conditions = inputs.conditions(inputs.load_timeline())
     source = conditions.timeline
     start, end = source.edges[[0, -1]]
     whole = Timeline(source.calendar, np.append(np.arange(start, end, step_hours * HOUR_S), end))
     series = {key: values for key, values in conditions.resampled(whole).series.items() if key != LOAD}
     loads = [resample(source.edges, load_kw, whole.edges) for load_kw in loads_kw]
     count, per_day = int((end - start) // DAY_S), round(24 / step_hours)
-    if days is None or days >= count:
+    if days == "all" or days >= count:
         return ModelYear(source, whole, [Stretch(whole, np.arange(len(whole))[None], series, loads)], [0])
 
     # The year is a cycle, so the hours before its first midnight follow its last.
@@ -76,7 +79,7 @@ def model_year(
     named = {f"{LOAD}.{index}": load_kw for index, load_kw in enumerate(loads)}
     columns = {key: values[by_day] for key, values in (series | named).items()}
     extremes = {int(columns[key].max(axis=1).argmax()) for key in named}
-    extremes |= {int(columns[key].sum(axis=1).argmin()) for key in weather}
+    extremes |= {int(columns[each.name].sum(axis=1).argmin()) for each in inputs.site.renewables}
     # Extreme days are set aside first, since tsam rescales one that it has chosen as typical.
     order, rest = np.zeros(count, dtype=int), np.setdiff1d(np.arange(count), list(extremes))
     typical: list[dict[str, Floats]] = []
@@ -85,18 +88,15 @@ def model_year(
     for day in sorted(extremes) if typical else range(count):
         order[day] = len(typical)
         typical.append({key: values[day] for key, values in columns.items()})
+    # Limits by the day need a local day of 24 hours. Its date means nothing.
+    first = whole.calendar.parse("2025-01-15", "a day")
+    plain_day = Timeline(whole.calendar, first + np.arange(0, 24 + step_hours, step_hours) * HOUR_S)
     stretches = []
     for index, values in enumerate(typical):
         members = by_day[order == index]
         own_loads = [values.pop(key) for key in named]
-        stretches.append(Stretch(_plain_day(whole, step_hours), members, values, own_loads))
+        stretches.append(Stretch(plain_day, members, values, own_loads))
     return ModelYear(source, whole, stretches, order.tolist())
-
-
-def _plain_day(whole: Timeline, step_hours: float) -> Timeline:
-    """A local day of 24 hours, for the limits that are by day. Its date means nothing."""
-    midnight = whole.calendar.parse("2025-01-15", "a day")
-    return Timeline(whole.calendar, midnight + np.arange(0, 24 + step_hours, step_hours) * HOUR_S)
 
 
 def _cluster(

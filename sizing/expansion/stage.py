@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
-from pyomo.core import Block as PyomoBlock
 from pyomo.core import quicksum
 
 from plant.assets.base.asset import Asset
@@ -11,7 +10,7 @@ from plant.blocks import Block, Term, add_constraints, add_variables
 from plant.conditions import IMPORT_PRICE, LOAD, Conditions
 from plant.expansion.by_year import by_step, mean_over
 from plant.expansion.stations import CO2_PER_CARBON, KWH_PER_TOE, Thermal
-from plant.optimisation.model import PlantModel
+from plant.optimisation.model import PlantModel, child
 from plant.timeline import DAY_S, YEAR_HOURS, Floats
 from plant.timeseries.series import MEAN_YEAR_DAYS
 from sizing.expansion.blocks import AVAILABILITY, StageWindow, link_days
@@ -26,11 +25,6 @@ IMPORTED = ".imported"  # in place of a grade's name
 NAMEPLATE = ".nameplate"  # ends the key of a battery's units before wear, which leaves its power as it was
 TOE_PER_KW_YEAR = YEAR_HOURS / KWH_PER_TOE
 SEASONS = 4  # maintenance schedules, which peak in the middle of January, April, July and October
-
-
-def child(block: Block, name: str) -> Block:
-    block.add_component(name, inner := PyomoBlock(concrete=True))
-    return inner
 
 
 class Stage:
@@ -59,8 +53,10 @@ class Stage:
     def total(self, amount: Callable[[PlantModel], Term]) -> Term:
         return quicksum(w * amount(model) for w, model in zip(self.weights, self.models, strict=True))
 
-    def energy_kwh(self, power_kw: Callable[[PlantModel], Iterable[Term]]) -> Term:
-        return self.total(lambda model: model.window.energy(list(power_kw(model))))
+    def energy_kwh(self, power_kw: Iterable[Sequence[Term]]) -> Term:
+        """`power_kw` is by stretch, and then by step."""
+        stretches = zip(self.weights, self.models, power_kw, strict=True)
+        return quicksum(weight * model.window.energy(kw) for weight, model, kw in stretches)
 
     @property
     def co2_kg(self) -> Term:
@@ -134,24 +130,16 @@ class Stage:
 
     def _build_stores(self) -> None:
         for store in self.problem.site.stores:
-            block, stages = (
-                child(self.block, f"store {store.name}"),
-                self.problem.expansion.of_asset(store.name),
-            )
+            block = child(self.block, f"store {store.name}")
+            stages = self.problem.expansion.of_asset(store.name)
             days = [model.block_of(store.name) for model in self.models]
             if self.year.representative:
                 link_days(block, days, self.year.order, (1 - stages.self_discharge_per_hour) ** 24)
             if stages.cycle_life and store.cost:
                 cycle_kwh = store.unit_band.usable * self.units[store.name]
-                charged_kwh = quicksum(
-                    weight * model.window.energy(day.charge)
-                    for weight, model, day in zip(self.weights, self.models, days, strict=True)
-                )
-                add_constraints(
-                    block,
-                    "cycles",
-                    [charged_kwh - stages.cycle_life / store.cost.life_years * cycle_kwh <= 0],
-                )
+                charged_kwh = self.energy_kwh(day.charge for day in days)
+                cycles_per_year = stages.cycle_life / store.cost.life_years
+                add_constraints(block, "cycles", [charged_kwh - cycles_per_year * cycle_kwh <= 0])
 
     def _build_maintenance(self, station: Thermal) -> None:
         """available[d] + Σ out[d, season] × scheduled[season] = capacity, with the year's mean as given."""
@@ -177,7 +165,8 @@ class Stage:
         sources = [*fuel.grades, *([] if fuel.import_price_per_toe is None else [IMPORTED])]
         heat_kw = dict(zip(sources, add_variables(block, "heat", [None] * len(sources)), strict=True))
         burnt_kwh = sum(
-            self.output_kwh(s.name) / ((1 - s.own_use) * mean_over(s.efficiency, self.period))
+            self.energy_kwh(model.flows[s.name].power_kw for model in self.models)
+            / ((1 - s.own_use) * mean_over(s.efficiency, self.period))
             for s in self.problem.expansion.thermal.values()
             if s.fuel == name
         )
@@ -187,10 +176,6 @@ class Stage:
             rows.append(sum(heat_kw[grade] for grade in fuel.grades) <= max_kw)
         add_constraints(block, "supply", rows)
         return {source: TOE_PER_KW_YEAR * kw for source, kw in heat_kw.items()}
-
-    def output_kwh(self, name: str) -> Term:
-        """What it gives the bus, less what it takes."""
-        return self.energy_kwh(lambda model: model.flows[name].power_kw)
 
     def price_per_toe(self, name: str, source: str) -> float:
         fuel = self.problem.expansion.fuels[name]
@@ -206,7 +191,7 @@ class Stage:
             return self.total(lambda model: sum(model.flows[asset.name].cost for asset in assets))
 
         engines, grids = of(site.generators), of(site.grids)
-        unserved = site.load.unserved_cost_per_kwh * self.energy_kwh(lambda model: model.unserved_kw)
+        unserved = site.load.unserved_cost_per_kwh * self.energy_kwh(m.unserved_kw for m in self.models)
         unserved += of(site.needs)
         bought = (
             self.price_per_toe(name, source) * toe
@@ -224,10 +209,8 @@ class Stage:
     def _peak_charge(self, grid: str, charge_per_kw: float) -> Term:
         block, year = child(self.block, f"peak {grid}"), self.year
         lengths = [len(steps) for steps in year.whole.months.values()]
-        month_of, peaks_kw = (
-            np.repeat(range(len(lengths)), lengths),
-            add_variables(block, "kw", [None] * len(lengths)),
-        )
+        month_of = np.repeat(range(len(lengths)), lengths)
+        peaks_kw = add_variables(block, "kw", [None] * len(lengths))
         rows = (
             kw - peaks_kw[month] <= 0
             for stretch, model in zip(year.stretches, self.models, strict=True)

@@ -16,6 +16,7 @@ from sizing.expansion.stage import IMPORTED, NAMEPLATE, Stage
 from sizing.expansion.study import ExpansionPlan
 
 OPERATING = ("fuel", "grid", "running", "unserved")
+FUEL_COLUMNS = ("fuel", "grade", "imported", "amount", "amount_in", "cost")
 NOTABLE_UNSERVED = 0.001  # about nine hours a year
 
 
@@ -37,7 +38,7 @@ def summarise(plan: ExpansionPlan) -> Json:
     delivered = np.add(each_year("served_kwh"), each_year("exported_kwh"))
     summary = {
         "net_present_cost": present_value(payments, rate),
-        "gap": plan.optimality.gap,
+        "gap": plan.gap,
         "cost_of_energy": levelised([p for p in payments if p.kind != "unserved"], delivered.tolist(), rate),
         "capital": first["costs"]["capital"],
         "units": {name: first["assets"][name]["units"] for name in problem.equipment},
@@ -50,7 +51,7 @@ def summarise(plan: ExpansionPlan) -> Json:
         "elasticities": asdict(found) if (found := plan.demand.elasticities) else None,
         "periods": periods,
         "first_stage": _first_stage(plan) if problem.operable else None,
-        "binding": [key for key in plan.optimality.binding if not key.endswith(".units")],
+        "binding": [key for key in plan.binding if not key.endswith(".units")],
     }
     return summary | {"notes": _notes(plan, summary), "data_notes": problem.inputs.notes}
 
@@ -90,14 +91,13 @@ def _falls_in(payment: Payment, period: Years, problem: ExpansionProblem) -> boo
 
 
 def _one_way_kwh(stage: Stage, name: str, sign: int) -> float:
-    return solved(
-        stage.energy_kwh(lambda model: (max(sign * solved(kw), 0.0) for kw in model.flows[name].power_kw))
-    )
+    by_stretch = (model.flows[name].power_kw for model in stage.models)
+    return solved(stage.energy_kwh([max(sign * solved(kw), 0.0) for kw in each] for each in by_stretch))
 
 
 def _energy(stage: Stage) -> Json:
-    load_kwh = solved(stage.energy_kwh(lambda model: model.window.values(LOAD)))
-    unserved_kwh = solved(stage.energy_kwh(lambda model: model.unserved_kw))
+    load_kwh = solved(stage.energy_kwh(model.window.values(LOAD) for model in stage.models))
+    unserved_kwh = solved(stage.energy_kwh(model.unserved_kw for model in stage.models))
     return {"load_kwh": load_kwh, "unserved_kwh": unserved_kwh, "unserved_fraction": unserved_kwh / load_kwh}
 
 
@@ -106,7 +106,7 @@ def _period(plan: ExpansionPlan, index: int, payments: list[Payment], yearly: di
     own = [payment for payment in payments if _falls_in(payment, stage.period, problem)]
     assets = {item.name: _item(plan, item, index) for item in plan.model.items}
     exported_kwh = sum(_one_way_kwh(stage, grid.name, -1) for grid in problem.site.grids)
-    served_kwh = solved(stage.energy_kwh(lambda model: model.served_kw))
+    served_kwh = solved(stage.energy_kwh(model.served_kw for model in stage.models))
     delivered_kwh = served_kwh + exported_kwh
     bought_kwh = sum(assets[name]["output_kwh"] for name, a in problem.equipment.items() if a.buys_energy)
     return {
@@ -152,27 +152,22 @@ def _item(plan: ExpansionPlan, item: Item, index: int) -> Json:
 
 def _fuels(stage: Stage, assets: Json) -> list[Json]:
     """A year's use of each fuel from each source: a grade, imports, or a generator's supplier."""
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for name, sources in stage.fuel_toe.items():
         for source, toe in sources.items():
-            used, imported = solved(toe), source == IMPORTED
-            origin = {"fuel": name, "grade": None if imported else source, "imported": imported}
-            rows.append(
-                origin
-                | {"amount": used, "amount_in": "toe", "cost": used * stage.price_per_toe(name, source)}
-            )
+            grade, used = None if source == IMPORTED else source, solved(toe)
+            rows.append((name, grade, grade is None, used, "toe", used * stage.price_per_toe(name, source)))
     for name, asset in stage.models[0].site.assets.items():
         if asset.supplies and (use := asset.fuel_use(assets[name]["output_kwh"])):
-            origin = {"fuel": name, "grade": None, "imported": None}
-            rows.append(origin | {"amount": use.litres, "amount_in": "litres", "cost": use.cost})
-    return rows
+            rows.append((name, None, None, use.litres, "litres", use.cost))
+    return [dict(zip(FUEL_COLUMNS, row, strict=True)) for row in rows]
 
 
 def _first_stage(plan: ExpansionPlan) -> Json:
     """The fleet to install, and how it fares on every step of the first period's hardest year."""
     problem, stage = plan.model.problem, plan.model.stages[0]
     year = max(reversed(stage.period), key=plan.demand.growth)
-    check = plan.on_every_step(0, range(year, year + 1))
+    check = plan.on_every_step(range(year, year + 1))
     power_kw = {}
     for battery in problem.site.batteries:
         if power := problem.expansion.of_asset(battery.name).power:
@@ -211,11 +206,8 @@ def _notes(plan: ExpansionPlan, summary: Json) -> list[str]:
         )
     if on_off_limits(stages[0].models[0].site, stages[0].models[0].window.conditions):
         notes.append("Minimum loads and starts of the site's machines are left out; `replay` includes them.")
-    if (
-        (found := plan.demand.elasticities)
-        and found.r_squared is not None
-        and min(found.gdp, found.population) < 0
-    ):
+    fit = plan.demand.elasticities
+    if fit and fit.r_squared is not None and min(fit.gdp, fit.population) < 0:
         notes.append(
             "A fitted elasticity is negative, which is a sign that the history is too short to trust."
         )

@@ -29,7 +29,7 @@ def _can_expand(inputs: Inputs) -> bool:
     from sizing.expansion.problem import ExpansionProblem
 
     try:
-        ExpansionProblem.of(inputs)
+        ExpansionProblem(inputs)
     except SkerryError:
         return False
     return True
