@@ -1,6 +1,6 @@
 """A fleet under the real controller, with its real forecasts: on its hardest days, or through its life."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,13 +11,14 @@ import numpy as np
 
 from controller.planning.planning_model import KeptModels
 from controller.replay import Replay
+from plant.child import Job
 from plant.conditions import LOAD
 from plant.progress import Progress, fleet_text
 from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.state import Outcome
 from plant.timeline import Floats
-from plant.workers import cores, in_processes
+from plant.workers import Event, cores, in_processes
 from sizing.appraisal.notes import hardest_days_note
 from sizing.fleet_run import FleetRun
 from sizing.limits import TOLERANCE, load_kwh
@@ -48,10 +49,8 @@ class HardDays:
         for name, level in self.levels.items():
             replay.supervisor.state.assets[name].stored = level
         for day in timeline.days.values():
-            replay.timeline, replay.conditions = (
-                timeline.part(day[0], day[-1] + 1),
-                conditions.part(day[0], day[-1] + 1),
-            )
+            replay.timeline = timeline.part(day[0], day[-1] + 1)
+            replay.conditions = conditions.part(day[0], day[-1] + 1)
             yield replay, replay.run()
 
     def __call__(self, report: Callable[[Any], None]) -> tuple[list[Outcome], int]:
@@ -69,8 +68,14 @@ def _short_kwh(dispatch: Dispatch) -> Floats:
     return np.asarray(sum(map(dispatch.column, columns)) * dispatch.hours)
 
 
-def _workers(jobs: Iterable[HardDays]) -> int:
-    return cores() if sum(len(job.steps) for job in jobs) >= WORTH_A_CHILD else 0
+def _events(jobs: Mapping[Any, Job], days: Iterable[HardDays]) -> Generator[tuple[Any, Event], None, None]:
+    """Run jobs that replay these `days`, and give each event with its job's key. A job's error is raised."""
+    workers = cores() if sum(len(each.steps) for each in days) >= WORTH_A_CHILD else 0
+    with closing(in_processes(jobs.items(), workers)) as events:
+        for event in events:
+            if event.kind == "failed":
+                raise event.value
+            yield event.key, event
 
 
 def _allowed_kwh(period: Period) -> float:
@@ -93,9 +98,7 @@ def hardest_stretches(hardship: Floats, period: Period, length_days: int, count:
     days = list(period.timeline.days.values())
     if len(days) <= count * length_days:
         return [range(len(period.timeline))]
-    weights = np.linspace(
-        1.0, 0.9, length_days
-    )  # reversed by the convolution: a hard day is best come upon late
+    weights = np.linspace(1.0, 0.9, length_days)  # the convolution reverses them, so late days count most
     sums, stretches = np.convolve([hardship[day].sum() for day in days], weights, "valid"), list[range]()
     while len(stretches) < count and np.isfinite(sums.max()):
         first = int(sums.argmax())
@@ -113,7 +116,10 @@ def _hardest_period(run: FleetRun) -> int:
 
 
 def replay_hardest_days(run: FleetRun, progress: Progress) -> dict[str, Any]:
-    """From the levels that foresight had. Other days count as foresight ran them, so it is no proof."""
+    """Replay the hardest stretches under the controller, from the store levels of the foresight dispatch.
+
+    The other days count as that dispatch ran them, so passing is no proof for the year.
+    """
     period, foreseen = run.life.periods[index := _hardest_period(run)], run.dispatches[index]
     site, short_kwh, allowed_kwh = foreseen.site, _short_kwh(foreseen), _allowed_kwh(period)
     stretches = hardest_stretches(_hardship(foreseen, period), period, QUICK_DAYS, QUICK_STRETCHES)
@@ -125,15 +131,14 @@ def replay_hardest_days(run: FleetRun, progress: Progress) -> dict[str, Any]:
         for _, day in HardDays(period, site, steps, levels).days(models):
             shed_kwh, done = shed_kwh + float(_short_kwh(day).sum()), done + len(day.outcomes)
             progress(doing, done / sum(map(len, stretches)))
-        spans.append({"from": steps.start, "to": steps.stop})
+        start, end = map(site.calendar.iso, period.timeline.edges[[steps.start, steps.stop]])
+        spans.append({"from": start, "to": end})
         if shed_kwh > allowed_kwh:
             break
     check = {
         "passed": shed_kwh + elsewhere_kwh <= allowed_kwh,
         "project_year": period.year,
-        "stretches": [
-            {key: site.calendar.iso(period.timeline.edges[at]) for key, at in s.items()} for s in spans
-        ],
+        "stretches": spans,
         "days": done * site.calendar.step_hours / 24,
         "unserved_kwh": shed_kwh,
         "other_days_kwh": max(elsewhere_kwh, 0.0),
@@ -153,9 +158,7 @@ class LifeReplays:
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._shed_kwh: dict[
-            int, Floats
-        ] = {}  # by period and step, under the controller, by the fleet that failed
+        self._shed_kwh: dict[int, Floats] = {}  # by period and step: what the last fleet to fail shed
 
     def _stretches(
         self, run: FleetRun, index: int, days: int, count: int, units: Mapping[str, int]
@@ -172,15 +175,11 @@ class LifeReplays:
         """Keyed by period and stretch, where stretch 0 is the whole. The hardest period comes first."""
         periods, hardest = run.life.periods, _hardest_period(run)
         wholes = {
-            (index, 0): HardDays(
-                periods[index], run.dispatches[index].site, range(len(periods[index].timeline)), {}
-            )
-            for index in sorted(range(len(periods)), key=lambda index: index != hardest)
+            (i, 0): HardDays(periods[i], run.dispatches[i].site, range(len(periods[i].timeline)), {})
+            for i in sorted(range(len(periods)), key=lambda index: index != hardest)
         }
-        if (
-            np.isinf(_allowed_kwh(periods[hardest]))
-            or len(periods[hardest].timeline.days) < 2 * STRETCHES * STRETCH_DAYS
-        ):
+        short = len(periods[hardest].timeline.days) < 2 * STRETCHES * STRETCH_DAYS
+        if short or np.isinf(_allowed_kwh(periods[hardest])):
             return wholes
         stretches = self._stretches(run, hardest, STRETCH_DAYS, STRETCHES, run.units)
         screens = [((hardest, number), each) for number, each in enumerate(stretches, start=1)]
@@ -190,27 +189,21 @@ class LifeReplays:
     def check(self, run: FleetRun) -> Check:
         periods, jobs = run.life.periods, self._jobs(run)
         shed_kwh = {key: np.zeros(len(periods[key[0]].timeline)) for key in jobs}
-        reached, done = (
-            {key: job.steps.start for key, job in jobs.items()},
-            dict[int, tuple[list[Outcome], int]](),
-        )
+        reached = {key: job.steps.start for key, job in jobs.items()}
+        done: dict[int, tuple[list[Outcome], int]] = {}
+        total_steps = sum(len(period.timeline) for period in periods)
         doing = f"Replaying {fleet_text(run.units)} under the controller"
-        with closing(in_processes(jobs.items(), _workers(jobs.values()))) as events:
-            for event in events:
-                assert isinstance(event.key, tuple)
-                key = index, number = event.key
-                if event.kind == "failed":
-                    raise event.value
+        with closing(_events(jobs, jobs.values())) as events:
+            for key, event in events:
+                index, number = key
                 if event.kind == "done":
                     done |= {} if number else {index: event.value}
                     if len(done) == len(periods):
                         break
                     continue
-                shed_kwh[key][reached[key]], reached[key] = event.value[1], reached[key] + event.value[0]
-                self._progress(
-                    doing,
-                    sum(reached[i, 0] for i in range(len(periods))) / sum(len(p.timeline) for p in periods),
-                )
+                day_steps, shed_kwh[key][reached[key]] = event.value
+                reached[key] += day_steps
+                self._progress(doing, sum(reached[i, 0] for i in range(len(periods))) / total_steps)
                 alike = sum(kwh for (i, n), kwh in shed_kwh.items() if i == index and bool(n) == bool(number))
                 if (total_kwh := float(np.sum(alike))) > _allowed_kwh(periods[index]):
                     self._shed_kwh = {index: np.asarray(alike)}
@@ -223,13 +216,10 @@ class LifeReplays:
         (index,) = self._shed_kwh
         allowed_kwh, held = ROOM_FOR_THE_REST * _allowed_kwh(failed.life.periods[index]), dict[int, bool]()
         trials = [self._stretches(failed, index, STRETCH_DAYS, 1, units)[0] for units in fleets]
-        jobs = ((place, partial(_holds, trial, allowed_kwh)) for place, trial in enumerate(trials))
-        with closing(in_processes(jobs, _workers(trials))) as events:
-            for event in events:
-                if event.kind == "failed":
-                    raise event.value
-                assert isinstance(event.key, int)
-                held[event.key] = event.value
+        jobs = {place: partial(_holds, trial, allowed_kwh) for place, trial in enumerate(trials)}
+        with closing(_events(jobs, trials)) as events:
+            for trial, event in events:
+                held[trial] = event.value
                 self._progress("Trying one more unit on the days that failed", len(held) / len(fleets))
                 first = next((place for place in range(len(fleets)) if held.get(place, True)), None)
                 if first in held:
