@@ -93,21 +93,21 @@ def _renewals(
 
 
 def life_in_years(bought: Purchase, units: int, use_per_year: float) -> float | None:
-    """By its age or its use, whichever ends it first. The units share the use evenly."""
+    """A unit's life, which age or use ends, whichever comes first. The units share the use evenly."""
     if bought.cost is None or not (bought.unit_life_in_use and units and use_per_year > 0):
         return bought.cost.life_years if bought.cost else None
     return min(units * bought.unit_life_in_use / use_per_year, bought.cost.life_years)
 
 
 def mean_use(uses: Sequence[float], rate: float) -> float:
-    """Of each year's, weighted as that year's costs are."""
+    """The mean of the yearly uses, with each discounted as that year's costs are."""
     return float(np.average(uses, weights=(1 + rate) ** -np.arange(float(len(uses)))))
 
 
 def owning_parts(
     bought: Purchase, years: int, units: int, uses: Sequence[float] = (0.0,), rate: float = 0.0
 ) -> dict[str, list[Payment]]:
-    """By the name of each of its priced parts. `uses` are those of each year."""
+    """The payments for one purchase, by the name of each priced part. `uses` has each year's use."""
     parts = {}
     for name, cost in bought.priced_parts.items():
         life_years = life_in_years(bought, units, mean_use(uses, rate)) if bought.unit_life_in_use else None

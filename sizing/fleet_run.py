@@ -64,12 +64,12 @@ class FleetRun:
         return max(figures.unserved_fraction for figures in self.by_period)
 
     def each_year(self, figure: Callable[[AnnualTotals], float]) -> list[float]:
-        """For every year of the project."""
+        """A figure in every year of the project, interpolated between the modelled years."""
         return self.life.each_year([figure(figures) for figures in self.by_year])
 
     @cached_property
     def uses(self) -> dict[str, list[float]]:
-        """In each year, of the assets whose costs follow their use."""
+        """Each year's kWh or running hours, for the assets whose costs follow their use."""
         return {
             name: self.life.each_year([f.uses[name] for f in self.by_year]) for name in self.first_year.uses
         }
@@ -94,7 +94,7 @@ class FleetRun:
 
     @property
     def paid(self) -> list[Payment]:
-        """Without the penalties, which nobody pays."""
+        """The payments without the penalties for unserved energy, which nobody pays."""
         return [payment for payment in self.payments if payment.kind not in PENALTIES]
 
     @cached_property
@@ -103,7 +103,7 @@ class FleetRun:
 
     @cached_property
     def economic_cost(self) -> float:
-        """What fleets are chosen by: with forgone revenue, the rise in bills, and reserve that is lacking."""
+        """What fleets are ranked by: net present cost + forgone revenue + higher bills + missing reserve."""
         implicit = yearly("implicit", self.each_year(lambda figures: figures.implicit_cost))
         lacking = (
             period.weight * price * float(lack_kw(dispatch, period.conditions) @ dispatch.hours)

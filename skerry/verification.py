@@ -42,7 +42,7 @@ class HardDays:
     levels: Mapping[str, float]
 
     def days(self, models: KeptModels) -> Iterator[tuple[Replay, Dispatch]]:
-        """One day at a time, under one controller."""
+        """Replay the steps under one controller, and yield it with each day's dispatch."""
         timeline = self.period.timeline.part(self.steps.start, self.steps.stop)
         replay = Replay(replace(self.period.inputs, site=self.site), timeline, models=models)
         conditions = replay.conditions

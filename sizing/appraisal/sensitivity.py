@@ -18,7 +18,7 @@ class DemandCase(NamedTuple):
 
 
 def sensitivity(run: FleetRun, base: FleetRun | None, demand_cases: list[DemandCase]) -> list[dict[str, Any]]:
-    """A change of price or rate leaves the dispatch as it is."""
+    """A row for each change of an assumption. A change of price or rate keeps the same dispatch."""
     rows, rate = [], run.terms.discount_rate
 
     def add(assumption: str, change: float, *figures: float | None) -> None:

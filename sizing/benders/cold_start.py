@@ -16,8 +16,8 @@ from plant.workers import in_threads
 
 DAYS_A_PIECE = 5
 MIN_PIECES = 8  # a shorter LP is solved as soon whole
-Status = highspy.HighsBasisStatus
-STATUSES = np.array([Status.kLower, Status.kUpper, Status.kBasic], dtype=object)
+BasisStatus = highspy.HighsBasisStatus
+STATUSES = np.array([BasisStatus.kLower, BasisStatus.kUpper, BasisStatus.kBasic], dtype=object)
 LOWER, UPPER, BASIC = range(3)
 
 
@@ -46,7 +46,7 @@ def joined_basis(matrix: Matrix, day_columns: Indices) -> highspy.HighsBasis | N
 
 
 def _without_fixed(matrix: Matrix) -> Matrix:
-    """A column that cannot move, such as a unit count, joins no days: it only shifts its rows' limits."""
+    """Move fixed columns, such as unit counts, into the rows' limits, so that they join no days."""
     fixed = (matrix.low == matrix.high)[matrix.columns]
     terms = matrix.entries[fixed] * matrix.low[matrix.columns[fixed]]
     shifts = np.bincount(matrix.rows[fixed], terms, len(matrix.row_low))

@@ -60,7 +60,7 @@ class MasterProblem:
     def __init__(
         self, options: FleetOptions, cuts: Sequence[BendersCut], scale: float, leaves: Leaves | None = None
     ) -> None:
-        """Costs are of about this `scale`. Cuts only raise bounds, so it goes on from earlier `leaves`."""
+        """`scale` is a typical cost. Cuts only raise bounds, so an earlier search's `leaves` still hold."""
         self._leaves = {} if leaves is None else leaves
         self._options, self._unit = options, max(abs(scale), 1.0) / 1e3
         self._intercepts = np.array([cut.intercept for cut in cuts])
@@ -89,7 +89,7 @@ class MasterProblem:
     def lowest(
         self, ranges: Sequence[tuple[int, int]], ceiling: float = math.inf, slack: float = 0.0
     ) -> Lowest:
-        """The fleet may lie above the bound by `slack` times the room that is left below the ceiling."""
+        """Find the cheapest fleet in these ranges, to within `slack` times its distance below `ceiling`."""
         waiting = self._leaves.setdefault(tuple(ranges), [(-math.inf, tuple(ranges))])
         best, best_cost, settled = None, ceiling, []
         while waiting and waiting[0][0] < best_cost - (slack * (ceiling - best_cost) if slack else 0.0):

@@ -69,7 +69,7 @@ class Sizer:
         return Subproblem(period.escalated, self.options.names, self.limits, self._wear)
 
     def fork(self) -> "Sizer":
-        """One with the same models, whose aims can change without spoiling this one's cuts."""
+        """A copy that shares the models, and whose limits can be tightened without spoiling these cuts."""
         fork = copy.copy(self)
         fork.evaluations, fork.cuts = list(self.evaluations), list(self.cuts)
         return fork
@@ -97,7 +97,7 @@ class Sizer:
         return status
 
     def tighten(self, excesses: Mapping[str, float]) -> bool:
-        """Aim further within the limits that were broken by so much. False if there is no room left to."""
+        """Widen the margin on each broken limit. Return False if none can be widened any more."""
         before = self.limits
         self.limits = tightened(before, excesses)
         return self.limits != before
@@ -124,7 +124,7 @@ class Sizer:
         return None if larger == fleet else larger
 
     def evaluated(self, fleets: Sequence[Fleet]) -> list[Evaluation]:
-        """Price more fleets exactly, unless they have been."""
+        """Each fleet's exact relaxed cost. Only those that are not yet known are solved."""
         known = {each.units: each for each in self.evaluations if each.exact}
         with threads() as pool:
             begun = [self._begin(pool, fleet, math.inf) for fleet in fleets if fleet not in known]
@@ -147,7 +147,7 @@ class Sizer:
         return sorted(keys)
 
     def min_cost(self, fleet: Fleet) -> float:
-        """What the cuts say that a fleet costs at least."""
+        """The lower bound that the cuts put on a fleet's cost."""
         return self.options.cost(fleet) + max(cut.at(fleet) for cut in self.cuts)
 
     def _restart(self, fleet: Fleet) -> None:
@@ -193,7 +193,7 @@ class Sizer:
     def _begin(
         self, pool: Executor, fleet: Fleet, enough: float, excess_price: float | None = None
     ) -> Callable[[], Evaluation]:
-        """Start a fleet's solves, and return the way to wait for them."""
+        """Start a fleet's solves, which may stop once it costs `enough`. Return a function that waits."""
         aims, periods, units = self.aims, self.life.periods, np.array(fleet) * self._derated
         aims = aims if excess_price is None else aims._replace(excess_price=excess_price)
         # One period of several cannot tell when the sum is enough.

@@ -150,7 +150,7 @@ class Subproblem:
         return self._first_rows < len(self._matrix.row_low)
 
     def nearest_basis(self, units: Floats, rough: bool = False) -> Basis | None:
-        """That of the nearest fleet that has been solved; with all the rows if it can, unless `rough`."""
+        """The basis of the nearest solved fleet. Unless `rough`, one with all the rows is preferred."""
         rows = self._first_rows if rough else len(self._matrix.row_low)
         alike = [each for each in self._bases if each.rows == rows]
         return min(
@@ -160,16 +160,16 @@ class Subproblem:
         )
 
     def keep(self, result: SubproblemResult) -> None:
-        """Later fleets may start from it. Keep them in order, so that threads change no result."""
+        """Store its basis for later fleets. Call this in a fixed order, so that threads change no result."""
         if result.basis is not None:
             self._bases = [*self._bases, result.basis]  # a new list, since a copy may share the old one
 
     def cost(
         self, units: Floats, aims: Aims, basis: Basis | None, enough: float = math.inf, rough: bool = False
     ) -> SubproblemResult:
-        """The dual simplex rises towards the cost, so stopping at `enough` still gives a valid cut.
+        """Solve for one fleet. A `rough` solve leaves out the rows that `Window.may_wait` has marked.
 
-        So does a `rough` solve, which leaves out the rows that may wait.
+        That still gives a valid cut. So does stopping at `enough`, since the dual simplex rises to the cost.
         """
         matrix, caps = self._for_fleet(units, aims)
         matrix = matrix.first_rows(self._first_rows) if rough else matrix
@@ -209,7 +209,7 @@ class Subproblem:
         return np.asarray(gradient)
 
     def relaxation(self, units: Floats, aims: Aims, levels: Mapping[str, float] | None = None) -> Relaxation:
-        """With ties settled. The stores start and end at the usable `levels`, if they are given."""
+        """One fleet's dispatch, with ties broken. Stores start and end at the usable `levels`, if given."""
         cycle, (matrix, _) = self._cycle, self._for_fleet(units, aims)
         scale = max(TIE_SCALE / max(np.abs(matrix.cost).max(), 1e-9), 1.0)
         matrix.cost = scale * (matrix.cost + cycle.tie_break)
@@ -246,7 +246,7 @@ def _reduced_costs(matrix: Matrix, row_duals: Floats) -> Floats:
 
 
 def _lower_bound(matrix: Matrix, highs: highspy.Highs) -> float:
-    """What the duals of an unfinished solve prove, worked out afresh; −∞ if they prove nothing."""
+    """The lower bound on the cost that an unfinished solve's duals prove; −∞ if they prove none."""
     row_duals = np.array(highs.getSolution().row_dual)
     duals = np.append(row_duals, _reduced_costs(matrix, row_duals))
     edges = np.where(

@@ -22,13 +22,13 @@ Purchases = Mapping[str, Sequence[Term]]  # by item, then period
 
 
 def fleet_of(items: list[Item], bought: Purchases, period: Years, worn: Years) -> dict[str, Term]:
-    """What a stage takes as its units."""
+    """Each item's units in service in a period: derated to the `worn` years, and at nameplate."""
     units = {item.name: item.in_service(bought[item.name], period, worn) for item in items}
     return units | {item.name + NAMEPLATE: item.in_service(bought[item.name], period) for item in items}
 
 
 def fixed_payments(problem: ExpansionProblem, items: list[Item]) -> list[Payment]:
-    """What no choice changes."""
+    """The payments that are the same in every plan."""
     others = (owning(cost, problem.economics.years) for cost in problem.economics.other_costs.values())
     return [each for lot in (*others, *(item.residual_payments() for item in items)) for each in lot]
 

@@ -61,7 +61,7 @@ class Item:
         return math.floor(units + 1e-9) if self.problem.whole_units else units
 
     def in_service(self, bought: Sequence[Term], period: Years, worn: Years | None = None) -> Term:
-        """Given each period's purchases. With `worn`, units count as what is left of them in those years."""
+        """The units in service, given each period's purchases; with `worn`, derated to those years."""
 
         def left(since: int) -> float:
             if worn is None or self.inverter:
@@ -76,7 +76,7 @@ class Item:
         return sum(serving, left(self.problem.start - round(self._age_years)) * self.residual(period))
 
     def payments(self, bought_in: Years) -> list[Payment]:
-        """For one unit, from its purchase to its retirement."""
+        """One unit's payments, from its purchase to its retirement."""
         years = self._served_until(bought_in.start + self._life_years) - bought_in.start
         return [each for cost in self._costs for each in self._dated(owning(cost, years), bought_in.start)]
 
@@ -87,7 +87,7 @@ class Item:
         return present_value(self.payments(bought_in), self.problem.economics.discount_rate)
 
     def residual_payments(self) -> list[Payment]:
-        """For what was there before the plan."""
+        """The payments for the units that were there before the plan."""
         start, existing = self.problem.start, self.asset.existing
         if existing and (years := self._existing_until - start):
             lots = (owning(cost, years, existing.units, existing) for cost in self._costs)

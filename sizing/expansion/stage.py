@@ -77,7 +77,7 @@ class Stage:
         return margins
 
     def _usable_power(self, name: str) -> Term:
-        """Inverters that outlive their cells stand idle."""
+        """An asset's units of power. A battery's inverters count only as far as its cells can drive them."""
         battery = next((each for each in self.problem.site.batteries if each.name == name), None)
         if battery is None:
             return self.units[name]
@@ -160,7 +160,7 @@ class Stage:
         add_constraints(block, "out", [*rows, mean_out_kw - (1 - station.availability) * capacity_kw == 0])
 
     def _build_fuel(self, name: str) -> dict[str, Term]:
-        """Its variables are mean kW of heat, to be of a size with the rest."""
+        """A year's toe from each source. The variables are mean kW of heat, to scale like the rest."""
         block, fuel = child(self.block, f"fuel {name}"), self.problem.expansion.fuels[name]
         sources = [*fuel.grades, *([] if fuel.import_price_per_toe is None else [IMPORTED])]
         heat_kw = dict(zip(sources, add_variables(block, "heat", [None] * len(sources)), strict=True))

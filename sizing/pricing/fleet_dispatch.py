@@ -30,7 +30,7 @@ MIN_SHED = "load.min_shed_kw"  # for the peaks within a step
 
 
 def left_out(site: Site, conditions: Conditions) -> list[str]:
-    """In words, what the search's model cannot see of this fleet, at worst."""
+    """The names of the effects that the search's relaxed model may miss for this fleet."""
     at_worst = {m.name: [-m.rated_kw if m.draws_only else 0.0] for m in site.machines}
     lacking = lacks_reserve(site, reserved(site, conditions), at_worst)
     return on_off_limits(site, conditions) + [RUNNING_RESERVE] * lacking
@@ -99,7 +99,7 @@ class FleetJob:
             self.years.append(_Year(year == 1, site, escalated, period.price_factors, relaxations))
 
     def __call__(self, progress: OnFraction) -> tuple[list[Dispatch], dict[str, float]]:
-        """A dispatch for each period, and what each store could not help gaining in the first year."""
+        """A dispatch for each period, and how far above its start each store ends the first year."""
         dispatches, unclosed = list[Dispatch](), dict[str, float]()
         count = sum(len(year.relaxations) for year in self.years)
         for year in self.years:
@@ -126,7 +126,7 @@ class FleetJob:
 
 
 def _relaxations(subproblems: list[Subproblem], fleet: Fleet, aims: Aims) -> list[Relaxation]:
-    """Several weather years all start and end at one level, so that they join."""
+    """Each weather year's relaxed dispatch. All start and end at one level, so that they join."""
     relax = partial(Subproblem.relaxation, units=np.array(fleet, dtype=float), aims=aims)
     relaxations = in_threads(relax, subproblems)
     if len(relaxations) == 1 or not (stores := relaxations[0].trajectory.usable):

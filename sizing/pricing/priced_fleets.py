@@ -56,7 +56,7 @@ class PricedFleets:
             self.prices[fleet] = price
 
     def within_limits(self, fleet: Fleet, run: FleetRun, aims: Aims) -> FleetRun:
-        """On/off decisions can push a year over a limit. Then aim further within it, while that helps."""
+        """If on/off decisions broke a yearly limit, dispatch again with a wider margin, while that helps."""
         for _ in range(RETRIES):
             if (limits := tightened(aims.limits, run.excesses)) == aims.limits:
                 break
