@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from controller.service.service import Service
-from drivers.clock import SteppedClock
 from plant.inputs.site_file import read_site
 from skerry.commands.signals import log_events
+from tests.stepped_clock import SteppedClock
 
 SOLVER_TIMEOUT_S = 0.03
 

@@ -22,9 +22,9 @@ from pathlib import Path
 import psutil
 
 from drivers.background import free_port
-from drivers.clock import SteppedClock
 from drivers.emulator.emulator import Emulator
 from tests.servers import Influxd, Mosquitto, island_gateway, stored
+from tests.stepped_clock import SteppedClock
 from tests.support import (
     ADLC,
     DIESEL,

@@ -1,4 +1,4 @@
-"""The site's time: the wall clock, or another for the demo, the emulator and fault runs."""
+"""The site's time: the wall clock, or another for the demo and the emulator."""
 
 import time
 
@@ -28,21 +28,3 @@ class Clock:
 
     def wall_time_of(self, site_time: float) -> float:
         return time.time() + (site_time - self.now()) / self.speed
-
-
-class SteppedClock(Clock):
-    """It moves only when told to, so that hours can pass between real sockets in an instant."""
-
-    def __init__(self, start: float, speed: float = 1.0) -> None:
-        self._ticks_s = 0.0
-        super().__init__(start, speed)
-
-    def monotonic(self) -> float:
-        return self._ticks_s
-
-    def advance(self, site_s: float) -> None:
-        self._ticks_s += site_s / self.speed
-
-    def set(self, now: float) -> None:
-        """As a time server would: the date moves, but no time passes."""
-        self._start = now - self.elapsed_s()

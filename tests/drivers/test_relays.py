@@ -2,9 +2,9 @@
 
 from types import SimpleNamespace
 
-from drivers.clock import SteppedClock
 from drivers.readings import Reading
 from drivers.relays import Relays
+from tests.stepped_clock import SteppedClock
 
 
 def test_a_relay_is_not_blamed_on_a_reading_from_before_its_order():

@@ -1,1 +1,1 @@
-"""What SCADA sees and sends: topics, commands and their schemas."""
+"""What SCADA sees and sends: topics and commands."""

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 from controller.service.service import Service
 from drivers.background import free_port
-from drivers.clock import SteppedClock
 from drivers.emulator.emulator import Emulator
 from tests.servers import island_gateway
+from tests.stepped_clock import SteppedClock
 from tests.support import BATTERY, ISLAND, inputs_of, wait_for, write_site
 
 NOON = datetime.fromisoformat("2025-03-01T12:00+06:00").timestamp()

@@ -11,11 +11,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 from tahutils.tahu.sparkplug_b_pb2 import Payload
 
 from controller.service.alarms import ADVICE
-from controller.service.scada import schemas
 from drivers.mqtt.payloads import parse_json
 from drivers.mqtt.sparkplug_codec import decode
 from plant.errors import SkerryError
 from skerry.commands.prepare.check_live import check_live
+from tests.controller.service import schemas
 from tests.controller.service.rig import island
 from tests.support import ADLC, BATTERY, ISLAND, ROOT, RTP, inputs_of, skerry, wait_for
 
@@ -37,7 +37,7 @@ def over_mqtt(gateway):
 
 def test_every_message_fits_its_published_schema(rig, mosquitto, scada):
     published = {path.name: path.read_text() for path in (ROOT / "docs" / "schemas").iterdir()}
-    assert published == schemas.files(), "run python -m controller.service.scada.schemas docs/schemas"
+    assert published == schemas.files(), "run python -m tests.controller.service.schemas docs/schemas"
     site = rig(island(mosquitto.port), load=60, sun=0.3, demand_response={"adlc": ADLC, "rtp": RTP}).start()
     site.plant.upset(silent={"tank": True})
     site.planned()

@@ -2,7 +2,8 @@ import time
 
 from controller.service.planning import Schedule
 from controller.service.timekeeping import Timekeeper
-from drivers.clock import Clock, SteppedClock
+from drivers.clock import Clock
+from tests.stepped_clock import SteppedClock
 from tests.support import ISLAND, inputs_of, write_site
 
 

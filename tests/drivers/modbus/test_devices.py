@@ -6,7 +6,6 @@ from contextlib import closing
 
 import pytest
 
-from drivers.clock import SteppedClock
 from drivers.devices import Devices
 from drivers.modbus.client import ModbusConnection, SilentError
 from drivers.readings import values_of
@@ -14,6 +13,7 @@ from plant.config.links import ModbusLink
 from plant.errors import InputError
 from plant.inputs.site_file import read_site
 from tests.drivers.modbus.fakes import Bus, Unit
+from tests.stepped_clock import SteppedClock
 from tests.support import BATTERY, DIESEL, write_site
 
 METER = {"power_kw": {"address": 0, "type": "int16", "scale": 0.1}}

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import pytest
 
 from controller.service.commissioning import check_points
-from drivers.clock import SteppedClock
 from drivers.devices import Devices
 from drivers.modbus.probe import identify, parse_address
 from drivers.readings import values_of
@@ -14,6 +13,7 @@ from plant.inputs.site_file import read_site
 from tests.drivers.modbus.fakes import Bus, Unit
 from tests.drivers.modbus.test_sunspec import dump, image
 from tests.drivers.wire import Wire
+from tests.stepped_clock import SteppedClock
 from tests.support import PV, needs_shared, skerry, wait_for, write_site
 
 # Offsets from the ID of model 123, as SunSpec's table gives them.

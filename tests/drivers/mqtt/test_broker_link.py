@@ -13,7 +13,7 @@ from tahutils.tahu.sparkplug_b_pb2 import Payload
 
 from controller.forecasting.external import ExternalForecasts
 from controller.service.scada.topics import Scada
-from drivers.clock import Clock, SteppedClock
+from drivers.clock import Clock
 from drivers.devices import Devices
 from drivers.mqtt import client as client_module
 from drivers.mqtt.client import MqttClient
@@ -22,6 +22,7 @@ from plant.config.links import Broker
 from plant.inputs.site_file import read_site
 from tests.drivers.wire import Wire
 from tests.servers import Mosquitto, Observer
+from tests.stepped_clock import SteppedClock
 from tests.support import DIESEL, wait_for, write_site
 
 both_versions = pytest.mark.parametrize("old", [False, True], ids=["5", "3.1.1"])

@@ -4,7 +4,6 @@ import threading
 
 from ruamel.yaml import YAML
 
-from drivers.clock import SteppedClock
 from drivers.devices import Devices
 from drivers.mqtt.client import MqttClient
 from drivers.mqtt.payloads import RateLimit
@@ -13,6 +12,7 @@ from plant.inputs.site_file import read_site
 from plant.wiring.point_limits import check_wiring, safe_values
 from tests.drivers.equipment.modbus import U16, ModbusFake
 from tests.drivers.equipment.mqtt import MqttFake
+from tests.stepped_clock import SteppedClock
 from tests.support import ADLC, BATTERY, DIESEL, ELECTROLYSER, FUEL_CELL, PV, TANK, wait_for, write_site
 
 ASSETS = {

@@ -12,7 +12,6 @@ import yaml
 from controller.service.export import Export
 from controller.service.service import Service
 from drivers.background import free_port
-from drivers.clock import SteppedClock
 from drivers.emulator.broker import embedded_broker
 from drivers.emulator.emulator import Emulator
 from drivers.storage.local_store import LocalStore
@@ -20,6 +19,7 @@ from plant.inputs.site_file import read_site
 from plant.inputs.stand_ins import STAND_INS_FILE, find_stand_ins, stand_ins_text
 from skerry import examples
 from tests.in_process import run_skerry
+from tests.stepped_clock import SteppedClock
 from tests.support import PV, inputs_of, wait_for, write_site
 
 POLL_S, HOURS = 240, 3

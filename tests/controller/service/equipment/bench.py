@@ -7,9 +7,9 @@ from unittest.mock import patch
 
 from controller.service.scada.topics import Scada
 from controller.service.service import Service
-from drivers.clock import SteppedClock
 from plant.inputs.site_file import read_site
 from tests.drivers.profiles.bench import Echo
+from tests.stepped_clock import SteppedClock
 from tests.support import wait_for
 
 

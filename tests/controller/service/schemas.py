@@ -1,6 +1,6 @@
 """The JSON Schemas of the MQTT topics.
 
-`python -m controller.service.scada.schemas docs/schemas` writes them.
+`python -m tests.controller.service.schemas docs/schemas` writes them.
 """
 
 import json
