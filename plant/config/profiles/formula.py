@@ -113,12 +113,12 @@ def parse(text: str) -> Formula:
         hint = "; compare with ==" if " = " in text else "; write A if TEST else B" if "?" in text else ""
         hint = f"; {QUOTE_IT}" if text.count("(") != text.count(")") else hint
         raise ValueError(f"{text!r:.80} is not a formula{hint}") from None
-    found = _Names()
+    numbers, lists = set[str](), set[str]()
     try:
-        found.in_number(tree, MAX_DEPTH)
+        _note_names(tree, MAX_DEPTH, numbers, lists)
     except RecursionError:  # in quoting what it refuses
         raise ValueError(f"{text!r:.80} is not a formula") from None
-    return Formula(text, tree, frozenset(found.numbers - CONSTANTS.keys()), frozenset(found.lists))
+    return Formula(text, tree, frozenset(numbers - CONSTANTS.keys()), frozenset(lists))
 
 
 def verdict(when: str | None, scope: Scope) -> bool | None:
@@ -129,57 +129,46 @@ def verdict(when: str | None, scope: Scope) -> bool | None:
         return None
 
 
-class _Names:
-    """Walks a formula, and refuses whatever is not part of the language."""
+def _note_names(node: ast.expr, depth: int, numbers: set[str], lists: set[str]) -> None:
+    """Walk a formula, and add each name to `numbers` or `lists`, by the way it is used."""
+    if not depth:
+        raise ValueError(f"is nested more than {MAX_DEPTH} deep; name its parts under raw")
+    if isinstance(node, ast.Name):
+        numbers.add(node.id)
+    many, operands = _operands(node)
+    if isinstance(many, ast.Name) and many.id not in CONSTANTS:
+        lists.add(many.id)
+    elif isinstance(many, ast.List | ast.Tuple):
+        operands = many.elts + operands
+    elif many:
+        raise ValueError(f"{ast.unparse(many):.60} must be a list, such as [1, 4]")
+    for each in operands:
+        _note_names(each, depth - 1, numbers, lists)
 
-    def __init__(self) -> None:
-        self.numbers: set[str] = set()
-        self.lists: set[str] = set()
 
-    def in_list(self, node: ast.expr, depth: int) -> None:
-        if isinstance(node, ast.Name) and node.id not in CONSTANTS:
-            self.lists.add(node.id)
-        elif isinstance(node, ast.List | ast.Tuple):
-            for each in node.elts:
-                self.in_number(each, depth - 1)
-        else:
-            raise ValueError(f"{ast.unparse(node):.60} must be a list, such as [1, 4]")
-
-    def in_number(self, node: ast.expr, depth: int) -> None:
-        if not depth:
-            raise ValueError(f"is nested more than {MAX_DEPTH} deep; name its parts under raw")
-        for each in self._operands(node, depth):
-            self.in_number(each, depth - 1)
-
-    def _operands(self, node: ast.expr, depth: int) -> list[ast.expr]:
-        match node:
-            case ast.Constant(int() | float()):
-                return []
-            case ast.Name(name):
-                self.numbers.add(name)
-                return []
-            case ast.UnaryOp(_, operand):
-                return [operand]
-            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
-                return [left, right]
-            case ast.BoolOp(_, values):
-                return values
-            case ast.IfExp(test, body, otherwise):
-                return [test, body, otherwise]
-            case ast.Compare(one, [ast.In() | ast.NotIn()], [many]) | ast.Subscript(many, one):
-                self.in_list(many, depth)
-                return [one]
-            case ast.Compare(left, ops, others) if all(_orders(op) for op in ops):
-                return [left, *others]
-            case ast.Call(ast.Name(name), arguments, []):
-                _check_call(name, len(arguments))
-                if name in OF_LISTS and len(arguments) == 1:
-                    self.in_list(arguments[0], depth)
-                    return []
-                return arguments
-        hint = "; a power is **" if "^" in ast.unparse(node) else ""
-        hint = "; turn text into a number with map" if isinstance(node, ast.Constant) else hint
-        raise ValueError(f"{ast.unparse(node):.60} cannot be used in a formula{hint}")
+def _operands(node: ast.expr) -> tuple[ast.expr | None, list[ast.expr]]:
+    """The operand that must be a list, if any, and the others. It refuses what is not in the language."""
+    match node:
+        case ast.Constant(int() | float()) | ast.Name():
+            return None, []
+        case ast.UnaryOp(_, operand):
+            return None, [operand]
+        case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+            return None, [left, right]
+        case ast.BoolOp(_, values):
+            return None, values
+        case ast.IfExp(test, body, otherwise):
+            return None, [test, body, otherwise]
+        case ast.Compare(one, [ast.In() | ast.NotIn()], [many]) | ast.Subscript(many, one):
+            return many, [one]
+        case ast.Compare(left, ops, others) if all(_orders(op) for op in ops):
+            return None, [left, *others]
+        case ast.Call(ast.Name(name), arguments, []):
+            _check_call(name, len(arguments))
+            return (arguments[0], []) if name in OF_LISTS and len(arguments) == 1 else (None, arguments)
+    hint = "; a power is **" if "^" in ast.unparse(node) else ""
+    hint = "; turn text into a number with map" if isinstance(node, ast.Constant) else hint
+    raise ValueError(f"{ast.unparse(node):.60} cannot be used in a formula{hint}")
 
 
 def _orders(op: ast.cmpop) -> bool:

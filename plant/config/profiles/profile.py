@@ -29,6 +29,18 @@ class Part(Description):
     mqtt: MqttSettings | None = None
     """Defaults for its MQTT link."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_stand_ins(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(declared := data.get("parameters"), dict):
+            return data
+        return with_parameters(data | {"parameters": {k: 1 if v is None else v for k, v in declared.items()}})
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.points:
+            raise KeyFault("points", "is missing; a profile must have at least one")
+        self.check_meaning(self.over_mqtt)
+
     @property
     def over_mqtt(self) -> bool:
         places = [*self.points.values(), *self.raw.values(), *(step for _, step in self.steps())]
@@ -73,23 +85,9 @@ class Profile:
     def _checked(self, name: str) -> Part:
         data = self.plain(name)
         try:
-            return _CheckedPart.model_validate(data)
+            return Part.model_validate(data)
         except ValidationError as error:
             raise explain(error, data, *self.origin(name)) from None
-
-
-class _CheckedPart(Part):
-    @model_validator(mode="before")
-    @classmethod
-    def _with_stand_ins(cls, data: dict[str, Any]) -> dict[str, Any]:
-        if not isinstance(declared := data.get("parameters"), dict):
-            return data
-        return with_parameters(data | {"parameters": {k: 1 if v is None else v for k, v in declared.items()}})
-
-    def model_post_init(self, context: Any) -> None:
-        if not self.points:
-            raise KeyFault("points", "is missing; a profile must have at least one")
-        self.check_meaning(self.over_mqtt)
 
 
 def bundled_profiles() -> dict[str, Path]:
