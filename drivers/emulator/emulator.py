@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from drivers.background import is_loopback
 from drivers.clock import Clock
-from drivers.emulator.mirror import Mirror
+from drivers.emulator.mirror import Board, Mirror
 from drivers.emulator.modbus_server import ModbusServers
 from drivers.emulator.mqtt_devices import MqttDevices
 from drivers.endpoints import combined, endpoints
@@ -59,7 +59,7 @@ class Emulator:
         self.mark: object = None  # from the last order that had one: all that was sent before it has come
         self._busy: set[str] = set()
         self._cut_messages: dict[str, Any] = {}
-        board: dict[object, Any] = {}
+        board = Board(self.testbed.silent, self._busy, self._on_write)
         self._mirrors = [
             Mirror(each, self.values.get(name, dict(each.safe)), board)
             for name, each in endpoints(site).items()
@@ -68,7 +68,7 @@ class Emulator:
         self._brokers, self._over_mqtt = self._connect()
         self._run_to(self.testbed.time + FIRST_TICK_S)
         self.testbed.on_outcome = on_tick
-        self._servers = ModbusServers(self._mirrors, self.testbed.silent, self._busy, self._on_write)
+        self._servers = ModbusServers(self._mirrors)
         for client in self._brokers:
             client.start()
         self._thread = threading.Thread(target=self._keep_ticking, name="emulator", daemon=True)
@@ -110,10 +110,7 @@ class Emulator:
         for topic, listener in listeners.items() if gateway.mqtt else ():
             assert gateway.mqtt
             clients[gateway.mqtt].subscribe(gateway.topic(topic), partial(_deliver, topic, listener))
-        silent = self.testbed.silent
-        devices = [
-            MqttDevices(clients[b], own, silent, self._busy, self._on_write) for b, own in by_broker.items()
-        ]
+        devices = [MqttDevices(clients[broker], own) for broker, own in by_broker.items()]
         return list(clients.values()), devices
 
     def _on_write(self, mirror: Mirror) -> None:

@@ -6,8 +6,9 @@ It lets any profile be rehearsed. It shares the profile's mistakes, so it proves
 import ast
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Container, Iterable, Mapping, MutableMapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice, product
 from typing import Any
 
@@ -31,35 +32,49 @@ def as_message(payload: bytes) -> Message:
     return NUMBER.sub("#", text), [float(number) for number in NUMBER.findall(text)]
 
 
-class Mirror:
-    """`values` are its points, read and written. `board` has the raw values of all mirrors, by place."""
+@dataclass
+class Board:
+    """What all the emulated devices share."""
 
-    def __init__(
-        self, endpoint: Endpoint, values: MutableMapping[str, float], board: dict[object, Any]
-    ) -> None:
-        self.endpoint, self.device, self.values, self._board = endpoint, endpoint.device, values, board
+    silent: Container[str] = ()  # the devices that neither answer nor listen
+    busy: Container[str] = ()  # and those that answer, but have no readings
+    on_write: Callable[["Mirror"], None] = lambda _: None
+    raws: dict[object, Any] = field(default_factory=dict)  # by place, since devices may share one
+
+
+class Mirror:
+    """`values` are its points, read and written."""
+
+    def __init__(self, endpoint: Endpoint, values: MutableMapping[str, float], board: Board) -> None:
+        self.endpoint, self.device, self.values, self.board = endpoint, endpoint.device, values, board
         self.leaves = {name: raw for name, raw in self.device.used_raw.items() if not raw.value}
         self.raws: dict[str, Any] = {name: _at_rest(raw) for name, raw in self.leaves.items()}
         self._goals = {label: each.formula for label, each in self.device.polled.items() if each.formula}
         self._goals |= {"": parse(self.device.identity)} if self.device.identity else {}
-        self._goals = dict(
-            sorted(self._goals.items(), key=lambda goal: len(self._under(goal[1], _all_names)))
-        )
-        self._own = {name for formula in self._goals.values() for name in self._under(formula, _all_names)}
+        self._goals = dict(sorted(self._goals.items(), key=lambda goal: len(self._inputs(goal[1]))))
+        self._own = set(self._inputs(*self._goals.values()))
         run = self.device.points.get(RUN)
         whens = (run.when, *(step.when for step in run.write)) if run and run.write else ()
         self._run_whens = [parse(when) for when in whens if when]
-        self._tested = {name for when in self._run_whens for name in self._under(when, _all_names)}
-        amounts = {name for goal in self._goals.values() for name in self._under(goal, _amounts)}
-        self._awaited = sorted(self._tested - amounts)  # the states that `run` waits for
+        self._tested = set(self._inputs(*self._run_whens))
+        # The states that `run` waits for.
+        self._awaited = sorted(self._tested.difference(self._amounts(*self._goals.values())))
         self._heard: dict[object, list[Message]] = {}  # the last few, since a pulse ends as it began
         self._readied: object = None  # the state for which `_ready_to_switch` last searched
         self.unmet: set[str] = set()  # the points that no raw values were found to give
 
+    @property
+    def silent(self) -> bool:
+        return self.endpoint.owner in self.board.silent
+
+    @property
+    def busy(self) -> bool:
+        return self.endpoint.owner in self.board.busy
+
     def place(self, place: Placement) -> object:
         """Where it is, in a form that is the same for every device at that address."""
         if link := self.device.modbus:
-            return link.bus, link.unit if place.unit is None else place.unit, place.table, place.address
+            return link.bus, link.unit_of(place), place.table, place.address
         assert self.device.mqtt
         usual = self.device.mqtt.command_topic if isinstance(place, Step) else self.device.mqtt.topic
         return place.topic or usual, getattr(place, "path", None)
@@ -67,25 +82,22 @@ class Mirror:
     def shown(self, name: str) -> Any:
         """One that only its writes use may be another device's reading."""
         raw = self.leaves[name]
-        own, posted = self.raws[name], self._board.get((self.place(raw), raw.length))
+        own, posted = self.raws[name], self.board.raws.get((self.place(raw), raw.length))
         if name in self._own or posted is None:
             return own
         return tuple(map(raw.meaning, posted)) if raw.is_list else raw.meaning(posted)
 
     def update(self) -> None:
         """Find raw values that give the points' present values."""
-        done: list[str] = []
-        for label in self._goals:
-            taken = {name for each in done for name in self._under(self._goals[each], _amounts)}
-            done.append(label)
+        for number, label in enumerate(self._goals):
             if self._error(self.raws, label) > self._tolerance(label):
-                self._solve(label, done, taken)
+                self._solve(label, list(self._goals)[:number])
         if self._tested:
             self._ready_to_switch()
         for name in self._own:
             raw, value = self.leaves[name], self.raws[name]
             posted = tuple(map(raw.to_raw, value)) if raw.is_list else raw.to_raw(value)
-            self._board[self.place(raw), raw.length] = posted
+            self.board.raws[self.place(raw), raw.length] = posted
 
     def _ready_to_switch(self) -> None:
         """Show the states that `run` waits for, so a set at rest can start, and one that runs can stop."""
@@ -121,12 +133,14 @@ class Mirror:
         staying = steps(running)
         return sum(each not in staying for each in steps(not running))
 
-    def _under(self, formula: Formula, names_of: Callable[[ast.expr], Iterable[str]]) -> list[str]:
-        """The raw values that are read for it, through any that are worked out."""
-        names = set(names_of(formula.tree))
-        for name, raw in reversed(self.device.used_raw.items()):
-            names |= set(names_of(raw.formula.tree)) if raw.formula and name in names else set()
-        return [name for name in self.leaves if name in names]
+    def _inputs(self, *formulas: Formula) -> list[str]:
+        """The raw values that are read for these formulas."""
+        return [name for name in self.device.raw_behind(*formulas) if name in self.leaves]
+
+    def _amounts(self, *formulas: Formula) -> list[str]:
+        """Those of the inputs whose size matters to the result."""
+        behind = self.device.raw_behind(*formulas, names_of=lambda formula: _amount_names(formula.tree))
+        return [name for name in behind if name in self.leaves]
 
     def _scope(self, raws: Mapping[str, Any]) -> dict[str, Any]:
         scope = self.endpoint.constants | dict(raws)
@@ -152,25 +166,25 @@ class Mirror:
     def _tolerance(self, label: str) -> float:
         return CLOSE_ENOUGH * max(abs(self.values.get(label, 0.0)), 1.0)
 
-    def _solve(self, label: str, done: list[str], taken: set[str]) -> None:
-        """States and flags are tried in turn, and for each, the amounts are solved for."""
+    def _solve(self, label: str, earlier: list[str]) -> None:
+        """Find raw values for one point, without spoiling the `earlier` ones.
+
+        States and flags are tried in turn, and for each, the amounts are solved for.
+        """
+
+        def earlier_error(raws: Mapping[str, Any]) -> float:
+            return sum(min(self._error(raws, each), 1e9) for each in earlier)
+
         formula = self._goals[label]
-        free = [
-            n for n in self._under(formula, _all_names) if n not in taken and self.leaves[n].typical is None
-        ]
-        amounts = [
-            name for name in self._under(formula, _amounts) if name in free and not self.leaves[name].map
-        ]
+        taken = self._amounts(*(self._goals[each] for each in earlier))
+        free = [n for n in self._inputs(formula) if n not in taken and self.leaves[n].typical is None]
+        amounts = [name for name in self._amounts(formula) if name in free and not self.leaves[name].map]
         states = [name for name in free if name not in amounts]
-        before = sum(min(self._error(self.raws, each), 1e9) for each in done[:-1])
+        before = earlier_error(self.raws)
         best, least = self.raws, math.inf
         for choice in islice(product(*map(self._candidates, states)), MAX_COMBINATIONS):
             raws = self._fit(self.raws | dict(zip(states, choice, strict=True)), amounts, label)
-            error = (
-                self._error(raws, label)
-                + sum(min(self._error(raws, each), 1e9) for each in done[:-1])
-                - before
-            )
+            error = self._error(raws, label) + earlier_error(raws) - before
             if error < least:
                 best, least = raws, error
             if error <= self._tolerance(label):
@@ -282,11 +296,7 @@ def _as_held(raw: Raw, value: float, down: bool = False) -> float | None:
     return None if number in raw.missing else raw.from_raw(number)
 
 
-def _all_names(node: ast.expr) -> Iterable[str]:
-    return (each.id for each in ast.walk(node) if isinstance(each, ast.Name))
-
-
-def _amounts(node: ast.expr) -> Iterable[str]:
+def _amount_names(node: ast.expr) -> Iterable[str]:
     """The names whose size matters to the result, and not only a test of them."""
     match node:
         case ast.Name(name):
@@ -301,7 +311,7 @@ def _amounts(node: ast.expr) -> Iterable[str]:
             pass
         case _:
             parts = []
-    return [name for part in parts for name in _amounts(part)]
+    return [name for part in parts for name in _amount_names(part)]
 
 
 def _root(miss: Callable[[float], float]) -> float:

@@ -1,7 +1,6 @@
 """Serves emulated devices over Modbus TCP, each at its own address and unit."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container
 from contextlib import suppress
 from typing import Any
 
@@ -20,17 +19,15 @@ from plant.config.profiles.places import BIT_TABLES, Placement, Raw
 from plant.errors import SkerryError
 
 TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}  # by function; the rest are holding
-OnWrite = Callable[[Mirror], None]
 
 
-def _unit_of(mirror: Mirror, place: Placement | None = None) -> int:
-    assert mirror.device.modbus
-    return mirror.device.modbus.unit if place is None or place.unit is None else place.unit
-
-
-def _places(mirror: Mirror) -> list[Placement]:
+def _units_of(mirror: Mirror) -> set[int]:
+    """Its own unit number, and any other that one of its values names."""
+    link = mirror.device.modbus
+    assert link
     points = [point for point in mirror.device.points.values() if point.address is not None]
-    return [*points, *mirror.leaves.values(), *(step for _, step in mirror.device.steps())]
+    places = [*points, *mirror.leaves.values(), *(step for _, step in mirror.device.steps())]
+    return {link.unit, *map(link.unit_of, places)}
 
 
 def _raw_registers(raw: Raw, value: Any) -> list[int]:
@@ -43,11 +40,11 @@ def _raw_registers(raw: Raw, value: Any) -> list[int]:
 
 
 class _MappedUnit:
-    def __init__(self, number: int, mirrors: list[Mirror], on_write: OnWrite) -> None:
+    def __init__(self, number: int, mirrors: list[Mirror]) -> None:
         def here(mirror: Mirror, place: Placement) -> bool:
-            return place.address is not None and _unit_of(mirror, place) == number
+            assert mirror.device.modbus
+            return place.address is not None and mirror.device.modbus.unit_of(place) == number
 
-        self._on_write = on_write
         self._points = [(m, *item) for m in mirrors for item in m.device.points.items() if here(m, item[1])]
         self._raws = [(m, *item) for m in mirrors for item in m.leaves.items() if here(m, item[1])]
         self._steps = [(m, step) for m in mirrors for _, step in m.device.steps() if here(m, step)]
@@ -88,63 +85,44 @@ class _MappedUnit:
         for mirror, label, point in hit:
             with suppress(ValueError):
                 mirror.values[label] = decode(point, [given[place] for place in point.registers]) or 0.0
-                self._on_write(mirror)
+                mirror.board.on_write(mirror)
         for mirror, step in steps.items():
             self._written |= {(table, place): word for place, word in given.items()}
             words = (registers[first : first + step.width] for first in range(0, len(span), step.width))
             if mirror.hear(
                 mirror.place(step), ("", [unpack(step.type, each, step.word_order) for each in words])
             ):
-                self._on_write(mirror)
+                mirror.board.on_write(mirror)
         return True
-
-
-def _sunspec_unit(mirrors: list[Mirror], meter_kw: float) -> SunSpecUnit:
-    named = {mirror.endpoint.name: mirror for mirror in mirrors}
-    return SunSpecUnit(
-        {name: each.device for name, each in named.items()},
-        {name: each.values for name, each in named.items()},
-        {name: each.endpoint.rated_kw for name, each in named.items() if not each.endpoint.is_meter},
-        meter_kw,
-    )
 
 
 class _Units:
     """What a pymodbus server asks of its data store."""
 
-    def __init__(
-        self,
-        mirrors: list[Mirror],
-        silent: Container[str],
-        busy: Container[str],
-        on_write: OnWrite,
-        meter_kw: float,
-    ):
-        units: defaultdict[int, list[Mirror]] = defaultdict(list)
+    def __init__(self, mirrors: list[Mirror], meter_kw: float) -> None:
+        self._mirrors: defaultdict[int, list[Mirror]] = defaultdict(list)
         for mirror in mirrors:
-            for number in {_unit_of(mirror), *(_unit_of(mirror, place) for place in _places(mirror))}:
-                units[number].append(mirror)
-        self._names = {number: [each.endpoint.owner for each in own] for number, own in units.items()}
-        self._silent, self._busy = silent, busy
+            for number in _units_of(mirror):
+                self._mirrors[number].append(mirror)
         self._units: dict[int, _MappedUnit | SunSpecUnit] = {
-            number: _sunspec_unit(own, meter_kw)
+            number: SunSpecUnit(own, meter_kw)
             if any(each.device.is_sunspec for each in own)
-            else _MappedUnit(number, own, on_write)
-            for number, own in units.items()
+            else _MappedUnit(number, own)
+            for number, own in self._mirrors.items()
         }
 
     def device_ids(self) -> list[int]:
         return list(self._units)
 
     def _unit(self, number: int) -> _MappedUnit | SunSpecUnit:
-        if number not in self._units or any(name in self._silent for name in self._names[number]):
+        if number not in self._units or any(each.silent for each in self._mirrors[number]):
             raise NoSuchIdException(str(number))
         return self._units[number]
 
     async def async_getValues(self, number: int, function: int, address: int, count: int = 1) -> Any:
         table = TABLES.get(function, "holding")
         found = self._unit(number).read(table, range(address, address + count))
-        if any(name in self._busy for name in self._names[number]):
+        if any(each.busy for each in self._mirrors[number]):
             return ExcCodes.DEVICE_BUSY
         if found is None:
             return ExcCodes.ILLEGAL_ADDRESS
@@ -152,19 +130,14 @@ class _Units:
 
     async def async_setValues(self, number: int, function: int, address: int, values: list[int]) -> Any:
         span, table = range(address, address + len(values)), TABLES.get(function, "holding")
-        return (
-            None
-            if self._unit(number).write(table, span, list(map(int, values)))
-            else ExcCodes.ILLEGAL_ADDRESS
-        )
+        taken = self._unit(number).write(table, span, list(map(int, values)))
+        return None if taken else ExcCodes.ILLEGAL_ADDRESS
 
 
 class ModbusServers:
-    """A device in `silent` does not answer, and one in `busy` says so."""
+    """One for each bus. A device that is silent does not answer, and one that is busy says so."""
 
-    def __init__(
-        self, mirrors: list[Mirror], silent: Container[str], busy: Container[str], on_write: OnWrite
-    ) -> None:
+    def __init__(self, mirrors: list[Mirror]) -> None:
         self._loop, self._servers = BackgroundLoop(), list[ModbusTcpServer]()
         meter_kw = 2 * sum(each.endpoint.rated_kw for each in mirrors if not each.endpoint.is_meter) or 1
         buses: dict[str, tuple[ModbusLink, list[Mirror]]] = {}
@@ -173,7 +146,7 @@ class ModbusServers:
                 buses.setdefault(link.bus, (link, []))[1].append(mirror)
         try:
             for link, own in buses.values():
-                self._loop.run(self._serve(link, _Units(own, silent, busy, on_write, meter_kw)))
+                self._loop.run(self._serve(link, _Units(own, meter_kw)))
         except SkerryError:
             self.close()
             raise

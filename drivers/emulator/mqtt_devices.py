@@ -1,6 +1,5 @@
 """Emulated devices that report, and are commanded, through a broker."""
 
-from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,18 +12,10 @@ from drivers.readings import RAW
 
 
 class MqttDevices:
-    """They report on every tick, asked or not. One in `silent` is deaf too, and one in `busy` sends nulls."""
+    """They report on every tick, asked or not. A silent one is deaf too, and a busy one sends nulls."""
 
-    def __init__(
-        self,
-        mqtt: MqttClient,
-        mirrors: Iterable[Mirror],
-        silent: Container[str],
-        busy: Container[str],
-        on_write: Callable[[Mirror], None],
-    ) -> None:
-        self._mqtt, self._mirrors, self._on_write = mqtt, list(mirrors), on_write
-        self._silent, self._busy = silent, busy
+    def __init__(self, mqtt: MqttClient, mirrors: list[Mirror]) -> None:
+        self._mqtt, self._mirrors = mqtt, mirrors
         for mirror in self._mirrors:
             device = mirror.device
             assert device.mqtt
@@ -35,7 +26,7 @@ class MqttDevices:
     def _on_message(self, mirror: Mirror, topic: str, payload: bytes, retained: bool) -> None:
         device = mirror.device
         assert device.mqtt
-        if mirror.endpoint.owner in self._silent:
+        if mirror.silent:
             return
         settled = mirror.hear((topic, None), as_message(payload))
         for label in device.sent:
@@ -46,17 +37,17 @@ class MqttDevices:
                     mirror.values[label] = point.meaning(found if point.map else as_raw(found, True)) or 0.0
                     settled.append(label)
         if settled:
-            self._on_write(mirror)
+            mirror.board.on_write(mirror)
 
     def publish(self) -> None:
         payloads: dict[str, Any] = {}
-        for mirror in (each for each in self._mirrors if each.endpoint.owner not in self._silent):
+        for mirror in (each for each in self._mirrors if not each.silent):
             polled = mirror.device.polled.items()
             shown = [(label, each, mirror.values.get(label, 0.0)) for label, each in polled if not each.value]
             raws = [(RAW + name, raw, mirror.shown(name)) for name, raw in mirror.leaves.items()]
             for key, source, value in (*shown, *raws):
                 if topic := read_topic(mirror.endpoint, key):
-                    raw = None if mirror.endpoint.owner in self._busy else raw_form(source, value)
+                    raw = None if mirror.busy else raw_form(source, value)
                     payloads[topic] = nest(payloads.get(topic), source.keys, raw)
         for topic, payload in payloads.items():
             self._mqtt.publish(topic, as_bytes(payload))

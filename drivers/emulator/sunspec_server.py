@@ -1,8 +1,8 @@
 """The register map of an emulated SunSpec inverter, battery or meter."""
 
 import math
-from collections.abc import Mapping, MutableMapping
 
+from drivers.emulator.mirror import Mirror
 from drivers.modbus.registers import pack
 from drivers.modbus.sunspec import CONTROLS, FAULT_STATES, SOURCES
 from drivers.modbus.sunspec_models import (
@@ -15,7 +15,6 @@ from drivers.modbus.sunspec_models import (
     ModelRegisters,
     layout,
 )
-from plant.config.devices import Linkable
 
 # SunSpec's models: wye meter; DER measurement, capacity, controls and storage capacity; storage rates.
 METER, INVERTER, RATING, CONTROL, LEVEL, RATES = 203, 701, 702, 704, 713, 124
@@ -25,32 +24,27 @@ RUNNING = 3  # model 701's InvSt
 
 
 class SunSpecUnit:
-    def __init__(
-        self,
-        devices: Mapping[str, Linkable],
-        values: Mapping[str, MutableMapping[str, float]],
-        rated_kw: Mapping[str, float],
-        meter_kw: float,
-    ) -> None:
-        """A device that is not in `rated_kw` is a meter, which must be able to show `meter_kw`."""
-        link = next(iter(devices.values())).modbus
+    def __init__(self, mirrors: list[Mirror], meter_kw: float) -> None:
+        """`meter_kw` is the most that a meter must be able to show."""
+        link = mirrors[0].device.modbus
         assert link
         base = BASES[0] if link.sunspec_base is None else link.sunspec_base
         self._image = dict(enumerate(MARKER, base))
         self._end, self._at = base + len(MARKER), dict[int, int]()
-        self._owners: dict[int, tuple[Linkable, MutableMapping[str, float], float]] = {}
+        self._owners: dict[int, tuple[Mirror, float]] = {}  # by model, with its size in kW
         self._add(COMMON)
         for name, text in (("Mn", b"Skerry"), ("Md", b"Emulator")):
             pairs = [int.from_bytes(text[at : at + 2]) for at in range(0, len(text), 2)]
             self._image |= dict(enumerate(pairs, self._at[COMMON] + layout(COMMON)[name].offset))
-        for name, device in devices.items():
-            size_kw = rated_kw.get(name) or meter_kw
+        for mirror in mirrors:
+            is_meter = mirror.endpoint.is_meter
+            size_kw = meter_kw if is_meter else mirror.endpoint.rated_kw or meter_kw
             models = [INVERTER, RATING, CONTROL]
-            if "soc" in device.points:
+            if "soc" in mirror.device.points:
                 models += [LEVEL, RATES]
-            for model in models if name in rated_kw else [METER]:
+            for model in [METER] if is_meter else models:
                 self._add(model, math.ceil(math.log10(size_kw * 1000 / MAX_RAW_RATING)))
-                self._owners[model] = (device, values[name], size_kw)
+                self._owners[model] = (mirror, size_kw)
                 for rating in {"WMaxRtg", "WChaMax"} & set(layout(model)):
                     self._set(model, rating, size_kw * 1000)
         self._image |= {self._end: END, self._end + 1: 0}
@@ -80,11 +74,11 @@ class SunSpecUnit:
     def read(self, table: str, span: range) -> list[int] | None:
         if table != "holding" or not all(place in self._image for place in span):
             return None
-        for model, (device, values, _) in self._owners.items():
-            for label, point in device.points.items():
+        for model, (mirror, _) in self._owners.items():
+            for label, point in mirror.device.points.items():
                 for models, name, factor in SOURCES.get(label, ()):
                     if model in models:
-                        value = values.get(label, 0.0)
+                        value = mirror.values.get(label, 0.0)
                         state = FAULT_STATES["InvSt"] if value else RUNNING
                         self._set(model, name, state if label == "fault" else point.to_raw(value) / factor)
         return [self._image[place] for place in span]
@@ -95,12 +89,12 @@ class SunSpecUnit:
         self._image |= dict(zip(span, registers, strict=True))
         if CONTROL not in self._owners:
             return True
-        device, values, size_kw = self._owners[CONTROL]
-        for label in device.written:
+        mirror, size_kw = self._owners[CONTROL]
+        for label in mirror.device.written:
             control = CONTROLS[label][0]
             held = self._registers(control.model)
             value = held.number(control.value)
             if value is not None and int(held.number(control.switch) or 0) & control.on:
                 unit_kw = 1e-3 if control.value == "WSet" else size_kw / 100
-                values[label] = device.points[label].from_raw(value * unit_kw)
+                mirror.values[label] = mirror.device.points[label].from_raw(value * unit_kw)
         return True

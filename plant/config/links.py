@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from plant.config.fields import KeyFault, Name, Number, Positive, Section, SitePath, Variable, Whole
-from plant.config.profiles.places import Topic
+from plant.config.profiles.places import Placement, Topic
 
 Port = Annotated[Whole, Field(ge=1, le=65535)]
 Host = Annotated[str, Field(pattern=r"^[\w.:-]+$")]
@@ -119,6 +119,9 @@ class ModbusLink(ModbusSettings):
     def bus(self) -> str:
         """Devices with the same one share a connection."""
         return self.serial or f"{self.host}:{self.port}"
+
+    def unit_of(self, place: Placement) -> int:
+        return self.unit if place.unit is None else place.unit
 
 
 class MqttSettings(Section):

@@ -140,7 +140,7 @@ class Gateway(Section):
             ]
             for claimant, where, place in claims:
                 for register in place.registers:
-                    cell = (link.bus, link.unit if place.unit is None else place.unit, place.table, register)
+                    cell = (link.bus, link.unit_of(place), place.table, register)
                     if (owner := owners.setdefault(cell, claimant)) != claimant:
                         raise KeyFault(
                             f"{key}.{where}",

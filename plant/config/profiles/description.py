@@ -1,10 +1,11 @@
 """All that is said of a device but its address, whether in a profile or in the site file."""
 
 import keyword
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
+from operator import attrgetter
 from typing import Annotated, Any
 
 from pydantic import Field, StrictBool, model_validator
@@ -69,12 +70,16 @@ class Description(Section):
     @cached_property
     def used_raw(self) -> dict[str, Raw]:
         """In the file's order, which is one in which they can be worked out."""
-        used = {
-            name for key, formula in self.formulas() if not key.startswith("raw.") for name in formula.names
-        }
+        return self.raw_behind(*(formula for key, formula in self.formulas() if not key.startswith("raw.")))
+
+    def raw_behind(
+        self, *formulas: Formula, names_of: Callable[[Formula], Iterable[str]] = attrgetter("names")
+    ) -> dict[str, Raw]:
+        """The raw values that these formulas use, directly or through other raw values."""
+        used = {name for formula in formulas for name in names_of(formula)}
         for name, raw in reversed(self.raw.items()):
             if name in used and raw.formula:
-                used |= raw.formula.names
+                used.update(names_of(raw.formula))
         return {name: raw for name, raw in self.raw.items() if name in used}
 
     def steps(self) -> Iterator[tuple[str, Step]]:

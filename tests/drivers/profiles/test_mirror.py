@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.emulator.mirror import Mirror
+from drivers.emulator.mirror import Board, Mirror
 from drivers.emulator.modbus_server import ModbusServers
 from drivers.emulator.mqtt_devices import MqttDevices
 from drivers.endpoints import endpoints
@@ -26,14 +26,14 @@ class Emulated(MqttFake):
 
     def __init__(self, rig, cleanup, owner):
         super().__init__(None)
-        board, self.values = {}, {}
+        board, self.values = Board(), {}
         own = [each for each in endpoints(rig.site).values() if each.owner == owner]
         self.mirrors = [Mirror(each, self.values, board) for each in own]
-        cleanup.callback(ModbusServers(self.mirrors, (), (), lambda _: None).close)
+        cleanup.callback(ModbusServers(self.mirrors).close)
         self.speakers = None
         if over_mqtt := [each for each in self.mirrors if each.device.mqtt]:
             self.sync = Echo(MqttClient(rig.site.gateway.mqtt))
-            self.speakers = MqttDevices(self.sync.client, over_mqtt, (), (), lambda _: None)
+            self.speakers = MqttDevices(self.sync.client, over_mqtt)
             self.sync.start(cleanup)
         rig.fakes.append(self)
 
