@@ -14,23 +14,20 @@ TIMEOUT_S = 20  # ample for a server to start or stop on a busy machine, yet a h
 class BackgroundLoop:
     def __init__(self) -> None:
         self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="asyncio", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="asyncio", daemon=True)
         self._thread.start()
+
+    def _serve(self) -> None:
+        """On the way out, the runner cancels what is left and closes the loop."""
+        with asyncio.Runner(loop_factory=lambda: self._loop):
+            self._loop.run_forever()
 
     def run(self, work: Coroutine[Any, Any, ResultT]) -> ResultT:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(TIMEOUT_S)
 
     def close(self) -> None:
-        async def cancel_the_rest() -> None:
-            tasks = asyncio.all_tasks() - {asyncio.current_task()}
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-
-        self.run(cancel_the_rest())
         self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+        self._thread.join(TIMEOUT_S)
 
 
 def is_loopback(host: str) -> bool:
