@@ -1,29 +1,36 @@
 """What is at each address: a device, one member of a device, or a relay."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from plant.assets.base.asset import Asset
-from plant.config.devices import Linkable
-from plant.config.points import FAULT, FLAG_POINTS, INTERRUPT, LEVEL_POINTS, RUN, is_amount
+from plant.config.devices import Device, Linkable
+from plant.config.points import FAULT, FLAG_POINTS, LEVEL_POINTS, RUN, is_amount
 from plant.config.profiles.description import RATED_KW
 from plant.site import Site
 from plant.wiring.point_limits import believable_range, safe_values, wired_devices, written_range
 
-Span = tuple[float, float]
+ByPoint = Mapping[str, float]
 
 
-@dataclass(frozen=True)
 class Endpoint:
-    name: str
-    owner: str  # the device or relay that the rest of Skerry knows
-    device: Linkable
-    asset: Asset | None
-    shares: Mapping[str, float]  # by point: its weight among the members that have that point
-    believable: Mapping[str, Span]  # of the points that are read
-    ranges: Mapping[str, Span]  # of those that are written
-    safe: Mapping[str, float]
+    """`owner` is the device or relay that the rest of Skerry knows.
+
+    `shares` gives, by point, its weight among the members that have that point. `safe` is its owner's.
+    """
+
+    def __init__(
+        self, site: Site, name: str, owner: str, device: Linkable, shares: ByPoint, safe: ByPoint
+    ) -> None:
+        self.name, self.owner, self.device, self.shares = name, owner, device, shares
+        self.asset = site.device_assets.get(owner)
+        self.believable = {
+            label: believable_range(site, owner, label, point) for label, point in device.polled.items()
+        }
+        self.safe = {label: self.portion(label) * safe.get(label, 0.0) for label in device.written}
+        self.ranges: dict[str, tuple[float, float]] = {}  # of the points that are written
+        for label in device.written:
+            low, high = written_range(self.asset, label) if self.asset else (0.0, 1.0)  # a relay's interrupt
+            self.ranges[label] = (self.portion(label) * low, self.portion(label) * high)
 
     @property
     def is_meter(self) -> bool:
@@ -51,41 +58,18 @@ class Endpoint:
 
 def endpoints(site: Site) -> dict[str, Endpoint]:
     assert site.gateway
-    found, safe = [], safe_values(site)
-    for owner, whole in wired_devices(site).items():
-        members = {f"{owner}.{key}": (each, each.share) for key, each in whole.members.items()}
-        weights: Mapping[str, tuple[Linkable, float]] = members or {owner: (whole, 1.0)}
+    found, safe = {}, safe_values(site)
+    for owner, whole in {**wired_devices(site), **site.gateway.relays}.items():
+        weights: dict[str, tuple[Linkable, float]] = {owner: (whole, 1.0)}
+        if isinstance(whole, Device) and whole.members:
+            weights = {f"{owner}.{key}": (each, each.share) for key, each in whole.members.items()}
         for name, (device, weight) in weights.items():
             shares = {
                 label: weight / sum(each for other, each in weights.values() if label in other.points)
                 for label in device.points
             }
-            found.append(_of_device(site, name, owner, device, shares, safe.get(owner, {})))
-    for name, relay in site.gateway.relays.items():
-        believable = {
-            label: believable_range(site, name, label, point) for label, point in relay.polled.items()
-        }
-        shares = dict.fromkeys(relay.points, 1.0)
-        found.append(
-            Endpoint(name, name, relay, None, shares, believable, {INTERRUPT: (0, 1)}, {INTERRUPT: 0})
-        )
-    return {each.name: each for each in found}
-
-
-def _of_device(
-    site: Site, name: str, owner: str, device: Linkable, shares: dict[str, float], safe: Mapping[str, float]
-) -> Endpoint:
-    believable = {
-        label: believable_range(site, owner, label, point) for label, point in device.polled.items()
-    }
-    ranges, own_safe = {}, {}
-    for label in device.written:
-        portion, (low, high) = (
-            shares[label] if is_amount(label) else 1.0,
-            written_range(site.device_assets[owner], label),
-        )
-        ranges[label], own_safe[label] = (portion * low, portion * high), portion * safe[label]
-    return Endpoint(name, owner, device, site.device_assets.get(owner), shares, believable, ranges, own_safe)
+            found[name] = Endpoint(site, name, owner, device, shares, safe.get(owner, {}))
+    return found
 
 
 def combined(label: str, values: Sequence[tuple[float, float]]) -> float:
