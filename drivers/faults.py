@@ -1,4 +1,4 @@
-"""How a part of the gateway says what is wrong with it now."""
+"""How a part of the gateway says what is wrong with it now, or why a request failed."""
 
 from typing import NamedTuple
 
@@ -9,3 +9,19 @@ class Fault(NamedTuple):
     code: str
     device: str | None
     message: str
+
+
+class DeviceError(Exception):
+    """A request came to nothing."""
+
+
+class SilentError(DeviceError):
+    """There was no answer that can be trusted."""
+
+
+class RefusedError(DeviceError):
+    """The device is there, but cannot do this."""
+
+    def __init__(self, message: str, code: int = 0) -> None:
+        super().__init__(message)
+        self.code = code

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from drivers.endpoints import Endpoint
+from drivers.faults import RefusedError
 from drivers.readings import UNHEARD, Latest, Reading
 from drivers.write_policy import Sent
 from plant.config.points import HEARTBEAT, RUN
@@ -22,10 +23,6 @@ REFRESHES_A_REVERT = 3  # so that one lost refresh does not let a SunSpec revert
 def polled_stale_s(poll_s: float) -> float:
     """For how long the last reading of a device that is polled is used."""
     return max(STALE_POLLS * poll_s, MIN_STALE_S)
-
-
-class NotWrittenError(Exception):
-    """One write failed. The others may yet go."""
 
 
 class Linked(ABC):
@@ -54,7 +51,7 @@ class Linked(ABC):
 
     @abstractmethod
     def _send(self, filled: Filled) -> None:
-        """Raises NotWrittenError."""
+        """Raises RefusedError if this write fails and the others may yet go."""
 
     @abstractmethod
     def describe(self, filled: Filled) -> str:
@@ -164,7 +161,7 @@ class Linked(ABC):
             filled = fill_steps(steps, scope, name)
             for each in filled:
                 self._send(each)
-        except (ValueError, NotWrittenError) as error:
+        except (ValueError, RefusedError) as error:
             problems.append(f"{name}: {error}")
             return None
         return filled
@@ -185,7 +182,7 @@ class Linked(ABC):
             else:
                 return
             self._last_steps[label] = filled
-        except (ValueError, NotWrittenError) as error:
+        except (ValueError, RefusedError) as error:
             problems.append(f"{label}: {error}")
 
     def rehearse(self, stage: str, values: Mapping[str, float]) -> list[str]:

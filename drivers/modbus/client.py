@@ -15,6 +15,7 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.pdu import ModbusPDU
 
+from drivers.faults import RefusedError, SilentError
 from plant.config.links import ModbusLink
 from plant.config.profiles.places import BIT_TABLES, RegisterTable
 
@@ -29,22 +30,6 @@ BEHIND_A_BRIDGE = (10, 11)  # a bridge's way to say that the device gave no answ
 PAUSE_S = 0.05  # for a late RTU reply to clear the bus
 # RTU frames are parted by a silence of 3.5 characters of 11 bits, fixed at 1.75 ms above 19,200 baud.
 FRAME_GAP_BITS, MIN_FRAME_GAP_S = 3.5 * 11, 0.00175
-
-
-class DeviceError(Exception):
-    """A request came to nothing."""
-
-
-class SilentError(DeviceError):
-    """There was no answer that can be trusted."""
-
-
-class RefusedError(DeviceError):
-    """The device is there, but cannot do this."""
-
-    def __init__(self, message: str, code: int = 0) -> None:
-        super().__init__(message)
-        self.code = code
 
 
 class _SerialClient(ModbusSerialClient):

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from drivers.endpoints import Endpoint
-from drivers.linked import Linked, NotWrittenError, polled_stale_s
-from drivers.modbus.client import DeviceError, ModbusConnection, RefusedError, SilentError
+from drivers.faults import DeviceError, RefusedError, SilentError
+from drivers.linked import Linked, polled_stale_s
+from drivers.modbus.client import ModbusConnection
 from drivers.modbus.register_map import RegisterMap
 from drivers.modbus.registers import encode, step_registers
 from drivers.modbus.sunspec import SunSpec
@@ -58,9 +59,7 @@ class ModbusDevice(Linked):
         try:
             samples = self.driver.read()
         except Exception as error:  # whatever one device sends, the others must still be read
-            self._back_off(
-                error if isinstance(error, DeviceError) else DeviceError(f"its reply caused {error!r}")
-            )
+            self._back_off(str(error) if isinstance(error, DeviceError) else f"its reply caused {error!r}")
             return
         now = self._monotonic()
         self._back_at, self.failures = now if self.failures else self._back_at, 0
@@ -90,9 +89,9 @@ class ModbusDevice(Linked):
     def without_revert_timer(self) -> list[str]:
         return self.driver.without_revert_timer if isinstance(self.driver, SunSpec) else []
 
-    def _back_off(self, error: DeviceError) -> None:
+    def _back_off(self, reason: str) -> None:
         """Truncated exponential back-off: the next try is 0, 1, 3, 7… polls away."""
-        self.failures, self._silence = self.failures + 1, str(error)
+        self.failures, self._silence = self.failures + 1, reason
         self.latest.stale_s = polled_stale_s(self._poll_s)
         backoff_s = self._poll_s * (2 ** min(self.failures - 1, 10) - 1)
         self.retry_at = self._monotonic() + min(backoff_s, MAX_BACKOFF_S)
@@ -104,14 +103,11 @@ class ModbusDevice(Linked):
         except DeviceError as error:
             self.write_problem = str(error)
             if isinstance(error, SilentError):
-                self._back_off(error)
+                self._back_off(str(error))
 
     def _send(self, filled: Filled) -> None:
         assert isinstance(self.driver, RegisterMap)
-        try:
-            self.latest.expect(self.driver.send(filled))
-        except RefusedError as error:
-            raise NotWrittenError(str(error)) from None
+        self.latest.expect(self.driver.send(filled))
 
     def _write_plain(self, values: Mapping[str, float], problems: list[str]) -> None:
         for label, value in values.items():
@@ -152,8 +148,7 @@ class ModbusDevice(Linked):
 
     def describe_place(self, place: Placement) -> str:
         assert self.device.modbus
-        unit = self.device.modbus.unit if place.unit is None else place.unit
-        return f"unit {unit}, {place.table} {place.address}"
+        return f"unit {self.device.modbus.unit_of(place)}, {place.table} {place.address}"
 
     def _in_words(self, place: Placement, raws: list[float], registers: list[int]) -> str:
         shown = [f"{raw:.7g}" if place.type.startswith("float") else f"{raw:.0f}" for raw in raws]

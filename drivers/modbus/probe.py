@@ -6,7 +6,8 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import ValidationError
 
-from drivers.modbus.client import DeviceError, ModbusConnection, SilentError
+from drivers.faults import DeviceError, SilentError
+from drivers.modbus.client import ModbusConnection
 from drivers.modbus.sunspec import CONTROLS, SOURCES, SunSpec
 from drivers.modbus.sunspec_models import BASES, COMMON, layout
 from drivers.readings import Sample

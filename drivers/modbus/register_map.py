@@ -3,7 +3,8 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from drivers.modbus.client import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusConnection, RefusedError
+from drivers.faults import RefusedError
+from drivers.modbus.client import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusConnection
 from drivers.modbus.registers import Extent, WordOrder, decode, encode, group_reads, step_registers, unpack
 from drivers.readings import Sample, sample_of
 from plant.config.devices import Linkable
@@ -21,12 +22,8 @@ class RegisterMap:
         self, device: Linkable, sources: Mapping[str, Measured], connection: ModbusConnection
     ) -> None:
         assert device.modbus
-        self._link, self._points, self._sources, self._connection = (
-            device.modbus,
-            device.points,
-            sources,
-            connection,
-        )
+        self._link, self._points = device.modbus, device.points
+        self._sources, self._connection = sources, connection
         places = [*sources.values(), *(step for _, step in device.steps() if step.read_back)]
         self._values = [each for place in places for each in self._extents(place)]
         self._needed = {
@@ -38,13 +35,10 @@ class RegisterMap:
         self._image: dict[Cell, int] = {}
         self._refusals: dict[Extent, RefusedError] = {}
 
-    def _unit(self, place: Placement) -> int:
-        return self._link.unit if place.unit is None else place.unit
-
     def _extents(self, place: Placement) -> list[Extent]:
         """One for each of its values."""
         return [
-            Extent(self._unit(place), place.table, start, start + place.width)
+            Extent(self._link.unit_of(place), place.table, start, start + place.width)
             for start in place.registers[:: place.width]
         ]
 
@@ -110,7 +104,7 @@ class RegisterMap:
     def send(self, filled: Filled) -> dict[str, Sample]:
         """Return the sources that it has changed, as they should now read."""
         step, registers = filled.step, step_registers(filled)
-        cells = [(self._unit(step), step.table, address) for address in step.registers]
+        cells = [(self._link.unit_of(step), step.table, address) for address in step.registers]
         known = [cell for cell in cells if self._image.pop(cell, None) is not None]  # in doubt until answered
         self._write(step, registers)
         self._image |= {cell: word for cell, word in zip(cells, registers, strict=True) if cell in known}
@@ -119,7 +113,9 @@ class RegisterMap:
         return {
             key: self._sample(source)
             for key, source in self._sources.items()
-            if any((self._unit(source), source.table, address) in known for address in source.registers)
+            if any(
+                (self._link.unit_of(source), source.table, address) in known for address in source.registers
+            )
             and all(self._words(extent) for extent in self._extents(source))
         }
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from drivers.modbus.client import DeviceError, ModbusConnection, RefusedError, SilentError
+from drivers.faults import DeviceError, RefusedError, SilentError
+from drivers.modbus.client import ModbusConnection
 from drivers.modbus.sunspec_models import BASES, COMMON, Model, ModelRegisters, scan
 from drivers.readings import Sample
 from plant.config.devices import Linkable

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
-from drivers.modbus.client import BUSY, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusConnection, RefusedError
+from drivers.faults import RefusedError
+from drivers.modbus.client import BUSY, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusConnection
 from drivers.modbus.registers import MAX_REGISTERS_A_READ, pack, unpack
 from plant.config.links import ModbusLink
 from plant.config.profiles.places import REGISTER_TYPES
