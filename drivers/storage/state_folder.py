@@ -68,18 +68,16 @@ class Spare:
                         best, self._next_slot = copy, 1 - slot
         return best
 
-    def write(self, memory: dict[str, Any]) -> bool:
+    def write(self, memory: dict[str, Any]) -> None:
+        """A copy that does not fit, or cannot be written, leaves the other slot as the newest."""
         data = zlib.compress(json.dumps(memory).encode())
         if HEADER.size + len(data) > SLOT_BYTES:
-            return False
-        try:
+            return
+        with suppress(OSError):
             with self._path.open("r+b" if self._path.exists() else "w+b") as file:
                 file.write(bytes(max(2 * SLOT_BYTES - file.seek(0, os.SEEK_END), 0)))
                 file.seek(self._next_slot * SLOT_BYTES)
                 file.write(HEADER.pack(MARK, len(data), zlib.crc32(data)) + data)
                 file.flush()
                 os.fsync(file.fileno())
-        except OSError:
-            return False
-        self._next_slot = 1 - self._next_slot
-        return True
+            self._next_slot = 1 - self._next_slot
