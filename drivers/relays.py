@@ -23,6 +23,12 @@ class _RelayOrder:
     seconds: float = 0.0
 
 
+def relay_state(points: Mapping[str, Reading]) -> tuple[bool | None, float]:
+    """Whether a relay reads as closed, if that is known, and the age of that reading."""
+    state = points.get(CLOSED) or points[INTERRUPT]
+    return None if state.value is None else bool(state.value) == (CLOSED in points), state.age_s or 0.0
+
+
 class Relays:
     def __init__(self, gateway: Gateway, opened: Iterable[str], monotonic: Callable[[], float]) -> None:
         """`opened` are those that an earlier run had not seen to close."""
@@ -44,11 +50,8 @@ class Relays:
 
     def observe(self, readings: Mapping[str, Mapping[str, Reading]]) -> None:
         for name in self._groups:
-            state = readings[name].get(CLOSED) or readings[name][INTERRUPT]
-            self._closed[name] = (
-                None if state.value is None else bool(state.value) == (CLOSED in readings[name])
-            )
-            self._seen_at[name] = self._monotonic() - (state.age_s or 0.0)
+            self._closed[name], age_s = relay_state(readings[name])
+            self._seen_at[name] = self._monotonic() - age_s
 
     def writes(self, until: Mapping[str, float], now: float) -> dict[str, dict[str, float]]:
         """`until` is by group. An order to close stands until the relay is seen to be closed."""

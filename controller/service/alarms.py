@@ -1,9 +1,7 @@
-"""The alarms that there are, what to do about each, and those that are active."""
+"""The alarms that there are, and what to do about each."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from drivers.faults import Fault
 from plant.conditions import LOAD
 
 
@@ -221,28 +219,3 @@ class Alarm(NamedTuple):
     @property
     def _advice(self) -> Advice:
         return ADVICE.get(self.code) or Advice(self.code.replace("_", " "), "")
-
-
-class Alarms:
-    """An alarm lasts for as long as some part reports its fault."""
-
-    def __init__(self) -> None:
-        self._active: dict[tuple[str, str | None], Alarm] = {}
-
-    @property
-    def active(self) -> tuple[Alarm, ...]:
-        return tuple(self._active.values())
-
-    def update(self, faults: Iterable[Fault], time: float) -> tuple[list[Alarm], list[Alarm]]:
-        """Return the alarms that were raised, and those that cleared."""
-        before, now = self._active, {(fault.code, fault.device): fault for fault in faults}
-        self._active = {
-            key: Alarm(*fault, before[key].since if key in before else time) for key, fault in now.items()
-        }
-        raised = [alarm for key, alarm in self._active.items() if key not in before]
-        return raised, [alarm for key, alarm in before.items() if key not in now]
-
-    def shift(self, seconds: float) -> None:
-        self._active = {
-            key: alarm._replace(since=alarm.since + seconds) for key, alarm in self._active.items()
-        }

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Mapping
 
-from controller.service.fuel_watch import FuelWatch
 from controller.service.scada.topics import Scada
 from drivers.devices import Devices, WrittenValues
 from drivers.faults import Fault
 from drivers.readings import Readings, for_control, values_of
 from drivers.relays import Relays
 from drivers.storage.local_store import LocalStore
+from plant.config.points import FUEL_LEVEL
 from plant.site import Site
+from plant.wiring.point_limits import fuel_tanks_litres
 
 OPENED, ALLOWANCES = "relays_opened", "write_allowances"  # in the store's memory
+LOW_BELOW, FILLED_ABOVE = 0.2, 0.25  # of a fuel tank; apart because fuel sloshes beside a running engine
 
 
 class FieldLinks:
@@ -23,7 +25,8 @@ class FieldLinks:
         self._groups, self._relay_names = site.adlc.groups if site.adlc else {}, site.gateway.relays.keys()
         self.devices = Devices(site, scada.mqtt, monotonic)
         self._relays = Relays(site.gateway, store.recall(OPENED) or (), monotonic)
-        self._fuel = FuelWatch(site)
+        self._gauged = list(fuel_tanks_litres(site))
+        self._low_fuel: dict[str, float] = {}  # the last level, by device
         self._persistent, self._kept = self.devices.persistent, (0, self._relays.opened)
         for key, allowance in (store.recall(ALLOWANCES) or {}).items():
             if key in self._persistent:
@@ -36,7 +39,13 @@ class FieldLinks:
     def read(self) -> Readings:
         readings = self.devices.read()
         self._relays.observe(readings)
-        self._fuel.observe(readings)
+        for name in self._gauged:
+            if (level := readings[name][FUEL_LEVEL].value) is None:
+                continue  # a gauge that goes silent leaves its alarm as it was
+            if level < (FILLED_ABOVE if name in self._low_fuel else LOW_BELOW):
+                self._low_fuel[name] = max(level, 0.0)
+            else:
+                self._low_fuel.pop(name, None)
         return readings
 
     def of_devices(self, readings: Readings) -> dict[str, dict[str, float | None]]:
@@ -61,7 +70,10 @@ class FieldLinks:
         return failures
 
     def faults(self) -> list[Fault]:
-        return self.devices.faults() + self._relays.faults() + self._fuel.faults()
+        low = [
+            Fault("fuel_low", name, f"its tank is {each:.0%} full") for name, each in self._low_fuel.items()
+        ]
+        return self.devices.faults() + self._relays.faults() + low
 
     def _remember(self) -> None:
         if self._persistent:
@@ -69,9 +81,8 @@ class FieldLinks:
             self._store.remember(
                 ALLOWANCES, {key: sent.allowance(now) for key, sent in self._persistent.items()}
             )
-        if (
-            kept := (sum(sent.writes for sent in self._persistent.values()), self._relays.opened)
-        ) != self._kept:
+        kept = (sum(sent.writes for sent in self._persistent.values()), self._relays.opened)
+        if kept != self._kept:
             self._kept = kept
             self._store.remember(OPENED, self._relays.opened)
             self._store.flush_then(lambda: None)

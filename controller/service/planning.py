@@ -14,57 +14,46 @@ from controller.live.cycle import LiveController
 from controller.service.planner_process import PlannerAnswer, PlannerProcess
 from drivers.clock import Clock
 from plant.inputs.site_series import Inputs
-from plant.site import Site
 
 AFTER_THE_STEP_S = 0.02  # so that the job cannot fire a moment before its step
 FIRST_RETRY_S = 30  # after a failed plan; it doubles with each failure in a row
-
-
-class Schedule:
-    """Sets `due` as each step begins. It runs in UTC, where no hour comes twice."""
-
-    def __init__(self, site: Site, clock: Clock) -> None:
-        self._calendar, self._clock = site.calendar, clock
-        self.due = threading.Event()
-        self.due.set()
-        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
-        self._scheduler.start()
-
-    def realign(self) -> None:
-        """Call this to begin, and after the clock is set: a step back would stall the job for as long."""
-        next_step = self._calendar.floor(self._clock.now()) + self._calendar.step_s
-        first = datetime.fromtimestamp(self._clock.wall_time_of(next_step) + AFTER_THE_STEP_S, UTC)
-        trigger = IntervalTrigger(
-            seconds=self._calendar.step_s / self._clock.speed, start_date=first, timezone=UTC
-        )
-        self._scheduler.add_job(self.due.set, trigger, id="plan", replace_existing=True, coalesce=True)
-
-    def close(self) -> None:
-        self._scheduler.shutdown(wait=False)
 
 
 class Planning:
     """Asks for a plan when one is due, and takes it in when it is ready."""
 
     def __init__(self, inputs: Inputs, clock: Clock, forecasts: ExternalForecasts) -> None:
-        self._inputs, self._forecasts = inputs, forecasts
-        self.process, self.schedule = PlannerProcess(inputs.site), Schedule(inputs.site, clock)
+        self._inputs, self._clock, self._forecasts = inputs, clock, forecasts
+        self.process = PlannerProcess(inputs.site)
+        self.due = threading.Event()  # set as each step begins
+        self.due.set()
+        # In UTC, no hour comes twice.
+        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
+        self._scheduler.start()
         self.answer: PlannerAnswer | None = None
         self.problem = ""
         self.made = self.failed = self._failed_in_a_row = 0
         self._retry_at = math.inf
         self._outdated = False
 
+    def realign(self) -> None:
+        """Call this to begin, and after the clock is set: a step back would stall the job for as long."""
+        calendar, clock = self._inputs.site.calendar, self._clock
+        next_step = calendar.floor(clock.now()) + calendar.step_s
+        first = datetime.fromtimestamp(clock.wall_time_of(next_step) + AFTER_THE_STEP_S, UTC)
+        trigger = IntervalTrigger(seconds=calendar.step_s / clock.speed, start_date=first, timezone=UTC)
+        self._scheduler.add_job(self.due.set, trigger, id="plan", replace_existing=True, coalesce=True)
+
     def clock_was_set(self) -> None:
         self._outdated, self._retry_at = self.process.busy, math.inf
-        self.schedule.realign()
-        self.schedule.due.set()
+        self.realign()
+        self.due.set()
 
     def ask_if_due(self, live: LiveController, now: float) -> None:
         if self.process.busy:
             return
-        if self.schedule.due.is_set() or now >= self._retry_at or live.needs_plan(now):
-            self.schedule.due.clear()
+        if self.due.is_set() or now >= self._retry_at or live.needs_plan(now):
+            self.due.clear()
             self._retry_at = math.inf
             known = known_inputs(self._inputs, now, {})
             external = {**known.external, **self._forecasts.on(known.timeline)}
@@ -80,11 +69,9 @@ class Planning:
             return False
         if isinstance(answer, str):
             self._retry_at = now + FIRST_RETRY_S * 2 ** min(self._failed_in_a_row, 10)
-            self.problem, self.failed, self._failed_in_a_row = (
-                answer,
-                self.failed + 1,
-                self._failed_in_a_row + 1,
-            )
+            self.problem = answer
+            self.failed += 1
+            self._failed_in_a_row += 1
         else:
             self.answer = answer
             live.follow(answer.plan)
@@ -92,5 +79,5 @@ class Planning:
         return True
 
     def close(self) -> None:
-        self.schedule.close()
+        self._scheduler.shutdown(wait=False)
         self.process.close()

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from controller.live.guard.terms import Action
-from controller.service.alarms import Alarms
+from controller.service.alarms import Alarm
 from controller.service.cycle_report import CycleReport
 from controller.service.planner_process import PlannerAnswer
 from controller.service.scada.topics import Scada
@@ -25,9 +25,9 @@ LINGER_S = 60  # for which an action of the guard stays published, so that one a
 class Recorder:
     def __init__(self, calendar: Calendar, time: Timekeeper, store: LocalStore, scada: Scada) -> None:
         self._iso, self._time, self._store, self._scada = calendar.iso, time, store, scada
-        self.alarms = Alarms()
+        self.alarms: tuple[Alarm, ...] = ()  # those that are active
         self._event_ms = 0
-        self._alarms: tuple[object, float] = (None, -math.inf)
+        self._published_alarms: tuple[object, float] = (None, -math.inf)
         self._plan: tuple[PlannerAnswer | None, DecisionSource | None] = (None, None)
         self._control: dict[str, Any] = {}
         self._actions: dict[tuple[int, str, str], tuple[Action, float]] = {}  # and when each was last taken
@@ -49,17 +49,26 @@ class Recorder:
         self._store.add(self._event_ms, "event", body, self._time.last.dated)
 
     def sound(self, faults: Iterable[Fault], tentative: bool = False) -> None:
-        """One poll cannot confirm a dead bus, so a `tentative` list leaves the last run's on the broker."""
+        """An alarm lasts for as long as some part reports its fault.
+
+        One poll cannot confirm a dead bus, so a `tentative` list leaves the last run's on the broker.
+        """
         now = self._time.last.now
-        raised, cleared = self.alarms.update(faults, now)
-        for kind, changed in (("alarm", raised), ("cleared", cleared)):
-            for alarm in changed:
-                self.event(kind, alarm.code, alarm.device, alarm.message)
-        active, (published, at) = self.alarms.active, self._alarms
-        if not tentative and (raised or cleared or (active != published and abs(now - at) >= RESTATE_S)):
-            self._alarms = (active, now)
-            rows = [each._asdict() | {"since": self._iso(each.since)} | each.remedies for each in active]
+        before = {(alarm.code, alarm.device): alarm for alarm in self.alarms}
+        found = {(fault.code, fault.device): fault for fault in faults}
+        self.alarms = tuple(Alarm(*found[key], before[key].since if key in before else now) for key in found)
+        changes = [("alarm", found[key]) for key in found if key not in before]
+        changes += [("cleared", Fault(*before[key][:3])) for key in before if key not in found]
+        for kind, fault in changes:
+            self.event(kind, *fault)
+        published, at = self._published_alarms
+        if not tentative and (changes or (self.alarms != published and abs(now - at) >= RESTATE_S)):
+            self._published_alarms = (self.alarms, now)
+            rows = [each._asdict() | {"since": self._iso(each.since)} | each.remedies for each in self.alarms]
             self._scada.publish("alarms", {"active": rows}, retain=True)
+
+    def shift_alarms(self, seconds: float) -> None:
+        self.alarms = tuple(alarm._replace(since=alarm.since + seconds) for alarm in self.alarms)
 
     def plan(self, answer: PlannerAnswer | None, source: DecisionSource) -> None:
         if answer is not self._plan[0] or source != self._plan[1]:
@@ -92,7 +101,7 @@ class Recorder:
                 "time": self._stamp,
                 "devices": values,
                 "readings": quality,
-                "reserve_kw": round(report.guard.reserve_kw, 3),
+                "reserve_kw": round(report.reserve_kw, 3),
             }
             | decision,
         )
@@ -120,17 +129,16 @@ class Recorder:
 
     def _guard(self, report: CycleReport) -> dict[str, Any]:
         """What it has lately done, each new thing being logged, and the machines' states."""
-        guard = report.guard
         self._actions = {
             key: each for key, each in self._actions.items() if 0 <= report.time - each[1] < LINGER_S
         }
-        for action in guard.actions:
+        for action in report.actions:
             if action[:3] not in self._actions:
                 what = action.what.replace("is ", "would be ", 1) if report.mode == "shadow" else action.what
                 self.event("guard", f"rule_{action.rule}", action.device, f"{what}: {action.why}")
             self._actions[action[:3]] = (action, report.time)
         machines = {
             name: {"state": str(unit.phase), "starts": unit.starts, "hours": round(unit.hours, 1)}
-            for name, unit in guard.units.items()
+            for name, unit in report.units.items()
         }
         return {"actions": [action._asdict() for action, _ in self._actions.values()], "machines": machines}

@@ -14,7 +14,7 @@ from controller.forecasting.external import ExternalForecasts
 from controller.live.cycle import Decision, LiveController
 from controller.live.readings import Poll
 from controller.service import persistence
-from controller.service.cycle_report import Counts, CycleReport, GuardReport
+from controller.service.cycle_report import Counts, CycleReport
 from controller.service.field_links import FieldLinks
 from controller.service.page.ledger import Ledger
 from controller.service.page.routes import Page
@@ -100,9 +100,7 @@ class Service:
         """The store closes first, so that its last flush is there for the feed's last try."""
         gateway, feed = self.gateway, None
         if gateway.influxdb:
-            from drivers.storage.influx import (
-                InfluxFeed,  # a large import that a site without InfluxDB is spared
-            )
+            from drivers.storage.influx import InfluxFeed  # large, so a site without InfluxDB is spared it
 
             feed = parts.enter_context(closing(InfluxFeed(gateway.influxdb, gateway.id)))
         self.store = parts.enter_context(closing(LocalStore(gateway)))
@@ -146,14 +144,14 @@ class Service:
 
     def replan(self) -> None:
         """Make a new plan soon. Any thread may call this."""
-        self.planning.schedule.due.set()
+        self.planning.due.set()
 
     def healthy(self) -> bool:
         """Whether control cycles are completing."""
         return time.monotonic() - self._last_cycle < max(LATE_POLLS * self.gateway.poll_seconds, 5)
 
     def run(self, stop: threading.Event) -> None:
-        self.planning.schedule.realign()
+        self.planning.realign()
         next_poll = time.monotonic()
         while not stop.is_set():
             self.guarded_cycle()
@@ -222,7 +220,7 @@ class Service:
             self.store.redate(round(tick.step_s * 1000))
         if tick.step_s or newly_dated:
             self._recorder.event("service", "clock_set", None, f"the clock moved by {tick.step_s:+.0f} s")
-            self._recorder.alarms.shift(tick.step_s)
+            self._recorder.shift_alarms(tick.step_s)
             self._shift(tick.step_s, tick.now)
             self._save_orders()
             self.planning.clock_was_set()
@@ -338,25 +336,18 @@ class Service:
             self._recorder.plan(planning.answer, self.source(tick.now))
         counts = (planning.made, planning.failed, store.unsent_batches, store.size_bytes)
         report = CycleReport(
-            tick.now,
-            readings,
-            decision.writes,
-            decision.authority,
-            self._orders.mode,
-            dict(self._orders.overrides),
-            self._recorder.alarms.active,
-            planning.answer,
-            decision.outcome,
-            GuardReport(
-                decision.actions,
-                self.state.units,
-                decision.reserve_kw,
-                decision.reserve_needed_kw,
-            ),
-            duration_s,
-            write_delay_s,
-            Counts(self.cycles + 1, self._failed_cycles, *counts),
-            [each for each in self._orders.announced if each.end > tick.now],
+            **vars(decision),
+            time=tick.now,
+            readings=readings,
+            mode=self._orders.mode,
+            overrides=dict(self._orders.overrides),
+            alarms=self._recorder.alarms,
+            answer=planning.answer,
+            units=self.state.units,
+            duration_s=duration_s,
+            write_delay_s=write_delay_s,
+            counts=Counts(self.cycles + 1, self._failed_cycles, *counts),
+            announced=[each for each in self._orders.announced if each.end > tick.now],
         )
         self._recorder.cycle(report)
         for observer in self.observers:

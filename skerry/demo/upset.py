@@ -26,7 +26,7 @@ class HotBattery:
                 if hot
                 else "The battery has cooled, and has all its power again."
             )
-        for _, device, what, why in report.guard.actions if hot else ():
+        for _, device, what, why in report.actions if hot else ():
             if (device, what) not in self._told:
                 self._told.add((device, what))
                 self._tell(f"The guard: {device} {what}: {why}.")

@@ -53,7 +53,7 @@ def test_every_counter_and_step_is_read(woken):
 
 def test_the_running_sets_are_adopted_and_the_groups_stay_off(woken):
     for _ in range(4):  # within the wait for the first plan
-        units = woken.run().guard.units
+        units = woken.run().units
         assert [(units[name].phase, units[name].starts) for name in SETS] == [("on_line", 1)] * 2
         assert all(woken.told(name) >= 3 for name in SETS)
     assert woken.service.state.adlc_until == COUNTERS["adlc_until"]

@@ -93,9 +93,9 @@ def grids(site: Site, view: View) -> list[Json]:
 
 def reserve(view: View) -> Json | None:
     """What more could be given at once, against what a cloud or a jump in demand would take."""
-    guard = view.report.guard
+    report = view.report
     if view.value(LOAD) is None or view.alarm("safe_state") or view.alarm("blackout"):
         return None
-    in_hand_kw = round(max(guard.reserve_needed_kw + guard.reserve_kw, 0.0), 1)
-    needed_kw = round(guard.reserve_needed_kw, 1)
+    in_hand_kw = round(max(report.reserve_needed_kw + report.reserve_kw, 0.0), 1)
+    needed_kw = round(report.reserve_needed_kw, 1)
     return {"in_hand_kw": in_hand_kw, "needed_kw": needed_kw, "enough": in_hand_kw >= needed_kw}

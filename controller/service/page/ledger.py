@@ -6,17 +6,17 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from controller.live.guard.terms import Action
-from controller.planning.explanations import Change
 from controller.service.alarms import Alarm
 from controller.service.cycle_report import CycleReport
 from controller.service.page.guard_log import GuardEntry, with_actions
 from controller.service.page.saving import Comparison, Saving
 from controller.service.planner_process import PlannerAnswer
+from drivers.storage.local_store import LocalStore
 from plant.conditions import LOAD
 from plant.simulation.results import StepMeans
 from plant.site import Site
@@ -29,11 +29,6 @@ KEEP_EVERY_S = 600  # little of the saving is lost in a power cut, and the card 
 Row = Mapping[str, Any]
 StepRows = list[tuple[int, Row]]
 ChartFigures = dict[str, float | None]
-
-
-class Memory(Protocol):
-    def remember(self, key: str, body: Any) -> None: ...
-    def recall(self, key: str) -> Any: ...
 
 
 @dataclass
@@ -92,7 +87,7 @@ def rounded_down(number: float | None, digits: int) -> float | None:
 
 def guard_actions(report: CycleReport) -> Sequence[Action]:
     """In shadow mode none is carried out."""
-    return () if report.mode == "shadow" else report.guard.actions
+    return () if report.mode == "shadow" else report.actions
 
 
 def figures(site: Site, row: Row) -> ChartFigures:
@@ -113,21 +108,16 @@ def steps_of(answer: PlannerAnswer) -> StepRows:
     return [(int(start), row) for start, row in zip(starts, answer.rows, strict=True)]
 
 
-def changes_of(answer: PlannerAnswer) -> dict[int, list[Change]]:
-    """By the start of their step."""
-    return {start: changes for (start, _), changes in zip(steps_of(answer), answer.changes, strict=True)}
-
-
 class Ledger:
     def __init__(
-        self, site: Site, state: State, memory: Memory, prices_at: Callable[[float], Mapping[str, float]]
+        self, site: Site, state: State, store: LocalStore, prices_at: Callable[[float], Mapping[str, float]]
     ) -> None:
         """`state` is the controller's own, and is only read."""
-        self._site, self._state, self._memory, self._prices_at = site, state, memory, prices_at
+        self._site, self._state, self._store, self._prices_at = site, state, store, prices_at
         fleet = {name: f"{a.unit_count} × {a.unit_size.amount:g} {a.type}" for name, a in site.assets.items()}
         self._kept = Kept(fleet)
         with suppress(ValueError):  # what was kept of another fleet, or cannot be read, is begun again
-            if (kept := KEPT.validate_python(memory.recall(KEY))).fleet == fleet:
+            if (kept := KEPT.validate_python(store.recall(KEY))).fleet == fleet:
                 self._kept = kept
         self._means = StepMeans(site, self._end_step)
         self._noted: tuple[PlannerAnswer | None, int] = (None, 0)
@@ -165,7 +155,7 @@ class Ledger:
             self.keep()
 
     def keep(self) -> None:
-        self._memory.remember(KEY, KEPT.dump_python(self._kept, mode="json"))
+        self._store.remember(KEY, KEPT.dump_python(self._kept, mode="json"))
 
     def _sees_all(self, report: CycleReport) -> bool:
         """Whether the flows and levels are measured, and the time is known."""

@@ -159,11 +159,10 @@ def _why_not_relieved(site: Site, view: View, asset: Machine) -> str:
     """For a set that the plan has no use for, beside a battery or a grid."""
     if not view.state.working([*site.batteries, *site.grids]):
         return ""
-    guard = view.report.guard
     units = [unit for device in site.devices_of(asset) for unit in view.state.units_of(device)]
     on_line_s = [unit.seconds for unit in units if unit.phase is Phase.ON_LINE]
-    if (without_kw := guard.reserve_kw - len(on_line_s) * asset.unit_kw) < 0:
-        short_now = without_kw + guard.reserve_needed_kw < 0
+    if (without_kw := view.report.reserve_kw - len(on_line_s) * asset.unit_kw) < 0:
+        short_now = without_kw + view.report.reserve_needed_kw < 0
         return "demand is more than the rest can give" if short_now else TOO_LITTLE_RESERVE
     minutes = max(60 * asset.min_up_hours, site.control.min_switch_minutes)
     fresh = view.report.authority != "rules" and any(seconds < 60 * minutes for seconds in on_line_s)

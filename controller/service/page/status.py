@@ -5,12 +5,12 @@ from dataclasses import asdict
 
 from controller.service.alarms import Alarm
 from controller.service.page import equipment, fuel, guard_log, learning, messages, tonight
-from controller.service.page.ledger import StepRows, View, changes_of, figures, rounded, rounded_down
+from controller.service.page.ledger import StepRows, View, figures, rounded, rounded_down
 from controller.service.page.supply_left import SupplyLeft
 from drivers.readings import Reading, for_control
+from drivers.relays import relay_state
 from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
-from plant.config.points import CLOSED, INTERRUPT
 from plant.files import Json
 from plant.site import Site
 from plant.timeline import DAY_S, HOUR_S
@@ -122,10 +122,10 @@ def _ahead(site: Site, view: View, steps: StepRows) -> list[Json]:
     if not view.report.answer:
         return []
     forecast, ahead = view.report.answer.plan.forecast, []
-    changes = changes_of(view.report.answer)
     ranges = (forecast.low, forecast.expected.series, forecast.high)
     for start, row in steps:
         step = forecast.expected.timeline.starts.index(start)
+        changes = view.report.answer.changes[step]
         offered_kw = [sum(a.rated_kw * each[a.name][step] for a in site.renewables) for each in ranges]
         ahead.append(
             {
@@ -134,8 +134,8 @@ def _ahead(site: Site, view: View, steps: StepRows) -> list[Json]:
                 "demand_range_kw": [rounded(each[LOAD][step]) for each in ranges],
                 "renewable_range_kw": [rounded(kw) for kw in offered_kw],
                 "unserved_kw": rounded(row["unserved_kw"]),
-                "reasons": [str(change) for change in changes[start]],
-                "changes": [change._asdict() for change in changes[start]],
+                "reasons": [str(change) for change in changes],
+                "changes": [change._asdict() for change in changes],
             }
         )
     return ahead
@@ -201,9 +201,7 @@ def _relay(site: Site, view: View, name: str) -> Json:
     """As it reads, and not as it was told. Nothing for any other device."""
     if not site.gateway or (group := site.gateway.relay_groups.get(name)) is None:
         return {}
-    points = view.report.readings[name]
-    state = (points.get(CLOSED) or points[INTERRUPT]).value
-    supplying = None if state is None else bool(state) == (CLOSED in points)
+    supplying, _ = relay_state(view.report.readings[name])
     doing = {True: f"supplying {group}", False: f"has cut off {group}", None: "not known"}[supplying]
     return {"group": group, "supplying": supplying, "doing": doing}
 

@@ -38,7 +38,7 @@ def test_without_a_state_of_charge_a_set_is_started_and_no_load(rig):
         assert report.authority == "safe"
         assert site.told("electrolyser") == 0 < site.told("diesel")
     assert {("safe_state", None), ("device_silent", "battery")} <= set(site.alarms)
-    assert [(action.rule, action.device) for action in report.guard.actions] == [(4, "diesel")]
+    assert [(action.rule, action.device) for action in report.actions] == [(4, "diesel")]
     assert report.counts.plans == 0 and not site.service.planning.process.busy
     site.plant.upset(silent={"battery": False})
     site.run(30, seconds=30)

@@ -1,6 +1,7 @@
 import time
 
-from controller.service.planning import Schedule
+from controller.forecasting.external import ExternalForecasts
+from controller.service.planning import Planning
 from controller.service.timekeeping import Timekeeper
 from drivers.clock import Clock
 from tests.stepped_clock import SteppedClock
@@ -8,12 +9,13 @@ from tests.support import ISLAND, inputs_of, write_site
 
 
 def test_a_plan_falls_due_with_each_step(tmp_path, cleanup):
-    schedule = Schedule(inputs_of(write_site(tmp_path, ISLAND)).site, Clock(time.time(), speed=36_000))
-    cleanup.callback(schedule.close)
-    schedule.realign()
+    inputs = inputs_of(write_site(tmp_path, ISLAND))
+    planning = Planning(inputs, Clock(time.time(), speed=36_000), ExternalForecasts(inputs.site))
+    cleanup.callback(planning.close)
+    planning.realign()
     for _ in range(3):
-        schedule.due.clear()
-        assert schedule.due.wait(20)
+        planning.due.clear()
+        assert planning.due.wait(20)
 
 
 def test_an_unset_clock_counts_on_from_after_the_last_record():
