@@ -215,11 +215,7 @@ class Devices:
         if linked.latest.mismatch:
             return {"bad_reading": [linked.latest.mismatch]}
         return {
-            "bad_reading": [
-                f"{label}: {linked.latest.problem(label)}"
-                for label, reading in points.items()
-                if reading.quality == "bad"
-            ],
+            "bad_reading": [f"{label}: {each.problem}" for label, each in points.items() if each.problem],
             "reading_missing": [
                 f"it has no value for {label}"
                 for label, reading in measured.items()
@@ -248,7 +244,7 @@ class Devices:
         if gauge is None or gauge.value is not None:
             return []
         awaited = gauge.quality == "unread" and self._monotonic() - self._began <= linked.latest.stale_s
-        return [] if awaited else [linked.latest.problem(FUEL_LEVEL) or "it gives no fuel level"]
+        return [] if awaited else [gauge.problem or "it gives no fuel level"]
 
 
 def _together(label: str, members: list[tuple[Reading, float]]) -> Reading:

@@ -18,6 +18,7 @@ class Reading(NamedTuple):
     value: float | None  # None unless the quality is good
     age_s: float | None  # None if it was never read
     quality: Quality
+    problem: str = ""  # why it is bad
 
 
 class Sample(NamedTuple):
@@ -27,11 +28,6 @@ class Sample(NamedTuple):
     problem: str = ""
     other_order: float | None = None  # the value if the word order were the other one
     raw: object = None  # as it came
-
-
-class _Judged(NamedTuple):
-    reading: Reading
-    problem: str = ""
 
 
 Readings = dict[str, dict[str, Reading]]
@@ -61,11 +57,9 @@ class Latest:
         self.stale_s, self._monotonic = stale_s, monotonic
         self._samples: dict[str, tuple[Sample, float]] = {}
         self._expected: dict[str, tuple[Sample, float]] = {}
-        self._problems: dict[str, str] = {}
         every = {**self._device.polled, **{RAW + name: raw for name, raw in self._device.used_raw.items()}}
-        self.sources = {
-            key: each for key, each in every.items() if not each.value
-        }  # what the device is asked
+        # What the device is asked for. The rest is worked out from these.
+        self.sources = {key: each for key, each in every.items() if not each.value}
         # Why it is not taken for the device that its profile describes.
         self.mismatch = "it has not yet been identified" if self._device.identity else ""
 
@@ -90,10 +84,7 @@ class Latest:
 
     def quality(self, key: str) -> Quality:
         """Of one of its sources."""
-        return self._judge(self.sources[key], self._samples.get(key), self._monotonic()).reading.quality
-
-    def problem(self, label: str) -> str:
-        return self._problems.get(label, "")
+        return self._judge(self.sources[key], self._samples.get(key), self._monotonic()).quality
 
     def raw_text(self, label: str) -> str:
         """What a point's value was made from."""
@@ -104,10 +95,7 @@ class Latest:
         return self._inputs_text(formula)
 
     def _inputs_text(self, formula: Formula) -> str:
-        names = set(formula.names)
-        for name, raw in reversed(self._device.used_raw.items()):
-            names |= raw.formula.names if raw.formula and name in names else set()
-        heard = [name for name in self._device.used_raw if name in names and RAW + name in self._samples]
+        heard = [name for name in self._device.raw_behind(formula) if RAW + name in self._samples]
         return ", ".join(f"{name}={_as_text(self._samples[RAW + name][0].raw)}" for name in heard)
 
     def _work_out(
@@ -115,49 +103,50 @@ class Latest:
     ) -> tuple[dict[str, Reading], dict[str, Any]]:
         now, scope = self._monotonic(), dict(self._constants)
         heard = {key: self._judge(source, samples.get(key), now) for key, source in self.sources.items()}
-        alive = [each.reading for each in heard.values() if each.reading.quality not in UNHEARD]
+        alive = [each for each in heard.values() if each.quality not in UNHEARD]
         for key, source in self.sources.items() if alive else ():
-            if source.optional and heard[key].reading.quality in UNHEARD:
+            if source.optional and heard[key].quality in UNHEARD:
                 heard[key] = _known(Sample(source.if_missing), alive[0].age_s)
-        raws: dict[str, _Judged] = {}
+        raws: dict[str, Reading] = {}
         for name, raw in self._device.used_raw.items():
             raws[name] = heard[RAW + name] if not raw.value else _derive(raw, scope, raws, heard)
-            scope[name] = raws[name].reading.value
+            scope[name] = raws[name].value
         self._identify(scope, raws)
-        judged = {}
+        readings = {}
         for label, point in self._device.polled.items():
             each = _derive(point, scope, raws, heard) if point.value else heard[label]
-            judged[label] = self._checked(label, each, samples.get(label))
-        self._problems = {label: each.problem for label, each in judged.items()}
-        return {label: each.reading for label, each in judged.items()}, scope
+            readings[label] = self._checked(label, each, samples.get(label))
+        return readings, scope
 
-    def _judge(self, source: Measured, sampled: tuple[Sample, float] | None, now: float) -> _Judged:
+    def _judge(self, source: Measured, sampled: tuple[Sample, float] | None, now: float) -> Reading:
         if sampled is None:
-            return _Judged(Reading(None, None, "unread"))
+            return Reading(None, None, "unread")
         sample, age_s = sampled[0], now - sampled[1]
         if age_s > (source.stale_seconds or self.stale_s):
-            return _Judged(Reading(None, age_s, "stale"))
+            return Reading(None, age_s, "stale")
         return _known(sample, age_s)
 
-    def _identify(self, scope: Mapping[str, Any], raws: Mapping[str, _Judged]) -> None:
+    def _identify(self, scope: Mapping[str, Any], raws: Mapping[str, Reading]) -> None:
         if not (identity := self._device.identity):
             return
         try:
             why = "" if parse(identity).evaluate(scope) else self._inputs_text(parse(identity))
         except NoValueError as lack:
-            if lack.name and raws[lack.name].reading.quality in UNHEARD:
+            if lack.name and raws[lack.name].quality in UNHEARD:
                 return
             why = (raws[lack.name].problem if lack.name else "") or "it has no value"
         self.mismatch = (
             f"it may be another kind of device: its identity, {identity}, fails ({why})" if why else ""
         )
 
-    def _checked(self, label: str, judged: _Judged, sampled: tuple[Sample, float] | None) -> _Judged:
-        (value, age_s, quality), (low, high) = judged.reading, self._ranges[label]
+    def _checked(self, label: str, reading: Reading, sampled: tuple[Sample, float] | None) -> Reading:
+        """The reading, made bad if it is from the wrong device or outside its believable range."""
+        value, age_s, quality, _ = reading
+        low, high = self._ranges[label]
         if self.mismatch and quality not in UNHEARD:
-            return _Judged(Reading(None, age_s, "bad"), self.mismatch)
+            return Reading(None, age_s, "bad", self.mismatch)
         if value is None or (math.isfinite(value) and low <= value <= high):
-            return judged
+            return reading
         point, other = self._device.points[label], sampled[0].other_order if sampled else None
         advice = "check its address, type, scale and word order" if self._device.modbus else "check its scale"
         if label == "power_kw" and 2 * low <= value <= 2 * high:
@@ -165,32 +154,32 @@ class Latest:
         if other is not None and low <= other <= high:
             order = "little" if point.word_order == "big" else "big"
             advice = f"the word order may be wrong: with word_order: {order} it is {other:g}"
-        return _Judged(Reading(None, age_s, "bad"), f"{value:g} is outside {low:g} to {high:g}; {advice}")
+        return Reading(None, age_s, "bad", f"{value:g} is outside {low:g} to {high:g}; {advice}")
 
 
-def _known(sample: Sample, age_s: float | None) -> _Judged:
+def _known(sample: Sample, age_s: float | None) -> Reading:
     if sample.problem:
-        return _Judged(Reading(None, age_s, "bad"), sample.problem)
-    return _Judged(Reading(sample.value, age_s, "missing" if sample.value is None else "good"))
+        return Reading(None, age_s, "bad", sample.problem)
+    return Reading(sample.value, age_s, "missing" if sample.value is None else "good")
 
 
 def _derive(
-    source: Measured, scope: Mapping[str, Any], raws: Mapping[str, _Judged], heard: Mapping[str, _Judged]
-) -> _Judged:
-    """It is as new as the newest of its inputs, and stale once any that it needs is."""
+    source: Measured, scope: Mapping[str, Any], raws: Mapping[str, Reading], heard: Mapping[str, Reading]
+) -> Reading:
+    """A formula's reading. It is as new as the newest of its inputs, and stale once any that it needs is."""
     assert source.formula
-    inputs = [raws[name].reading for name in source.formula.names if name in raws]
-    inputs = inputs or [each.reading for each in heard.values()]  # a constant lasts while the device answers
+    inputs = [raws[name] for name in source.formula.names if name in raws]
+    inputs = inputs or list(heard.values())  # a constant lasts while the device answers
     age_s = min((each.age_s for each in inputs if each.age_s is not None), default=None)
     if inputs and all(each.quality in UNHEARD for each in inputs):
-        return _Judged(Reading(None, age_s, "unread" if age_s is None else "stale"))
+        return Reading(None, age_s, "unread" if age_s is None else "stale")
     try:
         return _known(sample_of(source, source.formula.evaluate(scope)), age_s)
     except NoValueError as lack:
         cause = raws.get(lack.name)
-        if cause is None or cause.reading.quality == "missing":
+        if cause is None or cause.quality == "missing":
             return _known(Sample(source.if_missing), age_s)
-        return _Judged(cause.reading, f"{lack.name}: {cause.problem}" if cause.problem else "")
+        return cause._replace(problem=f"{lack.name}: {cause.problem}" if cause.problem else "")
 
 
 def _as_text(raw: object) -> str:

@@ -106,7 +106,7 @@ def _finding(name: str, label: str, linked: Linked, reading: Reading | None) -> 
         return Finding(name, label, None, False, linked.why_silent)
     raw = linked.latest.raw_text(label)
     if reading.quality == "bad":
-        return Finding(name, label, None, False, linked.latest.problem(label), raw)
+        return Finding(name, label, None, False, reading.problem, raw)
     if written and (refusal := linked.cannot_write(label)):
         return Finding(name, label, None, False, refusal, raw)
     if reading.quality == "missing":

@@ -91,7 +91,7 @@ class Recorder:
         quality = {
             name: {
                 label: {"quality": quality, "age_seconds": None if age_s is None else round(age_s, 1)}
-                for label, (_, age_s, quality) in points.items()
+                for label, (_, age_s, quality, _) in points.items()
             }
             for name, points in report.readings.items()
         }

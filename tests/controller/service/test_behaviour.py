@@ -34,7 +34,7 @@ def test_without_a_state_of_charge_a_set_is_started_and_no_load(rig):
     site.start()
     for _ in range(6):
         report = site.run(seconds=30)
-        assert report.readings["battery"]["soc"] == (None, None, "unread")
+        assert report.readings["battery"]["soc"] == (None, None, "unread", "")
         assert report.authority == "safe"
         assert site.told("electrolyser") == 0 < site.told("diesel")
     assert {("safe_state", None), ("device_silent", "battery")} <= set(site.alarms)

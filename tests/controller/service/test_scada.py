@@ -119,7 +119,7 @@ def test_mqtt_devices_through_ten_minutes_without_the_broker(rig, mosquitto, sca
     assert site.reports[-1].readings["load"]["power_kw"].value == 10
     mosquitto.kill()
     report = site.run(20, seconds=30)
-    assert report.readings["load"]["power_kw"] == (None, pytest.approx(600, abs=5), "stale")
+    assert report.readings["load"]["power_kw"] == (None, pytest.approx(600, abs=5), "stale", "")
     assert {("broker_lost", None), ("device_silent", "load")} <= set(site.alarms)
     assert report.authority == "rules"  # the electrolyser is taken to draw what it was last told
     assert report.writes["battery"]["setpoint_kw"] == pytest.approx(

@@ -7,7 +7,8 @@ from contextlib import closing
 import pytest
 
 from drivers.devices import Devices
-from drivers.modbus.client import ModbusConnection, SilentError
+from drivers.faults import SilentError
+from drivers.modbus.client import ModbusConnection
 from drivers.readings import values_of
 from plant.config.links import ModbusLink
 from plant.errors import InputError
@@ -136,7 +137,7 @@ def test_one_silent_device_backs_off_and_the_others_stay_fresh(tmp_path, cleanup
         assert values["load"]["power_kw"] == pytest.approx(second / 10)
         assert bench.diesel.holding[1] == 10 * second
     assert bench.battery.requests <= 6
-    assert bench.readings["battery"]["soc"] == (None, 20, "stale")
+    assert bench.readings["battery"]["soc"] == (None, 20, "stale", "")
     assert list(bench.alarms) == [("device_silent", "battery")]
     bench.battery.silent, cause = False, bench.alarms
     bench.poll(10)
