@@ -41,9 +41,9 @@ class _PlainGroup(TyperGroup):
 
 app = typer.Typer(cls=_PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in PANELS.items():
+    module = importlib.import_module(f"skerry.commands.{panel.lower()}")
     for name in names:
-        module = importlib.import_module(f"skerry.commands.{panel.lower()}.{name}")
-        context = getattr(module, "CONTEXT", None)
+        context = {"ignore_unknown_options": name == "command"}  # or its power of -5 would be an option
         app.command(cls=_PlainCommand, rich_help_panel=panel, context_settings=context)(getattr(module, name))
 
 

@@ -50,6 +50,15 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) 
     return grid
 
 
+def facts(rows: Iterable[Sequence[str]]) -> Table:
+    """Labels, each beside its words."""
+    return table(("", ""), rows, left=2)
+
+
+def lines(texts: Iterable[str], prefix: str = "") -> str:
+    return "\n".join(prefix + text for text in texts)
+
+
 def width() -> int:
     """A file or a pipe has room for a whole table."""
     out = console()
@@ -57,7 +66,8 @@ def width() -> int:
 
 
 def show(*parts: str | Text | Table) -> None:
-    for index, part in enumerate(parts):
+    """Print the parts that are not empty, with a blank line between them."""
+    for index, part in enumerate(filter(None, parts)):
         if index:
             print()
         out = console()
@@ -83,12 +93,8 @@ def progress_display() -> Iterator[Progress]:
 
         yield log
         return
-    columns = (
-        SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TimeElapsedColumn(),
-    )
+    description = TextColumn("{task.description}", markup=False)
+    columns = SpinnerColumn(), description, BarColumn(), TimeElapsedColumn()
     with ProgressBar(*columns, console=console(stderr=True), transient=True) as bar:
         task = bar.add_task("Reading the site", total=None)
         yield lambda doing, fraction: bar.update(

@@ -1,1 +1,1 @@
-"""One module for each command. Each imports its machinery only when it runs."""
+"""The commands, in a module for each panel of `--help`. Each imports its machinery only when it runs."""

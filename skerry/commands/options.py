@@ -1,21 +1,28 @@
 """Arguments and options that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
-Out = Annotated[
-    Path, typer.Option("--out", metavar="DIR", help="The folder to write to.", show_default=False)
-]
+
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
+
+
+def option(usage: str, text: str, **settings: Any) -> Any:
+    """An option as the manual writes it: `--out DIR`, or `--json` for one that takes no value."""
+    flag, _, metavar = usage.partition(" ")
+    return typer.Option(flag, metavar=metavar, help=text, **settings)
+
+
+SiteArgument = Annotated[Path, argument("SITE", "The site file.")]
+Out = Annotated[Path, option("--out DIR", "The folder to write to.")]
 Changes = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a key for this run, as in assets.pv.units=4. May be repeated; null removes the key.",
-        show_default=False,
+    option(
+        "--set KEY=VALUE",
+        "Change a key for this run, as in assets.pv.units=4. May be repeated; null removes the key.",
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AsJson = Annotated[bool, option("--json", "Print the result as JSON.")]

@@ -16,7 +16,7 @@ from controller.replay import Replay, history_before
 from controller.service.scada.commands import Orders
 from controller.service.service import ORDERS
 from plant.conditions import AVAILABLE
-from skerry.commands.operate.command_words import understand
+from skerry.commands.commanding import understand
 from tests.controller.live.rig import GRID as FEEDER
 from tests.controller.live.rig import INVERTER, SET, device, rehearse
 from tests.sizing.sites import ANNUITY, choose, site_to_size, sized

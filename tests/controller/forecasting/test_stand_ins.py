@@ -19,7 +19,7 @@ from drivers.storage.local_store import LocalStore
 from plant.errors import InputError
 from plant.inputs.site_file import read_site
 from plant.readers.columns import Tables
-from skerry.commands.prepare.check_series import read_checked
+from skerry.commands.check_site import read_checked
 from tests.support import BATTERY, DIESEL, ROOT, column, inputs_of, sunshine, village_load, write_site
 
 TMY3 = str(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
@@ -57,7 +57,7 @@ import sys, pathlib
 sys.modules.update(dict.fromkeys(["pandas", "pvlib", "matplotlib"]))
 from plant.inputs.site_file import read_site
 from plant.inputs.stand_ins import find_stand_ins
-from skerry.commands.prepare.check_series import read_checked
+from skerry.commands.check_site import read_checked
 site = read_site(pathlib.Path({str(file)!r})).site
 assert set(find_stand_ins(site).series) == {{"load", "pv", "wind"}}
 assert "only the gateway's commands" in read_checked(site, runnable=True)[1]

@@ -14,7 +14,7 @@ from controller.service.alarms import ADVICE
 from drivers.mqtt.payloads import parse_json
 from drivers.mqtt.sparkplug_codec import decode
 from plant.errors import SkerryError
-from skerry.commands.prepare.check_live import check_live
+from skerry.commands.check_live import check_live
 from tests.controller.service import schemas
 from tests.controller.service.rig import island
 from tests.support import ADLC, BATTERY, ISLAND, ROOT, RTP, inputs_of, skerry, wait_for

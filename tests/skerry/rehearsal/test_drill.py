@@ -3,7 +3,7 @@ import json
 import pytest
 
 from plant.errors import InputError
-from skerry.commands.prepare.check import check
+from skerry.commands.prepare import check
 from skerry.rehearsal import drill as drilling
 from tests.controller.live.rig import INVERTER, SET, SUN, device
 from tests.support import skerry, sunshine, write_site

@@ -3,7 +3,7 @@
 import re
 
 from drivers.background import free_port
-from skerry.commands.operate import status_view
+from skerry.commands import status_view
 from tests.controller.service.rig import RULES_ONLY, island, registers
 from tests.drivers.equipment.relays import CoilBoard
 from tests.support import ADLC

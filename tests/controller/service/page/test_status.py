@@ -12,7 +12,7 @@ from controller.service.page.ledger import KEY
 from drivers.background import free_port
 from plant.errors import InputError, SkerryError
 from skerry.cli import app
-from skerry.commands.operate import status_view
+from skerry.commands import status_view
 from tests.controller.service.rig import NOON
 from tests.support import BATTERY, DIESEL, FUEL_CELL, PV, TANK
 

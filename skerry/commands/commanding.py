@@ -1,19 +1,26 @@
-"""From the words of `skerry command` to the action that SCADA would send."""
+"""`skerry command`: logging in to the broker, and turning words into the action that SCADA would send."""
 
 import math
+import os
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from pathlib import Path
 from typing import get_args
 
 from controller.service.scada.commands import MAX_OVERRIDE_HOURS, cannot_override, override_range
-from controller.service.scada.sender import GatewayNow
+from controller.service.scada.sender import CommandSender, GatewayNow
+from drivers.credentials import read_secret
+from drivers.mqtt.client import MqttClient
 from plant.config.points import RUN
 from plant.errors import InputError, SkerryError, suggest
 from plant.files import Json
-from plant.sections.gateway import Mode
+from plant.sections.gateway import Gateway, Mode
 from plant.site import Site
+from skerry import terminal
 
+PASSWORD_VARIABLE = "SKERRY_COMMAND_PASSWORD"
 DEFAULT_MINUTES = 60.0
 EVENTS = ("outage", "storm")
 FORMS = {
@@ -32,8 +39,35 @@ REMEDIES = {
 }
 
 
+def connection(site: Site, user: str | None, password_file: Path | None) -> tuple[Gateway, MqttClient]:
+    """A client that is not yet started. For another user, the gateway's own password is not read or sent."""
+    if not (gateway := site.gateway):
+        raise site.fault("gateway", "is missing; give the site file that `skerry run` was given")
+    if not (broker := gateway.mqtt):
+        raise site.fault(
+            "gateway.mqtt",
+            "is missing, and commands go through a broker; run one on the gateway, add "
+            "`mqtt: {commands: true}` and restart. Without one, change gateway.mode and restart",
+        )
+    variable = PASSWORD_VARIABLE if PASSWORD_VARIABLE in os.environ else None
+    if not user:
+        if password_file:
+            raise InputError("--password-file: needs --user")
+        try:
+            read_secret("gateway.mqtt.password", broker.password_env, None)
+        except InputError as error:
+            raise InputError(f"{error}; give --user and --password-file for one that may command") from None
+        return gateway, MqttClient(broker)
+    try:
+        password = read_secret("", variable, password_file)
+    except InputError as error:
+        raise InputError(f"the password of {user}: {str(error).partition(': ')[2]}") from None
+    other = broker.model_copy(update={"username": user, "password_env": None, "password_file": None})
+    return gateway, MqttClient(other, password=password)
+
+
 @dataclass(frozen=True)
-class OperatorWish:
+class OperatorCommand:
     keys: Json
     minutes: float | None = None  # for which an override is to last
     spares_supply: bool = False  # it may stop a generator or a fuel cell, and must not drop its load
@@ -56,12 +90,12 @@ class OperatorWish:
 
 
 def refuse_options(words: Sequence[str]) -> None:
-    """Unknown ones come as words. What follows one is not shown, since it may be a password."""
+    """Refuse an unknown option, which arrives as a word. Its value is not shown: it may be a password."""
     for option in (word.partition("=")[0] for word in words if word.startswith("--")):
         raise InputError(f"{option}: there is no such option; see `skerry command --help`")
 
 
-def understand(site: Site, words: Sequence[str], minutes: float | None, at_once: bool) -> OperatorWish:
+def understand(site: Site, words: Sequence[str], minutes: float | None, at_once: bool) -> OperatorCommand:
     action, *rest = words
     if action not in FORMS:
         raise InputError(f"'{action}' is not an action; {suggest(action, FORMS)}")
@@ -72,45 +106,58 @@ def understand(site: Site, words: Sequence[str], minutes: float | None, at_once:
     if minutes is not None or at_once:
         raise InputError(f"{'--now' if at_once else '--minutes'}: is only for an override")
     if action == "announce":
-        return OperatorWish({"action": action} | _announcement(site, *rest))
+        return OperatorCommand({"action": action} | _announcement(site, *rest))
     if rest and rest[0] not in get_args(Mode):
         raise InputError(f"'{rest[0]}' is not a mode; {suggest(rest[0], get_args(Mode))}")
-    return OperatorWish({"action": action} | ({"mode": rest[0]} if rest else {}))
+    return OperatorCommand({"action": action} | ({"mode": rest[0]} if rest else {}))
 
 
-def remedy(reason: str) -> str:
-    return next((text for start, text in REMEDIES.items() if reason.startswith(start)), "")
+def send(
+    gateway: Gateway, mqtt: MqttClient, command: OperatorCommand, wait_s: float | None, as_json: bool
+) -> None:
+    """Send the command and show the gateway's answer. A refusal is raised."""
+    sender = CommandSender(gateway, mqtt, wait_s or 10 + 2 * gateway.poll_seconds)
+    try:
+        with closing(mqtt):
+            now = sender.find_gateway()
+            answer = sender.send(command.action(now), now)
+    except SkerryError as error:
+        if as_json:
+            terminal.show_json({"id": sender.id, "ok": False, "reason": str(error)})
+        raise
+    reason = terminal.printable(answer["reason"])
+    if as_json:
+        terminal.show_json(answer)
+    elif answer["ok"]:
+        print(f"Done: {reason}.")
+    if not answer["ok"]:
+        remedy = next((text for start, text in REMEDIES.items() if reason.startswith(start)), "")
+        raise SkerryError(f"the gateway refused: {reason}{remedy}")
 
 
 def _announcement(site: Site, event: str, *times: str) -> Json:
     """The gateway checks the times against its own clock."""
     if times and event not in EVENTS:
         raise InputError(f"'{event}' cannot be announced for a time; {suggest(event, EVENTS)}")
-    given = {
-        key: text
-        for key, text in zip(("from", "until"), times, strict=False)
-        if (key, text) != ("from", "now")
-    }
-    return {"event": event} | {
-        key: site.calendar.iso(site.calendar.parse(text, key.upper())) for key, text in given.items()
-    }
+    keys = {"event": event}
+    for key, text in zip(("from", "until"), times, strict=False):
+        if (key, text) != ("from", "now"):
+            keys[key] = site.calendar.iso(site.calendar.parse(text, key.upper()))
+    return keys
 
 
 def _power_kw(word: str) -> float | None:
     if word in ("off", "auto"):
         return 0.0 if word == "off" else None
-    try:
-        power_kw = float(word)
-    except ValueError:
-        power_kw = math.nan
-    if not math.isfinite(power_kw):
-        raise InputError(f"'{word}' is not a power; give kW such as 8 or -5, off, or auto to end an override")
-    return power_kw + 0.0
+    with suppress(ValueError):
+        if math.isfinite(power_kw := float(word)):
+            return power_kw + 0.0  # -0.0 becomes 0.0
+    raise InputError(f"'{word}' is not a power; give kW such as 8 or -5, off, or auto to end an override")
 
 
 def _override(
     site: Site, name: str, power_kw: float | None, minutes: float | None, at_once: bool
-) -> OperatorWish:
+) -> OperatorCommand:
     able = [each for each in site.device_assets if override_range(site, each)]
     if name not in able:
         choices = suggest(name, able) if able else "this site has none"
@@ -122,7 +169,7 @@ def _override(
     if at_once and power_kw:
         raise InputError("--now: is only for `off` and `auto`")
     supplies = any(name in site.devices_of(machine) for machine in site.backups)
-    return OperatorWish(
+    return OperatorCommand(
         {"action": "override", "device": name, "setpoint_kw": power_kw},
         None if power_kw is None else minutes or DEFAULT_MINUTES,
         spares_supply=supplies and not power_kw and not at_once,

@@ -24,9 +24,9 @@ def check_live(site: Site) -> None:
     found, stand_ins = check_points(site, WAIT_S), find_stand_ins(site)
     warnings = found.warnings + stand_ins.problems
     terminal.show(
-        "\n".join(_point_lines(found.findings)),
-        *(["\n".join(_write_lines(found.writes))] if found.writes else []),
-        terminal.prose("\n".join(f"note: {note}" for note in stand_ins.notes)),
+        terminal.lines(_point_lines(found.findings)),
+        terminal.lines(_write_lines(found.writes)) if found.writes else "",
+        terminal.prose(terminal.lines(stand_ins.notes, "note: ")),
         *map(terminal.prose, warnings),
     )
     if failed := [finding for finding in found.findings if not finding.ok]:

@@ -1,7 +1,8 @@
-"""What `skerry profiles` says of a profile, as plain data."""
+"""What `skerry profiles` says of a profile, as plain data and in a terminal."""
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from plant.assets.registry import ASSET_TYPES
@@ -13,6 +14,7 @@ from plant.config.profiles.profile import SUNSPEC, Profile, bundled_profiles, pr
 from plant.config.yaml_file import parse_file
 from plant.errors import InputError
 from plant.files import Json, read_text
+from skerry import terminal
 
 ADDRESS = "modbus: {host: 192.0.2.10}"
 SUNSPEC_FACTS: Json = {
@@ -35,6 +37,9 @@ SUNSPEC_FACTS: Json = {
     "parameters": [],
     "snippet": f"gateway:\n  devices:\n    pv:\n      profile: {SUNSPEC}\n      {ADDRESS}\n",
 }
+UNTRIED = "It has not been run against hardware: check each point with `skerry check SITE --live`."
+NONE_TRIED = "None has been run against hardware."
+LINKS = {"modbus": "Modbus", "mqtt": "MQTT"}
 
 
 def path_of(name: str) -> Path:
@@ -113,3 +118,51 @@ def _snippet(name: str, profile: Profile) -> str:
     elif INTERRUPT in part.sent:
         head = "relays:\n    NAME:  # its ADLC group's name"
     return f"gateway:\n  {head}\n" + "".join(f"      {line}\n" for line in lines)
+
+
+def show_list(profiles: Sequence[Json]) -> None:
+    rows = [
+        (each["name"], _links(each), re.split(r"[.:](?:\s|$)", each["description"])[0]) for each in profiles
+    ]
+    tried = ", ".join(each["name"] for each in profiles if each["tried_on"])
+    hardware = f"Only these have been run against hardware: {tried}." if tried else NONE_TRIED
+    terminal.show(
+        terminal.table(("Profile", "Link", "Fits"), rows, left=3),
+        terminal.prose(f"{hardware} `skerry profiles NAME` shows one."),
+    )
+
+
+def show_one(profile: Json) -> None:
+    profile = terminal.printable(profile)
+    about = [
+        ("Fits", profile["description"]),
+        ("Link", _links(profile)),
+        ("Sources", profile["source"] or "None is given."),
+        *([("One source only", profile["one_source"])] if profile["one_source"] else []),
+        ("Hardware", f"Tried on {profile['tried_on']}" if profile["tried_on"] else UNTRIED),
+    ]
+    parts = [
+        (part["name"] or "(all)", *(", ".join(part[key]) or "nothing" for key in ("read", "written")))
+        for part in profile["parts"]
+    ]
+    parameters = [_parameter_row(each, len(parts)) for each in profile["parameters"]]
+    terminal.show(
+        profile["name"],
+        terminal.facts(about),
+        terminal.table(("Part", "Reads", "Writes"), parts, left=3),
+        terminal.table(("Parameter", "Default", "Meaning"), parameters, left=3) if parameters else "",
+        "In the site file:",
+        profile["snippet"].rstrip(),
+    )
+    if profile["bundled"] and profile["name"] != "sunspec":
+        print(f"\nFor its file: skerry profiles {profile['name']} --yaml")
+
+
+def _links(profile: Json) -> str:
+    return ", ".join(dict.fromkeys(LINKS[part["link"]] for part in profile["parts"]))
+
+
+def _parameter_row(parameter: Json, part_count: int) -> tuple[str, str, str]:
+    only = f"(in {', '.join(parameter['parts'])})" if len(parameter["parts"]) < part_count else ""
+    default = "needed" if parameter["needed"] else json.dumps(parameter["default"])
+    return parameter["name"], default, f"{parameter['meaning']} {only}".strip()

@@ -1,1 +1,0 @@
-"""The commands that make and check a site's files."""
