@@ -1,7 +1,7 @@
 """Every setting that a study used, defaults included, in words for those who have seen no site file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,29 +58,23 @@ SHARES = re.compile(
 DOTTED_KEY = re.compile(r"`?\b(?:limits|economics|assets|load|control)(?:\.\w+)+`?")
 
 
-def assumptions(site: Site) -> dict[str, list[tuple[str, str]]]:
-    """By section of the site file: each setting, and its value."""
-    sections: list[tuple[str, Any]] = [
-        (label(key), getattr(site, key)) for key in ("location", "economics", "limits", "load")
-    ]
+def assumptions(site: Site, more: Iterable[tuple[str, Any]] = ()) -> dict[str, list[tuple[str, str]]]:
+    """By section of the site file: each setting, and its value. `more` is further sections, with titles."""
+    sections = [(label(key), getattr(site, key)) for key in ("location", "economics", "limits", "load")]
     sections += [(name_of(name), asset) for name, asset in site.assets.items()]
     sections += [("Running reserve", site.control.reserve), ("Demand response", site.demand_response)]
-    return {title: rows for title, section in sections if (rows := list(settings(section)))}
+    return {title: rows for title, section in (*sections, *more) if (rows := list(_settings(section)))}
 
 
 def name_of(name: str) -> str:
-    """An asset's, as its owner wrote it but for the joins between words."""
+    """An asset's name, with spaces between its words."""
     text = " ".join({"pv": "PV"}.get(word, word) for word in re.split(r"[_.]", name))
     return text[:1].upper() + text[1:]
 
 
 def label(*keys: str) -> str:
     spelt = (LABELS.get(key, " ".join(WORDS.get(word, word) for word in key.split("_"))) for key in keys)
-    text = (
-        ": ".join(part for part in spelt if part)
-        .replace(" per year", " a year")
-        .replace(" per day", " a day")
-    )
+    text = ": ".join(filter(None, spelt)).replace(" per year", " a year").replace(" per day", " a day")
     return text[:1].upper() + text[1:] if not text.startswith("kW") else text
 
 
@@ -94,7 +88,7 @@ def in_words(note: str) -> str:
     return DOTTED_KEY.sub(named, note).replace("`", "")
 
 
-def settings(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
+def _settings(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, UnitRange):
         yield label(*keys), f"{value.min} to {value.max}"
         return
@@ -109,7 +103,7 @@ def settings(value: Any, *keys: str) -> Iterator[tuple[str, str]]:
         }
     if isinstance(value, dict):
         for name, item in sorted(value.items(), key=lambda pair: pair[0] != "type"):
-            yield from settings(item, *keys, str(name))
+            yield from _settings(item, *keys, str(name))
     elif value is not None and keys[-1:] == ("type",):
         yield "Kind", name_of(value)
     elif value is not None and (keys[-1:], value) != (("scale_exponent",), 1):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from plant.conditions import LOAD
@@ -39,24 +38,22 @@ def drill_report(site: Site, summary: Json, traces: Mapping[str, Trace]) -> str:
     )
 
 
-def _upset_chart(site: Site, trace: Trace) -> Markup:
+@chart
+def _upset_chart(axes: Axes, site: Site, trace: Trace) -> float:
     minutes = np.array(trace.seconds) / 60
-
-    def draw(axes: Axes) -> None:
-        axes.plot(minutes, trace.power_kw[LOAD], color=INK, linewidth=2.5, label="demand")
-        styles = dict[str, int]()
-        for name, power_kw in trace.power_kw.items():
-            if name != LOAD and max(map(abs, power_kw)) > 1e-3:
-                colour = site.assets[name].colour or UNCOLOURED
-                styles[colour] = styles.get(colour, -1) + 1
-                axes.plot(minutes, power_kw, ("-", "--", ":")[styles[colour] % 3], color=colour, label=name)
-        if not all(trace.live):
-            dark, whole_height = [not live for live in trace.live], axes.get_xaxis_transform()
-            axes.fill_between(
-                minutes, 0, 1, where=dark, color=UNSERVED, alpha=0.15, label="dark", transform=whole_height
-            )
-        axes.axvline(0, color=INK, linewidth=0.6)
-        axes.axhline(0, color=INK, linewidth=0.6)
-        axes.set(xlim=(minutes[0], minutes[-1]), xlabel="minutes from the upset", ylabel="kW into the bus")
-
-    return chart(draw, 2.3)
+    axes.plot(minutes, trace.power_kw[LOAD], color=INK, linewidth=2.5, label="demand")
+    styles = dict[str, int]()
+    for name, power_kw in trace.power_kw.items():
+        if name != LOAD and max(map(abs, power_kw)) > 1e-3:
+            colour = site.assets[name].colour or UNCOLOURED
+            styles[colour] = styles.get(colour, -1) + 1
+            axes.plot(minutes, power_kw, ("-", "--", ":")[styles[colour] % 3], color=colour, label=name)
+    if not all(trace.live):
+        dark, whole_height = [not live for live in trace.live], axes.get_xaxis_transform()
+        axes.fill_between(
+            minutes, 0, 1, where=dark, color=UNSERVED, alpha=0.15, label="dark", transform=whole_height
+        )
+    axes.axvline(0, color=INK, linewidth=0.6)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set(xlim=(minutes[0], minutes[-1]), xlabel="minutes from the upset", ylabel="kW into the bus")
+    return 2.3

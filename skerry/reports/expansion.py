@@ -1,40 +1,30 @@
 """The report of an expansion plan."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from plant.expansion.section import Expansion
 from plant.site import Site
-from skerry.reports import charts, money_charts
-from skerry.reports.assumptions import assumptions, label, settings
+from skerry.reports import charts
+from skerry.reports.assumptions import assumptions, label
 from skerry.reports.page import render
+from skerry.tables import expansion as tables
 from skerry.tables.common import percent, words
-from skerry.tables.expansion import (
-    Summary,
-    by_asset,
-    figure_rows,
-    handy_unit,
-    headline_rows,
-    period_names,
-    period_rows,
-    shown,
-    unit_rows,
-)
+from skerry.tables.expansion import Summary, by_asset, figure_rows, handy_unit, shown
 
 Layers = Mapping[str, Sequence[float]]
 # Paul Tol's muted palette, for what has no colour of its own.
 OTHERS = ("#882255", "#3b3b3b", "#e69f00", "#999933", "#cc6677", "#332288", "#44aa99", "#aa4499", "#88ccee")
 SECOND_GRIDS = ("#c4c4c4", "#6f7f8f", "#b8c7d9")
-COSTS = money_charts.COLOURS | {"fuel": "#8a6d4b", "grid": "#cc79a7", "running": "#e69f00"}
+COSTS = charts.COST_COLOURS | {"fuel": "#8a6d4b", "grid": "#cc79a7", "running": "#e69f00"}
 
 
 def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any]]) -> str:
-    periods, names = summary["periods"], period_names(summary)
+    periods, names = summary["periods"], tables.period_names(summary)
     first, colours = periods[0]["assets"], _colours(site, summary)
     capacity = by_asset(summary, "capacity")
 
@@ -50,7 +40,6 @@ def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any
 
     unserved = {"unserved": each("unserved_kwh")} if max(each("unserved_fraction")) > 1e-9 else {}
     costs = {words(kind): [period["costs"][kind] for period in periods] for kind in periods[0]["costs"]}
-    fuels = [_fuel_layers(summary, unit) for unit in ("toe", "litres")]
     cap = {"cap": each("co2_cap_kg")} if periods[0]["co2_cap_kg"] is not None else None
     check = summary["first_stage"]
     return render(
@@ -58,11 +47,11 @@ def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any
         site=site,
         summary=summary,
         names=names,
-        headline=headline_rows(summary),
-        overview=period_rows(summary),
-        bought=unit_rows(summary, "bought_units"),
-        retired=unit_rows(summary, "retired_units"),
-        units=unit_rows(summary, "units"),
+        headline=tables.headline_rows(summary),
+        overview=tables.period_rows(summary),
+        bought=tables.unit_rows(summary, "bought_units"),
+        retired=tables.unit_rows(summary, "retired_units"),
+        units=tables.unit_rows(summary, "units"),
         checked_unserved=check and percent(round(check["unserved_fraction"], 9)),
         power=part(measured_in("kW"), "kW", colours, {"peak demand": each("peak_kw")}),
         stores=[row for unit in ("kWh", "kg") for row in figure_rows(measured_in(unit), unit)],
@@ -72,8 +61,8 @@ def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any
         peak_day=_peak_day_chart(operation, colours),
         fuels=[
             part(layers, unit, dict(zip(layers, cycle(OTHERS))))
-            for layers, unit in zip(fuels, ("toe", "litres"), strict=True)
-            if layers
+            for unit in ("toe", "litres")
+            if (layers := _fuel_layers(summary, unit))
         ],
         emissions=part({"CO₂": each("co2_kg")} if any(each("co2_kg")) else {}, "kg", {"CO₂": "#8a6d4b"}, cap),
         costs=part(
@@ -82,7 +71,7 @@ def expansion_report(site: Site, summary: Summary, operation: list[dict[str, Any
             {words(kind): colour for kind, colour in COSTS.items()},
             {"Present value": each("present_cost")},
         ),
-        sections=assumptions(site) | _expansion_settings(site.expansion or Expansion()),
+        sections=assumptions(site, _expansion_sections(site.expansion or Expansion())),
     )
 
 
@@ -109,42 +98,37 @@ def _fuel_layers(summary: Summary, unit: str) -> Layers:
         for row in period["fuels"]:
             if row["amount_in"] == unit and row["amount"] > 1e-3:
                 origin = {True: " (imported)", False: " (domestic)", None: ""}[row["imported"]]
-                layers.setdefault(row["fuel"] + origin, [0.0] * len(summary["periods"]))[index] += row[
-                    "amount"
-                ]
+                amounts = layers.setdefault(row["fuel"] + origin, [0.0] * len(summary["periods"]))
+                amounts[index] += row["amount"]
     return dict(sorted(layers.items()))
 
 
-def _stack(layers: Layers, divisor: float, colours: Mapping[str, str], draw: Callable[..., object]) -> None:
-    """What is positive goes upwards from zero, and what is negative downwards."""
-    ends: dict[int, Any] = {1: 0.0, -1: 0.0}
+def _styled(layers: Layers, divisor: float, colours: Mapping[str, str]) -> Iterator[charts.Layer]:
     for name, values in layers.items():
-        label = shown(name)
-        for side in ends:
-            if (sizes := side * np.maximum(side * np.array(values) / divisor, 0)).any():
-                draw(sizes, ends[side], color=colours[name], label=label)
-                ends[side], label = ends[side] + sizes, ""
+        yield np.array(values) / divisor, {"color": colours[name], "label": shown(name)}
 
 
-def _bars(names: list[str], layers: Layers, unit: str, colours: Mapping[str, str], line: Layers) -> Markup:
+@charts.chart
+def _bars(
+    axes: Axes, names: list[str], layers: Layers, unit: str, colours: Mapping[str, str], line: Layers
+) -> float:
     divisor, unit = handy_unit((v for values in (*layers.values(), *line.values()) for v in values), unit)
-
-    def draw(axes: Axes) -> None:
-        _stack(
-            layers, divisor, colours, lambda sizes, ends, **style: axes.bar(names, sizes, 0.7, ends, **style)
-        )
-        for name, values in line.items():
-            axes.plot(names, np.array(values) / divisor, "o--", color=charts.INK, mfc="white", label=name)
-        axes.use_sticky_edges = False
-        axes.set_ylabel(unit)
-        axes.yaxis.set_major_formatter(money_charts.THOUSANDS)
-        axes.grid(False, axis="x")
-        axes.tick_params("x", labelrotation=90 if len(names) > 10 else 0)
-
-    return charts.chart(draw, max(3.0, 0.24 * len(layers) + 0.8))
+    charts.stack(
+        _styled(layers, divisor, colours),
+        lambda sizes, ends, **style: axes.bar(names, sizes, 0.7, ends, **style),
+    )
+    for name, values in line.items():
+        axes.plot(names, np.array(values) / divisor, "o--", color=charts.INK, mfc="white", label=name)
+    axes.use_sticky_edges = False
+    axes.set_ylabel(unit)
+    axes.yaxis.set_major_formatter(charts.THOUSANDS)
+    axes.grid(False, axis="x")
+    axes.tick_params("x", labelrotation=90 if len(names) > 10 else 0)
+    return max(3.0, 0.24 * len(layers) + 0.8)
 
 
-def _peak_day_chart(operation: list[dict[str, Any]], colours: Mapping[str, str]) -> Markup:
+@charts.chart
+def _peak_day_chart(axes: Axes, operation: list[dict[str, Any]], colours: Mapping[str, str]) -> float:
     """The last period's day of highest demand."""
 
     def day_of(row: dict[str, Any]) -> object:
@@ -157,22 +141,15 @@ def _peak_day_chart(operation: list[dict[str, Any]], colours: Mapping[str, str])
     edges = np.cumsum([first_hour, *(row["hours"] for row in rows)])
     layers = {name: [row[f"{name}_kw"] for row in rows] for name in colours if f"{name}_kw" in rows[0]}
     divisor, unit = handy_unit((row["load_kw"] for row in rows), "kW")
-
-    def draw(axes: Axes) -> None:
-        def layer(sizes: Any, ends: Any, **style: Any) -> None:
-            axes.stairs(ends + sizes, edges, baseline=ends, fill=True, **style)
-
-        _stack(layers, divisor, colours, layer)
-        demand = [row["load_kw"] / divisor for row in rows]
-        axes.stairs(demand, edges, baseline=None, color=charts.INK, linewidth=1.5, label="demand")
-        axes.use_sticky_edges = False
-        axes.autoscale(axis="y")
-        axes.set(xlabel="Local hour", ylabel=f"{unit} into the bus", xticks=range(0, 25, 3), xlim=(0, 24))
-
-    return charts.chart(draw, max(3.0, 0.22 * len(layers) + 0.6))
+    charts.stack_steps(axes, edges, _styled(layers, divisor, colours))
+    demand = [row["load_kw"] / divisor for row in rows]
+    axes.stairs(demand, edges, baseline=None, color=charts.INK, linewidth=1.5, label="demand")
+    axes.autoscale(axis="y")
+    axes.set(xlabel="Local hour", ylabel=f"{unit} into the bus", xticks=range(0, 25, 3), xlim=(0, 24))
+    return max(3.0, 0.22 * len(layers) + 0.6)
 
 
-def _expansion_settings(expansion: Expansion) -> dict[str, list[tuple[str, str]]]:
+def _expansion_sections(expansion: Expansion) -> list[tuple[str, Any]]:
     groups = ("assets", "thermal", "hydro", "fuels")
     sections: dict[str, Any] = {
         "expansion": {key: value for key, value in expansion if key not in (*groups, "demand")},
@@ -180,8 +157,4 @@ def _expansion_settings(expansion: Expansion) -> dict[str, list[tuple[str, str]]
     }
     for group in groups:
         sections |= {f"expansion.{group}.{name}": each for name, each in getattr(expansion, group).items()}
-    return {
-        label(*title.split(".")): rows
-        for title, section in sections.items()
-        if (rows := list(settings(section)))
-    }
+    return [(label(*title.split(".")), section) for title, section in sections.items()]

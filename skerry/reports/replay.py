@@ -4,18 +4,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from plant.simulation.results import Dispatch
 from plant.state import PENALTIES
 from plant.timeline import Floats
-from skerry.reports.charts import chart, hardest_week, power_chart, store_chart, time_axis
+from skerry.reports.charts import chart, power_chart, store_chart, time_axis, weeks_by_hardship
 from skerry.reports.page import render
-from skerry.tables import replay as replay_tables
+from skerry.tables import replay as tables
 from skerry.tables.common import amount
 from skerry.tables.owner import owner_totals
-from skerry.tables.replay import NAMES
 
 LOOKS = {
     "mpc": ("#0072b2", "-"),
@@ -50,12 +48,12 @@ def replay_report(dispatch: Dispatch, totals: dict[str, Any], others: Mapping[st
         totals=totals,
         start=site.calendar.local(dispatch.outcomes[0].start),
         end=site.calendar.local(dispatch.outcomes[-1].start + site.calendar.step_s),
-        policies=replay_tables.policy_names(totals),
+        policies=tables.policy_names(totals),
         short_names=[SHORT_NAMES[policy] for policy in runs],
-        headline=replay_tables.headline(totals, site.currency),
-        verdicts=replay_tables.verdicts(totals, site.currency),
-        comparison=replay_tables.side_by_side(totals, site.currency),
-        footnotes=replay_tables.footnotes(totals, site.currency),
+        headline=tables.headline(totals, site.currency),
+        verdicts=tables.verdicts(totals, site.currency),
+        comparison=tables.side_by_side(totals, site.currency),
+        footnotes=tables.footnotes(totals, site.currency),
         running_cost=_running_cost_chart(runs),
         months={
             measure: [(month, *(show(by_month[month]) for by_month in months.values())) for month in own]
@@ -68,29 +66,26 @@ def replay_report(dispatch: Dispatch, totals: dict[str, Any], others: Mapping[st
         ],
         monthly_cost=_monthly_chart(months, "money_cost", site.currency),
         monthly_unserved=_monthly_chart(months, "unserved_kwh", "kWh unserved"),
-        forecasts=replay_tables.forecast_rows(totals, site.currency),
-        groups=replay_tables.group_rows(totals),
-        bills=replay_tables.bill_rows(totals, site.currency),
-        week=power_chart(hardest_week(dispatch)),
+        forecasts=tables.forecast_rows(totals, site.currency),
+        groups=tables.group_rows(totals),
+        bills=tables.bill_rows(totals, site.currency),
+        week=power_chart(weeks_by_hardship(dispatch)[-1]),
         stores=store_chart(dispatch),
     )
 
 
-def _running_cost_chart(runs: Mapping[str, Dispatch]) -> Markup:
-    def draw(axes: Axes) -> None:
-        for policy, run in runs.items():
-            colour, line = LOOKS[policy]
-            axes.plot(time_axis(axes, run), _money_so_far(run), line, color=colour, label=NAMES[policy])
-            axes.set_ylabel(f"{run.site.currency} so far")
-
-    return chart(draw, 2.8)
+@chart
+def _running_cost_chart(axes: Axes, runs: Mapping[str, Dispatch]) -> float:
+    for policy, run in runs.items():
+        colour, line = LOOKS[policy]
+        axes.plot(time_axis(axes, run), _money_so_far(run), line, color=colour, label=tables.NAMES[policy])
+        axes.set_ylabel(f"{run.site.currency} so far")
+    return 2.8
 
 
 def _money_so_far(run: Dispatch) -> Floats:
-    paid = np.array(
-        [sum(cost for cause, cost in each.costs.items() if cause not in PENALTIES) for each in run.outcomes],
-        dtype=float,
-    )
+    costs = (each.costs.items() for each in run.outcomes)
+    paid = np.array([sum(cost for cause, cost in step if cause not in PENALTIES) for step in costs], float)
     if forgone := run.totals().get("forgone_revenue"):
         interrupted_kw = run.column("adlc_kw")
         paid += forgone * interrupted_kw / interrupted_kw.sum()
@@ -99,18 +94,16 @@ def _money_so_far(run: Dispatch) -> Floats:
     return np.append(0.0, np.cumsum(paid))
 
 
-def _monthly_chart(months: Mapping[str, dict[str, Any]], key: str, label: str) -> Markup | None:
+@chart
+def _monthly_chart(axes: Axes, months: Mapping[str, dict[str, Any]], key: str, label: str) -> float | None:
     values = {policy: [month[key] for month in by_month.values()] for policy, by_month in months.items()}
     names = list(next(iter(months.values())))
-
-    def draw(axes: Axes) -> None:
-        width = 0.8 / len(values)
-        for place, (policy, heights) in enumerate(values.items()):
-            middles = np.arange(len(names)) + (place + 0.5) * width - 0.4
-            axes.bar(middles, heights, width, color=LOOKS[policy][0], label=NAMES[policy])
-        shown = range(0, len(names), -(-len(names) // 12))
-        axes.set_xticks(shown, [names[index] for index in shown], fontsize=8)
-        axes.set_ylabel(label)
-        axes.grid(False, axis="x")
-
-    return chart(draw, 2.4) if len(names) > 1 and np.any(list(values.values())) else None
+    width = 0.8 / len(values)
+    for place, (policy, heights) in enumerate(values.items()):
+        middles = np.arange(len(names)) + (place + 0.5) * width - 0.4
+        axes.bar(middles, heights, width, color=LOOKS[policy][0], label=tables.NAMES[policy])
+    shown = range(0, len(names), -(-len(names) // 12))
+    axes.set_xticks(shown, [names[index] for index in shown], fontsize=8)
+    axes.set_ylabel(label)
+    axes.grid(False, axis="x")
+    return 2.4 if len(names) > 1 and np.any(list(values.values())) else None

@@ -13,9 +13,8 @@ from plant.simulation.results import Dispatch
 from plant.site import Site
 from plant.state import PENALTIES
 from sizing.appraisal.notes import hardest_days_note
+from skerry.reports import charts
 from skerry.reports.assumptions import assumptions, in_words, name_of
-from skerry.reports.charts import INK, UNCOLOURED, chart, hardest_week, power_chart, store_chart, typical_week
-from skerry.reports.money_charts import THOUSANDS, bars_chart, cash_flow_chart, lines_chart
 from skerry.reports.page import render
 from skerry.tables import funder
 from skerry.tables.common import PENALTY_NAMES, Rows, percent, words
@@ -40,9 +39,10 @@ def size_report(offered: Site, dispatch: Dispatch, totals: dict[str, Any]) -> st
     """`offered` is the site with its ranges, and `totals` is summary.json."""
     site, currency, checks = dispatch.site, offered.currency, totals.get("verification", [])
     assert site.economics
-    weeks = {"The hardest week": hardest_week(dispatch)}
-    if len(weeks["The hardest week"].outcomes) < len(dispatch.outcomes):
-        weeks = {"A typical week": typical_week(dispatch)} | weeks
+    ranked = charts.weeks_by_hardship(dispatch)
+    weeks = {"The hardest week": ranked[-1]}
+    if len(ranked[-1].outcomes) < len(dispatch.outcomes):
+        weeks = {"A typical week": ranked[(len(ranked) - 1) // 2]} | weeks
     tried, endurance = totals["hardest_days"], totals["outage_endurance"]
     return render(
         "size.html",
@@ -65,8 +65,8 @@ def size_report(offered: Site, dispatch: Dispatch, totals: dict[str, Any]) -> st
         endurance=(funder.endurance_text(endurance), funder.endurance_rows(endurance)) if endurance else None,
         sensitivity=funder.sensitivity_table(totals, site.economics.discount_rate),
         periods=_period_rows(totals),
-        weeks=[(title, _dates(week), power_chart(week)) for title, week in weeks.items()],
-        stores=store_chart(dispatch),
+        weeks=[(title, _dates(week), charts.power_chart(week)) for title, week in weeks.items()],
+        stores=charts.store_chart(dispatch),
         assumptions=assumptions(offered),
         **_money(totals, currency),
     )
@@ -83,9 +83,9 @@ def _money(totals: dict[str, Any], currency: str) -> dict[str, Any]:
     funded = owner["tariff"] or owner["grant"] or owner["loan"]
     return {
         "costs": _amounts(costs, {key: words(key) for key in (*KINDS, "total")}, ""),
-        "costs_chart": bars_chart(bars, f"Present cost, {currency}"),
+        "costs_chart": charts.bars_chart(bars, f"Present cost, {currency}"),
         "cash_flow": _amounts(years, {key: words(key) for key in (*KINDS, "total", "discounted")}, "Year"),
-        "cash_flow_chart": cash_flow_chart(flow, currency),
+        "cash_flow_chart": charts.cash_flow_chart(flow, currency),
         "base": funder.base_rows(totals) if totals["base"] else [],
         "base_chart": _base_chart(totals, currency),
         "owner": funder.owner_rows(owner, currency),
@@ -135,42 +135,32 @@ def _fleet_table(offered: Site, totals: dict[str, Any]) -> tuple[list[str], Rows
     return ["", "Units", "Installed", *columns.values()], rows
 
 
-def _months_chart(site: Site, months: Sequence[dict[str, Any]]) -> Markup | None:
+@charts.chart
+def _months_chart(axes: Axes, site: Site, months: Sequence[dict[str, Any]]) -> float | None:
     """What a store gives was made before, so it is left out."""
     sources = [
         each for each in (*site.renewables, *site.bought_supplies) if each.name in months[0]["output_kwh"]
     ]
-
-    def draw(axes: Axes) -> None:
-        names, below_kwh = [calendar.month_abbr[month["month"]] for month in months], np.zeros(len(months))
-        for place, asset in enumerate(sources):
-            kwh = np.array([month["output_kwh"][asset.name] for month in months])
-            alpha = 0.7 ** sum(each.colour == asset.colour for each in sources[:place])
-            axes.bar(
-                names,
-                kwh,
-                0.7,
-                below_kwh,
-                color=asset.colour or UNCOLOURED,
-                alpha=alpha,
-                label=name_of(asset.name),
-            )
-            below_kwh = below_kwh + kwh
-        axes.plot(names, [month["load_kwh"] for month in months], "o-", color=INK, label="Demand")
-        axes.set_ylabel("kWh")
-        axes.yaxis.set_major_formatter(THOUSANDS)
-        axes.grid(False, axis="x")
-
-    return chart(draw, 2.8) if len(months) > 1 else None
+    names, below_kwh = [calendar.month_abbr[month["month"]] for month in months], np.zeros(len(months))
+    for place, asset in enumerate(sources):
+        kwh = np.array([month["output_kwh"][asset.name] for month in months])
+        alpha = 0.7 ** sum(each.colour == asset.colour for each in sources[:place])
+        colour = asset.colour or charts.UNCOLOURED
+        axes.bar(names, kwh, 0.7, below_kwh, color=colour, alpha=alpha, label=name_of(asset.name))
+        below_kwh = below_kwh + kwh
+    axes.plot(names, [month["load_kwh"] for month in months], "o-", color=charts.INK, label="Demand")
+    axes.set_ylabel("kWh")
+    axes.yaxis.set_major_formatter(charts.THOUSANDS)
+    axes.grid(False, axis="x")
+    return 2.8 if len(months) > 1 else None
 
 
 def _cost_bars(totals: dict[str, Any]) -> dict[str, dict[str, float]]:
     owning = totals["present_costs"].items()
     bars = {name_of(name): parts | {"salvage": -parts["salvage"]} for name, parts in owning}
     for cause, cost in totals["present_operating_costs"].items():
-        bars.setdefault(CAUSES.get(cause, words(cause)), {})[
-            "unserved" if cause in PENALTIES else "operation"
-        ] = cost
+        kind = "unserved" if cause in PENALTIES else "operation"
+        bars.setdefault(CAUSES.get(cause, words(cause)), {})[kind] = cost
     return {name: bar for name, bar in bars.items() if any(bar.values())}
 
 
@@ -178,8 +168,8 @@ def _base_chart(totals: dict[str, Any], currency: str) -> Markup | None:
     if not (base := totals["base"]):
         return None
     paid = {"This fleet": [row["total"] for row in totals["cash_flow"]], "The base plant": base["cash_flow"]}
-    lines = {name: (range(len(amounts)), list(accumulate(amounts))) for name, amounts in paid.items()}
-    return lines_chart(lines, "Year", f"{currency} paid so far")
+    lines = {name: enumerate(accumulate(amounts)) for name, amounts in paid.items()}
+    return charts.lines_chart(lines, "Year", f"{currency} paid so far")
 
 
 def _period_rows(totals: dict[str, Any]) -> Rows:

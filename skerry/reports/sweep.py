@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from skerry.reports.money_charts import bars_chart, lines_chart
+from skerry.reports.charts import bars_chart, lines_chart
 from skerry.reports.page import render
 from skerry.tables.common import comparison_table
 
@@ -18,9 +18,8 @@ def sweep_report(rows: list[dict[str, Any]]) -> str:
     charts = []
     for currency in dict.fromkeys(row["currency"] for row in rows if not row["error"]):
         own = [row for row in rows if row["currency"] == currency]
-        shown = (
-            own if len(own) <= MAX_BARS else sorted(own, key=lambda row: row["net_present_cost"])[:MAX_BARS]
-        )
+        cheapest = sorted(own, key=lambda row: row["net_present_cost"])[:MAX_BARS]
+        shown = own if len(own) <= MAX_BARS else cheapest
         bars = {
             r["case"]: {"capital": r["capital"], "later": r["net_present_cost"] - r["capital"]} for r in shown
         }
@@ -39,9 +38,6 @@ def _sensitivity(rows: list[dict[str, Any]], currency: str) -> Markup | None:
     for row in rows:
         rest = ", ".join(part for part in row["case"].split(", ") if not part.startswith(f"{name}="))
         points[rest].append((row[key], row["net_present_cost"]))
-    lines = {
-        rest: ([x for x, _ in sorted(each)], [y for _, y in sorted(each)]) for rest, each in points.items()
-    }
-    return (
-        lines_chart(lines, name, f"Net present cost, {currency}", True) if len(lines) <= MAX_LINES else None
-    )
+    if len(points) > MAX_LINES:
+        return None
+    return lines_chart(points, name, f"Net present cost, {currency}", marked=True)

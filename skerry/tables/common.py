@@ -1,4 +1,4 @@
-"""The rows of figures that the terminal and the reports both show."""
+"""Figures as text, and the rows that several studies show."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,14 @@ if TYPE_CHECKING:
 
 Rows = list[tuple[str, ...]]
 PENALTY_NAMES = {"unserved": "Unserved energy", "unmet_need": "Flexible loads' needs unmet"}
+SUPPLY_FIGURES = {
+    "load_kwh": ("Demand energy", "kWh"),
+    "unserved_kwh": ("Unserved energy", "kWh"),
+    "unmet_kwh": ("Flexible loads' unmet energy", "kWh"),
+    "interrupted_kwh": ("Interrupted energy", "kWh"),
+    "curtailed_kwh": ("Curtailed energy", "kWh"),
+    "outage_hours": ("Grid outages", "hours"),
+}
 
 
 def words(key: str) -> str:
@@ -30,31 +38,15 @@ def fleet_rows(site: "Site") -> Rows:
 
 def operation_rows(totals: dict[str, Any], currency: str) -> Rows:
     rows: Rows = [
-        (
-            f"{words(cause)} (a penalty)" if cause in PENALTY_NAMES else words(cause),
-            f"{amount(cost)} {currency}",
-        )
+        (words(cause) + " (a penalty)" * (cause in PENALTY_NAMES), f"{amount(cost)} {currency}")
         for cause, cost in totals["costs"].items()
     ]
     rows.append(("Operating cost, without upkeep", f"{amount(totals['operating_cost'])} {currency}"))
-    for key, label in (
-        ("forgone_revenue", "Tariff lost to interruptions"),
-        ("bill_increase", "Rise in bills"),
-    ):
-        if totals.get(key):
-            rows.append((label, f"{amount(totals[key])} {currency}"))
-    labels = {
-        "load": "Demand",
-        "unserved": "Unserved",
-        "unmet": "Flexible loads' unmet",
-        "interrupted": "Interrupted",
-        "curtailed": "Curtailed",
-    }
-    for key, label in labels.items():
-        if (energy_kwh := totals.get(f"{key}_kwh")) is not None:
-            rows.append((f"{label} energy", f"{amount(energy_kwh, 1)} kWh"))
-    if "outage_hours" in totals:
-        rows.append(("Grid outages", f"{amount(totals['outage_hours'], 1)} hours"))
+    sums = {"forgone_revenue": "Tariff lost to interruptions", "bill_increase": "Rise in bills"}
+    rows += [(label, f"{amount(totals[key])} {currency}") for key, label in sums.items() if totals.get(key)]
+    for key, (label, unit) in SUPPLY_FIGURES.items():
+        if totals.get(key) is not None:
+            rows.append((label, f"{amount(totals[key], 1)} {unit}"))
     return rows + [(f"Starts of {name}", str(count)) for name, count in totals["starts"].items()]
 
 

@@ -2,6 +2,7 @@
 
 import calendar
 import math
+from functools import partial
 from typing import Any
 
 from skerry.tables.common import Rows, amount, percent, price, years_text
@@ -85,17 +86,12 @@ def controller_rows(check: dict[str, Any], currency: str) -> Rows:
         "renewable_fraction": "Renewable share",
     }
     sides = check["foresight"], check["controller"]
-    return [
-        (
-            label,
-            *(
-                percent(s[key]) if key.endswith("fraction") else rounded(s[key], sides[0][key] or None)
-                for s in sides
-            ),
-        )
-        for key, label in labels.items()
-        if any(side.get(key) for side in sides) or "unserved" in key
-    ]
+    rows: Rows = []
+    for key, label in labels.items():
+        if any(side.get(key) for side in sides) or "unserved" in key:
+            show = percent if key.endswith("fraction") else partial(rounded, beside=sides[0][key] or None)
+            rows.append((label, *(show(side[key]) for side in sides)))
+    return rows
 
 
 def endurance_text(endurance: dict[str, Any]) -> str:
@@ -154,12 +150,8 @@ def owner_rows(owner: dict[str, Any], currency: str) -> Rows:
     if owner["tariff"]:
         rows.append(("Tariff that is charged", f"{price(owner['tariff'])} {currency}/kWh"))
         rows.append(("Net present value to the owner", f"{rounded(owner['net_present_value'])} {currency}"))
-        rows.append(
-            (
-                "Return on the owner's money",
-                "none" if owner["irr"] is None else f"{amount(100 * owner['irr'], 1)}%",
-            )
-        )
+        irr = "none" if owner["irr"] is None else f"{amount(100 * owner['irr'], 1)}%"
+        rows.append(("Return on the owner's money", irr))
     if owner["min_debt_cover"] is not None:
         rows.append(("Lowest debt service cover", f"{owner['min_debt_cover']:.2f} times"))
     return rows

@@ -42,7 +42,7 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
         return (label, *(amount(read(run), decimals) for run in runs))
 
     def figure(key: str, label: str, decimals: int = 2) -> Rows:
-        return [row(label, lambda run: run.get(key, 0), decimals)] if key in totals else []
+        return [row(label, lambda run: run.get(key) or 0, decimals)] if key in totals else []
 
     def part(key: str, name: str, label: str, decimals: int = 2) -> tuple[str, ...]:
         return row(label, lambda run: run[key].get(name, 0), decimals)
@@ -56,23 +56,16 @@ def side_by_side(totals: PolicyTotals, currency: str) -> dict[str, Rows]:
     money += figure("implied_wear", "Equipment life used")
     money += [row("Taken from store", lambda run: -run["store_credit"])] if credited else []
     penalties = [part("costs", cause, label) for cause, label in PENALTY_NAMES.items() if cause in causes]
-    equipment = [
-        line
-        for name in totals["running_hours"]
-        for line in (
-            part("running_hours", name, f"Running hours of {name}", 1),
-            part("starts", name, f"Starts of {name}", 0),
-        )
-    ]
+    equipment = []
+    for name in totals["running_hours"]:
+        equipment.append(part("running_hours", name, f"Running hours of {name}", 1))
+        equipment.append(part("starts", name, f"Starts of {name}", 0))
     equipment += [part("battery_cycles", name, f"Cycles of {name}", 1) for name in totals["battery_cycles"]]
+    life = figure("net_present_cost", "Net present cost", 0)
+    life += figure("cost_of_energy", "Cost of a kWh", 3) if totals.get("cost_of_energy") else []
     sections = {
         "In all": figure("net_cost", f"Net cost, {currency}") + figure("fuel_litres", "Fuel, litres", 0),
-        f"Over the project's life, {currency}": figure("net_present_cost", "Net present cost", 0)
-        + (
-            [row("Cost of a kWh", lambda run: run["cost_of_energy"] or 0.0, 3)]
-            if totals.get("cost_of_energy")
-            else []
-        ),
+        f"Over the project's life, {currency}": life,
         f"Net cost by cause, {currency}": money,
         f"Penalties (not paid), {currency}": penalties,
         "Supply": [line for key, label in SUPPLY.items() for line in figure(key, label, 1)]
@@ -129,7 +122,7 @@ def footnotes(totals: PolicyTotals, currency: str) -> list[str]:
         _foresight_note(totals),
         _store_note(totals, currency),
         _setpoint_note(totals),
-        live_note(totals),
+        _live_note(totals),
         _base_note(totals, currency),
     )
     return [note for note in notes if note]
@@ -176,7 +169,7 @@ def _setpoint_note(totals: PolicyTotals) -> str:
     return f"{text}: the cheapest in this window{step_by_step}, of {', '.join(tried[:-1])} and {tried[-1]}."
 
 
-def live_note(totals: dict[str, Any]) -> str:
+def _live_note(totals: dict[str, Any]) -> str:
     if not (live := totals.get("live")):
         return ""
     rules = ", ".join(f"rule {rule} for {amount(hours, 1)} h" for rule, hours in live["guard_hours"].items())
