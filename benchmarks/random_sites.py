@@ -132,7 +132,7 @@ def _event(name, when, troubles, sudden=False):
             run.plant.upset(Trouble(**trouble))
             yield seconds
 
-    return Upset(name, name, when, "good", script, lambda site: True, "step", sudden=sudden)
+    return Upset(name, name, when, "good", script, "", "step", sudden=sudden)
 
 
 def candidates(site, draw):
@@ -184,7 +184,7 @@ def _restart(orderly):
         run.restart()
         yield 60
 
-    return Upset("restart", "restart", "carried peak", "spent", script, lambda site: True, "restart")
+    return Upset("restart", "restart", "carried peak", "spent", script, "", "restart")
 
 
 def random_upsets(site, draw):

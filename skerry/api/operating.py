@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from plant.errors import InputError, suggest
+from plant.files import Json
 from plant.progress import Progress, silent
 from skerry.api import require_reports
 from skerry.own_packages import naming_clashes
@@ -50,20 +51,20 @@ def replay(
     facts["months"] = {month: part.totals() for month, part in dispatch.by_month().items()}
     facts["baselines"] = {name: other.totals for name, other in others.items()}
     facts["notes"] = _notes(inputs) + policy_notes(inputs.site, policy)
-    _add_life_costs(facts, inputs, {name: other.dispatch for name, other in others.items()}, dispatch)
+    baselines = {name: other.dispatch for name, other in others.items()}
+    _add_life_costs(facts, inputs, baselines, dispatch)
 
-    def more_files(folder: Path) -> dict[str, str]:
+    def more_files() -> dict[str, str]:
         require_reports()
         from skerry.reports.replay import replay_report
 
-        baselines = {name: other.dispatch for name, other in others.items()}
         return {"report.html": replay_report(dispatch, facts, baselines)}
 
     return dispatch_result(dispatch, facts, more_files)
 
 
 def _add_life_costs(
-    facts: dict[str, Any], inputs: "Inputs", baselines: dict[str, "Dispatch"], dispatch: "Dispatch"
+    facts: Json, inputs: "Inputs", baselines: dict[str, "Dispatch"], dispatch: "Dispatch"
 ) -> None:
     """If whole years were replayed, what the project costs with every year like them."""
     from sizing.whole_year import whole_years
@@ -122,7 +123,7 @@ def plan(site: str | Path, at: str, *, changes: Iterable[str] = ()) -> Result:
     dispatch = preview(inputs.site, run.supervisor.state, made)
     facts = {"source": made.quality} | dispatch.totals()
     facts |= {"target_shortfall_kwh": dispatch.shortfalls_kwh, "notes": _notes(inputs)}
-    return dispatch_result(dispatch, facts, lambda folder: {})
+    return dispatch_result(dispatch, facts)
 
 
 def _notes(inputs: "Inputs") -> list[str]:

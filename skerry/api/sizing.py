@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 from plant.errors import InputError
 from plant.progress import Progress, silent
 from skerry.api import DEFAULT_GAP, check_gap, require_reports
-from skerry.api.expansion import expand_case
+from skerry.api.expansion import expand_inputs
 from skerry.own_packages import naming_clashes
 from skerry.result import Result, dispatch_result
 
 if TYPE_CHECKING:
+    from plant.child import Report
     from plant.inputs.site_series import Inputs
 
 
@@ -37,11 +38,7 @@ def size(
         raise InputError(f"--candidates: is {candidates}; it must be at least 1")
     source = read_site(Path(site), changes)
     result = _size_inputs(read_inputs(source.site), gap, candidates, verify, check, progress)
-
-    def files(folder: Path) -> dict[str, str]:
-        return result._files(folder) | {"site.yaml": source.installed(result.summary["units"], folder)}
-
-    return replace(result, _files=files)
+    return replace(result, _source=source)
 
 
 @naming_clashes
@@ -68,13 +65,10 @@ def sweep(
 
     check_gap(gap)
     require_reports()
-    if workers is not None and (workers < 1 or scheduler):
-        fault = (
-            "is the cluster's to decide; leave it out"
-            if scheduler
-            else f"is {workers}; it must be at least 1"
-        )
-        raise InputError(f"--workers: {fault}")
+    if workers is not None and scheduler:
+        raise InputError("--workers: is the cluster's to decide; leave it out")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: is {workers}; it must be at least 1")
     listed = list_cases(Path(site), Path(out), cases, vary or {}, list(changes))
     return Sweep(listed, Path(out), partial(_size_case, gap, verify)).run(workers, scheduler, progress)
 
@@ -95,7 +89,7 @@ def _size_inputs(
     study = run_study(inputs, gap, progress, candidates, verifier, hardest_days)
     totals, dispatch = summarise(study), study.run.in_year(1)
 
-    def files(folder: Path) -> dict[str, str]:
+    def files() -> dict[str, str]:
         require_reports()
         from skerry.reports.size import size_report
 
@@ -107,9 +101,14 @@ def _size_inputs(
     return dispatch_result(dispatch, totals, files)
 
 
-def _size_case(gap: float, verify: bool, inputs: "Inputs", progress: Progress) -> dict[str, str]:
-    if inputs.site.expansion:
-        if verify:
-            raise inputs.site.fault("expansion", "--verify is for sizing; leave out one or the other")
-        return expand_case(gap, inputs, progress)
-    return _size_inputs(inputs, gap, None, verify, True, progress)._texts(Path())
+def _size_case(gap: float, verify: bool, inputs: "Inputs", report: "Report") -> dict[str, str]:
+    """One case of a sweep: its files by name, but for site.yaml."""
+
+    def progress(doing: str, fraction: float | None) -> None:
+        report(None)
+
+    if not inputs.site.expansion:
+        return _size_inputs(inputs, gap, None, verify, True, progress)._texts()
+    if verify:
+        raise inputs.site.fault("expansion", "--verify is for sizing; leave out one or the other")
+    return expand_inputs(inputs, gap, progress)._texts()

@@ -66,9 +66,8 @@ def run_demo(scratch: Path, days: float | None, out: Path | None, port: int | No
 
         write_files(out, files)
         write_files(out / "demo-fleet", {"site.yaml": sized})
-        dispatch_result(dispatch, totals, lambda _: {"report.html": replay_report(dispatch, totals)}).write(
-            out
-        )
+        result = dispatch_result(dispatch, totals, lambda: {"report.html": replay_report(dispatch, totals)})
+        result.write(out)
         print(f"Wrote the site, summary.json, dispatch.csv and report.html to {out}")
     print("Next: `skerry init my-island` writes this site for you to edit.")
 

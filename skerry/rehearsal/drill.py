@@ -13,7 +13,7 @@ from plant.inputs.site_series import Inputs, read_inputs
 from plant.progress import Progress, silent
 from plant.site import Site
 from plant.testbed.wiring import wired
-from plant.wiring.warnings import WiringWarning, wiring_warnings
+from plant.wiring.warnings import Exposure, WiringWarning, wiring_warnings
 from plant.workers import cores, in_processes
 from skerry.rehearsal.moments import WHEN_WORDS, Moment, When, hardest_moments, with_charge
 from skerry.rehearsal.trial import Trial, try_upsets
@@ -28,10 +28,8 @@ def drill(site: str | Path, *, changes: Iterable[str] = (), progress: Progress =
     # An outage is an upset of its own, and must not fall by chance within another.
     steady = {key: series for key, series in given.actual.items() if not key.endswith(AVAILABLE)}
     inputs = replace(given, site=wired(given.site, POLL_S), actual=steady)
-    moments, upsets = (
-        hardest_moments(inputs),
-        {each.name: each for each in UPSETS if each.applies(inputs.site)},
-    )
+    moments = hardest_moments(inputs)
+    upsets = {each.name: each for each in UPSETS if each.applies(inputs.site)}
     jobs = [(name, partial(_try, inputs, moments[upset.when], name)) for name, upset in upsets.items()]
     done: dict[object, Trial] = {}
     progress("Drilling", 0)
@@ -50,12 +48,11 @@ def drill(site: str | Path, *, changes: Iterable[str] = (), progress: Progress =
         "notes": _notes(given),
     }
 
-    def files(folder: Path) -> dict[str, str]:
+    def files() -> dict[str, str]:
         from skerry.reports.drill import drill_report
 
-        return {
-            "report.html": drill_report(inputs.site, summary, {name: done[name].trace for name in upsets})
-        }
+        traces = {name: done[name].trace for name in upsets}
+        return {"report.html": drill_report(inputs.site, summary, traces)}
 
     return Result(summary, given.site, lambda: rows, files)
 
@@ -71,9 +68,8 @@ def _notes(inputs: Inputs) -> list[str]:
         notes.append(
             "With no gateway section, each set was given its own device, and each device all points."
         )
-    if missing := [
-        key for key in (LOAD, *(a.name for a in site.renewables if a.unit_count)) if key not in inputs.actual
-    ]:
+    needed = (LOAD, *(asset.name for asset in site.renewables if asset.unit_count))
+    if missing := [key for key in needed if key not in inputs.actual]:
         notes.append(f"There is no series for {' or '.join(missing)}, so a made-up day stood in.")
     return [note for note in notes if note]
 
@@ -101,15 +97,17 @@ def _row(
 def _remedy(site: Site, upset: Upset, trial: Trial, warnings: list[WiringWarning], peak_kw: float) -> str:
     if trial.result == "held":
         return ""
-    cited = [f"{warning}." for warning in warnings if warning.exposure == upset.exposure]
     if trial.result == "restored":
         return "Only a second source that is already on line would spare even this gap."
-    reversed_set = (
-        [f"{each}." for each in warnings if each.exposure == "surplus"] if trial.trace.reversed else []
-    )
+
+    def cited(exposure: Exposure) -> str:
+        return " ".join(f"{warning}." for warning in warnings if warning.exposure == exposure)
+
+    if trial.trace.reversed and cited("surplus"):
+        return cited("surplus")
     if trial.result == "failed":
-        return " ".join(reversed_set or cited or [upset.remedy or "No setting mends this. Please report it."])
-    return " ".join(reversed_set or [_equipment(site, upset, max(peak_kw, *trial.trace.power_kw[LOAD]))])
+        return cited(upset.exposure) or upset.remedy or "No setting mends this. Please report it."
+    return _equipment(site, upset, max(peak_kw, *trial.trace.power_kw[LOAD]))
 
 
 def _equipment(site: Site, upset: Upset, peak_kw: float) -> str:
@@ -120,12 +118,11 @@ def _equipment(site: Site, upset: Upset, peak_kw: float) -> str:
         return "The machines' minimum loads are more than the village takes; add a battery or a smaller set."
     if upset.name == "machine_trips":
         return f"The other machines cannot carry {peak_kw:,.0f} kW; add a standby set."
-    if upset.exposure in ("dead bus", "outage") and machines and not forming_kw:
+    must_form = upset.exposure in ("dead bus", "outage")
+    if must_form and machines and not forming_kw:
         key = f"assets.{machines[0].name}.grid_forming"
         return f"No machine forms the grid; add a set of {peak_kw:,.0f} kW, or set {key} if that is so."
-    have_kw = (
-        forming_kw if upset.exposure in ("dead bus", "outage") else sum(each.rated_kw for each in machines)
-    )
+    have_kw = forming_kw if must_form else sum(each.rated_kw for each in machines)
     if upset.charge == "good" and upset.exposure in ("step", "derating"):
         return f"The fleet cannot give {peak_kw:,.0f} kW at once; add inverter power or a set."
     return f"The machines alone give {have_kw:,.0f} kW against a demand of {peak_kw:,.0f} kW; add a set."

@@ -13,7 +13,7 @@ from plant.reserve import POLLS_TO_ACT, bridge_hours
 from plant.timeline import HOUR_S
 from skerry.rehearsal.all_running import AllRunning
 from skerry.rehearsal.loop import Rehearsal
-from skerry.rehearsal.upsets import Upset
+from skerry.rehearsal.upsets import Upset, start_s
 
 TrialResult = Literal["held", "restored", "beyond_fleet", "failed"]
 SETTLE_POLLS, SETTLE_S = 5, 40.0  # before the upset: for the first plan, and for a machine to be stopped
@@ -77,10 +77,8 @@ def try_upsets(
     run.observers.append(lambda: trace.note(run))
     settled_s = _play(run, upsets, lambda: _settle(run))
     trace.count_from(start + settled_s)
-    start_s = max((each.start_seconds for each in inputs.site.backups if each.unit_count), default=0.0)
-    allowed_s = sum(upset.sudden for _, upset in upsets) * (
-        start_s + max(BACK_WITHIN_S, (POLLS_TO_ACT + 1) * run.poll_s)
-    )
+    restoring_s = start_s(run) + max(BACK_WITHIN_S, (POLLS_TO_ACT + 1) * run.poll_s)
+    allowed_s = sum(upset.sudden for _, upset in upsets) * restoring_s
     if not (dark_s := run.plant.bus.dark_s):
         return Trial("held", 0.0, allowed_s, None, trace)
     if dark_s <= allowed_s and run.plant.bus.live:
@@ -90,9 +88,8 @@ def try_upsets(
     best = AllRunning(inputs, start, planning=False)
     _play(best, upsets, lambda: best.run(settled_s))
     best.run(run.plant.time - best.plant.time)
-    return Trial(
-        "beyond_fleet" if best.plant.bus.dark_s else "failed", dark_s, allowed_s, best.plant.bus.dark_s, trace
-    )
+    fleet_dark_s = best.plant.bus.dark_s
+    return Trial("beyond_fleet" if fleet_dark_s else "failed", dark_s, allowed_s, fleet_dark_s, trace)
 
 
 def _can_restore(run: Rehearsal, trace: Trace) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from plant.conditions import LOAD
@@ -29,18 +30,42 @@ class Upset:
     when: When
     charge: Charge
     script: Callable[[Rehearsal], Waits]
-    applies: Callable[[Site], bool]
+    needs: str  # the `_features` that a site must have, with spaces between
     exposure: Exposure
     remedy: str = ""  # if the controller loses what the fleet could have held
     sudden: bool = False  # a loss that no reserve is held for, so the test is how soon supply is back
     prepare: Callable[[Rehearsal], None] | None = None  # before the run begins
+
+    def applies(self, site: Site) -> bool:
+        has = _features(site)
+        return all(has[feature] for feature in self.needs.split())
+
+
+def _features(site: Site) -> dict[str, object]:
+    """What an upset may need of a site. Each is true or not empty if the site has it."""
+    batteries = [each for each in site.batteries if each.unit_count]
+    machines = [each for each in site.backups if each.unit_count]
+    weather = {each.reserve_key for each in site.renewables if each.unit_count}
+    return {
+        "pv": "pv" in weather,
+        "wind": "wind" in weather,
+        "battery": batteries,
+        "forming_battery": any(each.grid_forming for each in batteries),
+        "machine": machines,
+        "two_machines": sum(each.unit_count if each.counts_sets else 1 for each in machines) > 1,
+        "set": any(each.counts_sets for each in machines),
+        "fuel_cell": any(each.unit_count for each in site.hydrogen_consumers),
+        "grid": any(each.unit_count for each in site.grids),
+        "relays": site.adlc is not None,
+    }
 
 
 def _make(run: Rehearsal, **trouble: Any) -> None:
     run.plant.upset(Trouble(**trouble))
 
 
-def _start_s(run: Rehearsal) -> float:
+def start_s(run: Rehearsal) -> float:
+    """How long the slowest supplier takes to start."""
     return max((machine.start_seconds for machine in run.site.backups if machine.unit_count), default=0.0)
 
 
@@ -63,23 +88,17 @@ def _scale(run: Rehearsal, key: str, factor: float, ramp_seconds: float) -> None
     _make(run, scale=dict.fromkeys(names, factor), ramp_seconds=ramp_seconds)
 
 
-def _fading(key: str) -> Callable[[Rehearsal], Waits]:
-    def script(run: Rehearsal) -> Waits:
-        for _ in range(3):
-            _scale(run, key, 1 - _share(run, key), EDGE_S)
-            yield WATCH_S / 2
-            _scale(run, key, 1.0, EDGE_S)
-            yield WATCH_S / 2
-
-    return script
+def _fading(key: str, run: Rehearsal) -> Waits:
+    for _ in range(3):
+        _scale(run, key, 1 - _share(run, key), EDGE_S)
+        yield WATCH_S / 2
+        _scale(run, key, 1.0, EDGE_S)
+        yield WATCH_S / 2
 
 
-def _scaling(key: str, factor: float, ramp_s: float, then_s: float = WATCH_S) -> Callable[[Rehearsal], Waits]:
-    def script(run: Rehearsal) -> Waits:
-        _scale(run, key, factor, ramp_s)
-        yield ramp_s + then_s
-
-    return script
+def _scaling(key: str, factor: float, ramp_s: float, run: Rehearsal, then_s: float = WATCH_S) -> Waits:
+    _scale(run, key, factor, ramp_s)
+    yield ramp_s + then_s
 
 
 def _load_step(run: Rehearsal) -> Waits:
@@ -92,22 +111,24 @@ def _deaf_relays(run: Rehearsal) -> Waits:
     yield from _load_step(run)
 
 
-def _while_running_down(trouble: Callable[[Rehearsal], dict[str, Any]]) -> Callable[[Rehearsal], Waits]:
-    def script(run: Rehearsal) -> Waits:
-        _make(run, **trouble(run))
-        yield _run_down_s(run)
-
-    return script
+def _running_down(run: Rehearsal, **trouble: Any) -> Waits:
+    _make(run, **trouble)
+    yield _run_down_s(run)
 
 
-def _gateway_down(orderly: bool) -> Callable[[Rehearsal], Waits]:
-    def script(run: Rehearsal) -> Waits:
-        run.stop(orderly)
-        yield max(OUT_S, _run_down_s(run) if run.plant.parts.batteries and _running(run) else 0.0)
-        run.restart()
-        yield WATCH_S
+def _each_battery(key: str, value: object, run: Rehearsal) -> Waits:
+    return _running_down(run, **{key: dict.fromkeys(_batteries(run), value)})
 
-    return script
+
+def _tanks_silent(run: Rehearsal) -> Waits:
+    return _running_down(run, silent=dict.fromkeys(run.plant.parts.tanks, True))
+
+
+def _gateway_down(run: Rehearsal, orderly: bool) -> Waits:
+    run.stop(orderly)
+    yield max(OUT_S, _run_down_s(run) if run.plant.parts.batteries and _running(run) else 0.0)
+    run.restart()
+    yield WATCH_S
 
 
 def _bad_readings(run: Rehearsal) -> Waits:
@@ -135,15 +156,20 @@ def _running(run: Rehearsal) -> list[str]:
     return sorted(loaded, key=lambda name: -banks[name][0].rated_kw)
 
 
-def _losing(what: Callable[[Rehearsal], list[str]], back: bool = False) -> Callable[[Rehearsal], Waits]:
-    def script(run: Rehearsal) -> Waits:
-        _make(run, tripped=dict.fromkeys(lost := what(run), True))
-        yield max(_start_s(run) + 2 * WATCH_S, _run_down_s(run) if back else 0.0)
-        if back:
-            _make(run, tripped=dict.fromkeys(lost, False))
-            yield 5 * WATCH_S
+def _losing(run: Rehearsal, lost: list[str]) -> Waits:
+    _make(run, tripped=dict.fromkeys(lost, True))
+    yield start_s(run) + 2 * WATCH_S
 
-    return script
+
+def _inverter_trips(run: Rehearsal) -> Waits:
+    return _losing(run, _batteries(run))
+
+
+def _grid_outage(run: Rehearsal) -> Waits:
+    _make(run, tripped=dict.fromkeys(run.plant.parts.grids, True))
+    yield max(start_s(run) + 2 * WATCH_S, _run_down_s(run))
+    _make(run, tripped=dict.fromkeys(run.plant.parts.grids, False))
+    yield 5 * WATCH_S
 
 
 def _in_its_rest(run: Rehearsal) -> Waits:
@@ -152,7 +178,7 @@ def _in_its_rest(run: Rehearsal) -> Waits:
         run.overrides_kw.update(dict.fromkeys(_running(run), 0.0))
     yield WATCH_S / 3
     run.overrides_kw.clear()
-    yield from _losing(_batteries)(run)
+    yield from _inverter_trips(run)
 
 
 def _local_control(run: Rehearsal) -> Waits:
@@ -164,7 +190,7 @@ def _local_control(run: Rehearsal) -> Waits:
 
 def _taken_out(run: Rehearsal) -> Waits:
     run.retiring.update(_running(run)[:1])
-    yield _start_s(run) + 2 * WATCH_S
+    yield start_s(run) + 2 * WATCH_S
 
 
 def _false_reading(run: Rehearsal) -> Waits:
@@ -189,13 +215,13 @@ def _flat_battery(run: Rehearsal) -> Waits:
         soc={name: each.cut_off_soc for name, each in batteries.items()},
         silent=dict.fromkeys(batteries, True),
     )
-    yield _start_s(run) + 2 * WATCH_S
+    yield start_s(run) + 2 * WATCH_S
 
 
 def _hot_battery(run: Rehearsal) -> Waits:
     for step in range(1, 11):
         _make(run, derated=dict.fromkeys(_batteries(run), 1 - step / 20))
-        yield max(WATCH_S / 2, _start_s(run) / 3)
+        yield max(WATCH_S / 2, start_s(run) / 3)
 
 
 def _first_start_fails(run: Rehearsal) -> None:
@@ -215,126 +241,76 @@ def _batteries(run: Rehearsal) -> list[str]:
     return list(run.plant.parts.batteries)
 
 
-def _weather(key: str) -> Callable[[Site], bool]:
-    return lambda site: any(each.unit_count and each.reserve_key == key for each in site.renewables)
-
-
-def _always(site: Site) -> bool:
-    return True
-
-
-def _has_battery(site: Site) -> bool:
-    return any(battery.unit_count for battery in site.batteries)
-
-
-def _has_machine(site: Site) -> bool:
-    return any(machine.unit_count for machine in site.backups)
-
-
-def _has_both(site: Site) -> bool:
-    return _has_battery(site) and _has_machine(site)
-
-
-def _has_two(site: Site) -> bool:
-    return (
-        sum(
-            machine.unit_count if machine.counts_sets else min(machine.unit_count, 1)
-            for machine in site.backups
-        )
-        > 1
-    )
-
-
-def _has_set(site: Site) -> bool:
-    return _has_battery(site) and any(machine.unit_count and machine.counts_sets for machine in site.backups)
-
-
-def _battery_can_carry(site: Site) -> bool:
-    return _has_both(site) and any(battery.unit_count and battery.grid_forming for battery in site.batteries)
-
-
 def _more(key: str) -> str:
     return f"Raise control.reserve.{key}, so that a machine is on line beforehand."
 
 
-def _each_battery(key: str, value: object) -> Callable[[Rehearsal], Waits]:
-    return _while_running_down(lambda run: {key: dict.fromkeys(_batteries(run), value)})
-
-
-def _has_cell(site: Site) -> bool:
-    return any(cell.unit_count for cell in site.hydrogen_consumers)
-
-
-def _has_grid(site: Site) -> bool:
-    return any(grid.unit_count for grid in site.grids)
-
-
-_undisturbed = _while_running_down(lambda run: {})
-_tanks_silent = _while_running_down(lambda run: {"silent": dict.fromkeys(run.plant.parts.tanks, True)})
 START_TIME = "Check each machine's start_seconds against the battery's size."
 # fmt: off
 UPSETS = [
     Upset("clouds", "Three thick clouds",
-          "sun", "good", _fading("pv"), _weather("pv"), "step", _more("pv")),
+          "sun", "good", partial(_fading, "pv"), "pv", "step", _more("pv")),
     Upset("lulls", "Three lulls in the wind",
-          "wind", "good", _fading("wind"), _weather("wind"), "step", _more("wind")),
+          "wind", "good", partial(_fading, "wind"), "wind", "step", _more("wind")),
     Upset("load_step", "A step up in demand",
-          "peak", "good", _load_step, _always, "step", _more("load")),
+          "peak", "good", _load_step, "", "step", _more("load")),
     Upset("evening_ramp", "The evening's ramp",
-          "peak", "good", _scaling(LOAD, 1.0, 900), _always, "step", _more("load"),
+          "peak", "good", partial(_scaling, LOAD, 1.0, 900), "", "step", _more("load"),
           prepare=lambda run: _scale(run, LOAD, 0.7, 0)),
     Upset("load_drop", "A step down in demand",
-          "surplus", "full", _scaling(LOAD, 0.75, 0), _always, "surplus"),
+          "surplus", "full", partial(_scaling, LOAD, 0.75, 0), "", "surplus"),
     Upset("sun_returns", "The sun passes the demand",
-          "surplus", "full", _scaling("pv", 1.0, EDGE_S), _weather("pv"), "surplus",
+          "surplus", "full", partial(_scaling, "pv", 1.0, EDGE_S), "pv", "surplus",
           prepare=lambda run: _scale(run, "pv", 0.1, 0)),
     Upset("changeover", "Demand falls, and machines hand over",
-          "carried peak", "spent", _scaling(LOAD, 0.35, 120, 660), _has_two, "step"),
+          "carried peak", "spent", partial(_scaling, LOAD, 0.35, 120, then_s=660), "two_machines", "step"),
     Upset("battery_runs_down", "The battery runs down",
-          "carried peak", "low", _undisturbed, _has_both, "step", START_TIME),
+          "carried peak", "low", _running_down, "battery machine", "step", START_TIME),
     Upset("battery_runs_down_at_peak", "The battery runs down at the peak",
-          "peak", "low", _undisturbed, _has_battery, "step", START_TIME),
+          "peak", "low", _running_down, "battery", "step", START_TIME),
     Upset("upgrade", "Skerry is stopped, and started again",
-          "carried peak", "spent", _gateway_down(orderly=True), _has_machine, "restart"),
+          "carried peak", "spent", partial(_gateway_down, orderly=True), "machine", "restart"),
     Upset("gateway_power_cut", "The gateway loses power",
-          "carried peak", "spent", _gateway_down(orderly=False), _has_machine, "restart"),
+          "carried peak", "spent", partial(_gateway_down, orderly=False), "machine", "restart"),
     Upset("local_control", "A running set is taken out of auto, and put back",
-          "carried peak", "spent", _local_control, _has_machine, "restart"),
+          "carried peak", "spent", _local_control, "machine", "restart"),
     Upset("taken_out", "An operator takes a running machine out of service",
-          "carried peak", "spent", _taken_out, _has_machine, "step"),
+          "carried peak", "spent", _taken_out, "machine", "step"),
     Upset("false_reading", "A stopped machine's meter shows a little power",
-          "carried peak", "spent", _false_reading, _has_two, "step"),
+          "carried peak", "spent", _false_reading, "two_machines", "step"),
     Upset("bad_readings", "Each device is busy once, and sends zeros once",
-          "carried peak", "spent", _bad_readings, _has_machine, "step"),
+          "carried peak", "spent", _bad_readings, "machine", "step"),
     Upset("bad_load_meter", "The load meter reads low and late, and freezes",
-          "peak", "good", _bad_load_meter, _always, "step", _more("load")),
+          "peak", "good", _bad_load_meter, "", "step", _more("load")),
     Upset("battery_link_lost", "The battery's link fails",
-          "carried peak", "low", _each_battery("silent", True), _has_both, "step", START_TIME),
-    Upset("gauge_sticks", "The state of charge sticks",
-          "carried peak", "low", _each_battery("meters", {"soc": {"frozen": True}}), _has_both, "step",
+          "carried peak", "low", partial(_each_battery, "silent", True), "battery machine", "step",
           START_TIME),
+    Upset("gauge_sticks", "The state of charge sticks",
+          "carried peak", "low", partial(_each_battery, "meters", {"soc": {"frozen": True}}),
+          "battery machine", "step", START_TIME),
     Upset("worn_battery", "The battery holds 70% of its nameplate",
-          "carried peak", "low", _each_battery("capacity", 0.7), _has_both, "step", START_TIME),
+          "carried peak", "low", partial(_each_battery, "capacity", 0.7), "battery machine", "step",
+          START_TIME),
     Upset("hot_battery", "A hot battery's limit halves",
-          "peak", "good", _hot_battery, _has_battery, "derating", _more("load")),
+          "peak", "good", _hot_battery, "battery", "derating", _more("load")),
     Upset("tank_gauge_lost", "The tank's gauge goes silent",
-          "carried peak", "spent", _tanks_silent, _has_cell, "step"),
+          "carried peak", "spent", _tanks_silent, "fuel_cell", "step"),
     Upset("deaf_relays", "Relays ignore the signal as demand steps up",
-          "peak", "good", _deaf_relays, lambda site: site.adlc is not None, "step", _more("load")),
+          "peak", "good", _deaf_relays, "relays", "step", _more("load")),
     Upset("failed_start", "A set fails to start",
-          "carried peak", "low", _undisturbed, _has_set, "step", START_TIME,
+          "carried peak", "low", _running_down, "battery set", "step", START_TIME,
           sudden=True, prepare=_first_start_fails),
     Upset("machine_trips", "The largest running machine trips",
-          "carried peak", "spent", _losing(lambda run: _running(run)[:1]), _has_machine, "dead bus",
+          "carried peak", "spent", lambda run: _losing(run, _running(run)[:1]), "machine", "dead bus",
           sudden=True),
     Upset("inverter_trips", "The battery's inverter trips",
-          "carried peak", "good", _losing(_batteries), _has_battery, "dead bus", sudden=True),
+          "carried peak", "good", _inverter_trips, "battery", "dead bus", sudden=True),
     Upset("trip_during_rest", "The inverter trips during a machine's rest",
-          "surplus", "good", _in_its_rest, _battery_can_carry, "dead bus", sudden=True, prepare=_all_on),
+          "surplus", "good", _in_its_rest, "forming_battery machine", "dead bus",
+          sudden=True, prepare=_all_on),
     Upset("flat_battery", "The battery is flat, and its BMS asleep",
-          "carried peak", "good", _flat_battery, _has_both, "dead bus", sudden=True),
+          "carried peak", "good", _flat_battery, "battery machine", "dead bus", sudden=True),
     Upset("grid_outage", "The grid fails, and comes back",
-          "peak", "low", _losing(lambda run: list(run.plant.parts.grids), back=True), _has_grid, "outage",
-          sudden=True),
+          "peak", "low", _grid_outage, "grid", "outage", sudden=True),
 ]
 # fmt: on

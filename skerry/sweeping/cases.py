@@ -41,11 +41,8 @@ class Case:
     def folder(self) -> str:
         """A name that is safe on any file system, and is this case's alone."""
         plain = re.sub(r"[^a-z0-9]+", "-", self.name.lower()).strip("-")[:60]
-        return (
-            plain
-            if plain == self.name
-            else f"{plain or 'case'}-{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
-        )
+        digest = hashlib.sha256(self.name.encode()).hexdigest()[:8]
+        return plain if plain == self.name else f"{plain or 'case'}-{digest}"
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
