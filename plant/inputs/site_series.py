@@ -65,12 +65,13 @@ class Inputs:
         return Conditions(timeline, series | self.tariffs_on(timeline))
 
 
+def tables_of(site: Site) -> Tables:
+    return Tables(site.calendar, site.file, (site.location.latitude, site.location.longitude))
+
+
 def read_inputs(site: Site, *, measured: bool = True) -> Inputs:
     """Read what the site file names. With `measured` false, only forecasts and prices are read."""
-    inputs, tables = (
-        Inputs(site),
-        Tables(site.calendar, site.file, (site.location.latitude, site.location.longitude)),
-    )
+    inputs, tables = Inputs(site), tables_of(site)
     if site.load.series and measured:
         inputs.actual[LOAD] = tables.read(site.load.series, "load.series", *LOAD_RANGE)
     if site.load.forecast:
@@ -136,11 +137,9 @@ def _check_plausible(inputs: Inputs, tables: Tables) -> None:
         tables.note(
             "load.series", f"peaks at {peak_kw:,.4g} kW beside {supply_kw:,.0f} kW of plant{THOUSAND}"
         )
-    if (
-        (forecast := inputs.forecasts.get(LOAD))
-        and peak_kw
-        and not 1 / MAX_FORECAST_RATIO < forecast.values.max() / peak_kw < MAX_FORECAST_RATIO
-    ):
-        tables.note(
-            "load.forecast", f"peaks at {forecast.values.max():,.4g} kW, the load at {peak_kw:,.4g}{THOUSAND}"
-        )
+    if (forecast := inputs.forecasts.get(LOAD)) and peak_kw:
+        forecast_kw = forecast.values.max()
+        if not 1 / MAX_FORECAST_RATIO < forecast_kw / peak_kw < MAX_FORECAST_RATIO:
+            tables.note(
+                "load.forecast", f"peaks at {forecast_kw:,.4g} kW, the load at {peak_kw:,.4g}{THOUSAND}"
+            )

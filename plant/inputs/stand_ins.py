@@ -9,8 +9,8 @@ from plant.conditions import AVAILABLE, LOAD
 from plant.config.fields import Column
 from plant.errors import SkerryError
 from plant.files import csv_text
-from plant.inputs.site_series import LOAD_RANGE, Inputs, read_outages
-from plant.readers.columns import LOAD_KEY, Tables
+from plant.inputs.site_series import LOAD_RANGE, Inputs, read_outages, tables_of
+from plant.readers.convert import LOAD_KEY
 from plant.site import Site
 from plant.timeseries.series import Series
 
@@ -57,7 +57,7 @@ def stand_ins_text(inputs: Inputs) -> str:
 
 def find_stand_ins(site: Site, _report: object = None) -> StandIns:
     """Each from what the site file names, or failing that from the file that `size` wrote. Needs no pvlib."""
-    tables = Tables(site.calendar, site.file, (site.location.latitude, site.location.longitude))
+    tables = tables_of(site)
     readers: dict[str, Callable[[], Series | None]] = {
         asset.name: partial(asset.availability, tables, site.location, roughly=True)
         for asset in site.renewables

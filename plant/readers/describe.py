@@ -20,7 +20,7 @@ def describe(source: Source) -> dict[str, Any]:
     """Figures are in the file's own units, over its rows as they stand, before any repair."""
     table = open_table(source)
     steps = place_rows(table, source, None, None)
-    notes, figures = table.notes + steps.notes, dict[str, Any]()
+    figures = {}
     faults = []
     for column in table.columns:
         try:
@@ -49,7 +49,7 @@ def describe(source: Source) -> dict[str, Any]:
         "missing_steps": int(empty.sum()),
         "longest_gap_hours": float((stops - firsts).max(initial=0) * minutes / 60),
         "columns": figures,
-        "notes": notes,
+        "notes": table.notes,
     }
 
 

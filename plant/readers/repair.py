@@ -1,20 +1,16 @@
-"""Impossible values, spikes and gaps. Every change is added to `notes`."""
+"""Finds spikes, and fills gaps."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from plant.errors import InputError
-from plant.readers.table import Flags, Table, TableColumn, count
+from plant.readers.table import Flags, Table, count
 from plant.readers.times import timestamps as stamp
-from plant.readers.times.steps import Steps
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 HELD_S = HOUR_S  # for about this long, the last value is a better guess than the day before's
 SHORT_GAP_S = 3 * HOUR_S  # filled unasked; a longer gap could hide a whole evening's peak
-MAX_IMPOSSIBLE_SHARE = 0.01  # more is a wrong unit or column, and no fault of a sensor
-MAX_CONFLICT_SHARE = 0.1  # of rows; overlapping exports repeat a few times, but two meters repeat them all
-NOISE = 0.02  # of the peak: an idle inverter or meter reads about this far below zero
 MIN_ROWS_FOR_SPIKES = 200  # with fewer, the 1st and 99th percentiles would be set by the spikes themselves
 FILLED_BY = {
     "hold": "the value before",
@@ -29,56 +25,6 @@ def runs(flags: Flags) -> tuple[Ints, Ints]:
     """Where each run of true values starts and stops."""
     changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return changes[::2], changes[1::2]
-
-
-def by_step(table: Table, column: TableColumn, steps: Steps, values: Floats) -> Floats:
-    """The mean of each step's rows, and NaN where it has none."""
-    known = (steps.slots >= 0) & ~np.isnan(values)
-    rows = np.bincount(steps.slots[known], minlength=len(steps))
-    sums = np.bincount(steps.slots[known], values[known], minlength=len(steps))
-    means: Floats = np.divide(sums, rows, out=np.full(len(steps), np.nan), where=rows > 0)
-    again = np.flatnonzero(steps.repeated & known)
-    conflicts = again[~np.isclose(values[again], means[steps.slots[again]])]
-    if len(conflicts) > max(MAX_CONFLICT_SHARE * len(values), 1):
-        raise table.fault(
-            f"repeats an earlier time with another {column.name}, as do {len(conflicts) - 1:,} more rows; "
-            "keep one meter to a column, and write the time of day in full",
-            int(conflicts[0]),
-        )
-    return means
-
-
-def drop_impossible(
-    table: Table,
-    column: TableColumn,
-    values: Floats,
-    limits: tuple[float, float],
-    advice: str,
-    notes: list[str],
-) -> None:
-    low, high = limits
-    if low == 0 and (noise := (values < 0) & (values >= -NOISE * min(np.nanmax(values), high))).any():
-        notes.append(f"{count(int(noise.sum()), 'value')} just below zero set to 0")
-        values[noise] = 0
-    outside = np.flatnonzero((values < low) | (values > high))
-    if not outside.size:
-        return
-    row = int(outside[0])
-    if len(outside) > MAX_IMPOSSIBLE_SHARE * len(values):
-        peak = np.nanmax(values)
-        # The hint is for a peak whose thousandth would lie from 5% to 100% of the limit.
-        hint = (
-            "; a factor of 1,000 would explain it, so set `unit`" if 50 * high < peak <= 1000 * high else ""
-        )
-        more = f", as are {len(outside) - 1:,} more" if len(outside) > 1 else ""
-        raise table.fault(
-            f"{column.name} is {values[row]:g}, outside {low:g} to {high:g}{more}; {advice}{hint}", row
-        )
-    notes.append(
-        f"{count(len(outside), 'impossible value')} taken as missing, "
-        f"the first {values[row]:g} on line {table.lines[row]}"
-    )
-    values[outside] = np.nan
 
 
 def spikes(values: Floats) -> Ints:
@@ -114,9 +60,12 @@ def fill_gaps(
     step_s: float,
     method: str | None,
     when: Callable[[float], str],
-    notes: list[str],
-) -> None:
-    """Fill in place, from earlier values only, unless a gap opens the series or `method` is linear."""
+    fault: Callable[[str], InputError],
+) -> list[str]:
+    """Fill in place, and say what was done.
+
+    Only earlier values are used, unless a gap opens the series or `method` is linear.
+    """
     firsts, stops = runs(np.isnan(values))
     a_day = round(DAY_S / step_s)
     filled: dict[str, list[tuple[int, int]]] = {}
@@ -124,7 +73,7 @@ def fill_gaps(
         length_s, time = (stop - first) * step_s, start + first * step_s
         short = length_s <= SHORT_GAP_S or (length_s == DAY_S and _is_leap_day(time))
         if method == "refuse" or (method is None and not short):
-            raise InputError(
+            raise fault(
                 f"has a gap of {length_s / HOUR_S:g} hours ({count(stop - first, 'missing value')}) from "
                 f"{when(time)}; to fill it, set `gaps` to previous_day, linear or zero; "
                 "or leave it out with `period`"
@@ -133,15 +82,13 @@ def fill_gaps(
         how = method or "previous_day"
         _fill(values, first, stop, how, a_day, held=max(int(HELD_S // step_s), 1))
         held = how == "previous_day" and (length_s <= HELD_S or first < a_day)
-        filled.setdefault("next" if not first and how != "zero" else "hold" if held else how, []).append(
-            (first, stop)
-        )
-    for how, gaps in filled.items():
-        missing = sum(stop - first for first, stop in gaps)
-        notes.append(
-            f"{count(missing, 'missing value')} in {count(len(gaps), 'gap')} "
-            f"filled with {FILLED_BY[how]}; the first is at {when(start + gaps[0][0] * step_s)}"
-        )
+        done = "next" if not first and how != "zero" else "hold" if held else how
+        filled.setdefault(done, []).append((first, stop))
+    return [
+        f"{count(sum(stop - first for first, stop in gaps), 'missing value')} in {count(len(gaps), 'gap')} "
+        f"filled with {FILLED_BY[how]}; the first is at {when(start + gaps[0][0] * step_s)}"
+        for how, gaps in filled.items()
+    ]
 
 
 def _is_leap_day(time: float) -> bool:

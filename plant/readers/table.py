@@ -60,6 +60,10 @@ class TableColumn:
     doubts: list[str] = field(default_factory=list)  # units that the file mentions, and that may be its own
 
 
+def listed(columns: list[TableColumn]) -> str:
+    return ", ".join(column.name for column in columns[:MAX_NAMES_SHOWN])
+
+
 @dataclass
 class Stamps:
     """What the clock showed in each row."""
@@ -89,7 +93,7 @@ class Table:
     delimiter: str = ","
     rated_kw: float | None = None  # of the plant whose output it holds
     place: Place | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # each guess, and each row left out
 
     def fault(self, message: str, row: int | None = None) -> InputError:
         return InputError(f"{self.path}{'' if row is None else f':{self.lines[row]}'}: {message}")
@@ -106,7 +110,7 @@ class Table:
             [one for one in self.columns if fold(wanted) == f"column{one.place + 1}"],
         ):
             if len(found) > 1:
-                names = ", ".join(one.name for one in found[:MAX_NAMES_SHOWN])
+                names = listed(found)
                 raise self.fault(f"has {len(found)} columns like '{wanted}'; set `column` to one of: {names}")
             if found:
                 return found[0]

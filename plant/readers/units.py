@@ -114,10 +114,6 @@ def _last_unit(name: str) -> str:
     return str(anywhere[0]) if anywhere else ""
 
 
-def is_amount(unit: str, quantity: str) -> bool:
-    return plain(unit) in KNOWN[quantity][2]
-
-
 def is_absolute(unit: str) -> bool:
     return plain(unit) in POWER_KW | ENERGY_KWH
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from plant.config.fields import Column, KeyFault, Source
 from plant.errors import InputError
 from plant.readers.columns import Tables
-from plant.readers.table import COARSEST_STEP_S, MAX_NAMES_SHOWN, Table
+from plant.readers.table import COARSEST_STEP_S, Table, listed
 from plant.readers.units import SUNSHINE
 from plant.timeline import HOUR_S
 from plant.timeseries import solar_position
@@ -55,10 +55,8 @@ class Weather(Source):
         """By pvlib's names, and all on the same steps. `key` is this section's place in the site file."""
         table, steps = tables.open(self, key)
         if steps.step_s > COARSEST_STEP_S:
-            hours = steps.step_s / HOUR_S
-            raise tables.fault(
-                key, f"{self.file}: has steps of {hours:g} hours; PV needs the hourly download"
-            )
+            fault = f"has steps of {steps.step_s / HOUR_S:g} hours; PV needs the hourly download"
+            raise tables.fault(key, table.fault(fault))
         names = self._column_names(table)
         place = table.place or tables.place
         if "ghi" not in names and not ("dni" in names and place):
@@ -67,10 +65,8 @@ class Weather(Source):
                 advice = "it has a plant's output, so give it as `series` and not as `weather`"
             elif table.format == "pvgis-hourly":
                 advice = "download it with a slope of 0, or with PV power to use as `series`"
-            columns = ", ".join(column.name for column in table.columns[:MAX_NAMES_SHOWN])
-            raise tables.fault(
-                key, f"{self.file}: has no irradiance on a level surface, only {columns}; {advice}"
-            )
+            fault = f"has no irradiance on a level surface, only {listed(table.columns)}; {advice}"
+            raise tables.fault(key, table.fault(fault))
         shared = {name: getattr(self, name) for name in Source.model_fields}
         found = {}
         for quantity, name in names.items():

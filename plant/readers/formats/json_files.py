@@ -48,7 +48,7 @@ def _table(path: Path, times: list[Any], columns: dict[str, list[Any]], units: d
     if len(times) < 2 or not table.columns:
         raise table.fault("needs a column of numbers with at least two rows of data")
     if isinstance(times[0], str):
-        table.stamps, readable = stamp.read_stamps(map(stamp.split, times), "ymd", table.fault, [])
+        table.stamps, readable = stamp.read_stamps(table, map(stamp.split, times), "ymd")
     else:
         table.stamps = stamp.from_counts(np.array(times, dtype=float))
         readable = np.full(len(times), table.stamps is not None)

@@ -183,7 +183,7 @@ def pvgis(
 
 
 def open_meteo(table: Table, offset_s: float) -> None:
-    """One offset holds for the whole file, and radiation is the mean of the step before its zones."""
+    """One offset holds for the whole file, and radiation is the mean of the step before its stamp."""
     table.format, table.clocks = "open-meteo", (fixed_clock(offset_s, table),)
     label(table, OPEN_METEO)
     for column in table.columns:

@@ -113,7 +113,7 @@ def read_tmy3(text: str, path: Path) -> Table:
     _require_cells(hours, max(place for place, name in enumerate(names, 1) if name), path)
     table = Table(path, "tmy3", [], np.array([line for line, _ in hours]), None, ending=True)
     pairs = ((row[0], row[1]) for _, row in hours)
-    stamps, readable = stamp.read_stamps(pairs, "mdy", table.fault, [])
+    stamps, readable = stamp.read_stamps(table, pairs, "mdy")
     if not readable.all():
         raise table.fault("has a date or time that cannot be read", int(readable.argmin()))
     midnight = stamps.seconds == 0  # some publishers write 24:00 as the next day's 00:00

@@ -45,13 +45,7 @@ class ClockChange:
 
 
 def real_times(
-    table: Table,
-    starts: Floats,
-    step_s: float,
-    ending: bool,
-    zone: tzinfo,
-    sure: bool | None,
-    notes: list[str],
+    table: Table, starts: Floats, step_s: float, ending: bool, zone: tzinfo, sure: bool | None
 ) -> Floats:
     """`starts` is what the clock showed as each row's step began. A row that only pads a day gets NaN.
 
@@ -62,27 +56,26 @@ def real_times(
     turns = [change.wall + max(change.jump_s, 0) for change in changes]
     times: Floats = starts - offsets_s[np.searchsorted(turns, starts, side="right")]
     nights: dict[Night, str] = {}
+    direction = 1 if starts[0] <= starts[-1] else -1
     for change in changes:
-        rows = np.flatnonzero(np.abs(starts - change.wall) <= NEARBY_S)[
-            :: 1 if starts[0] <= starts[-1] else -1
-        ]
+        rows = np.flatnonzero(np.abs(starts - change.wall) <= NEARBY_S)[::direction]
         night, times[rows] = _read_night(table, rows, starts[rows], step_s, ending, change)
         nights.setdefault(night, change.day)
     standard = standard_time(zone, starts[0])
     in_standard = starts - offset_at(standard, 0)
     if not sure and not np.array_equal(times, in_standard):
         if why := _why_standard(table, nights, sure is False, f"set `timezone` to {zone} or {standard}"):
-            notes.append(f"{why}, so all its times were taken as {standard}; `timezone` overrides that")
+            table.notes.append(f"{why}, so all its times were taken as {standard}; `timezone` overrides that")
             return in_standard
         if Night.ONCE in nights and Night.FOLLOWS not in nights:
-            notes.append(
+            table.notes.append(
                 f"does not repeat the hour that came twice on {nights[Night.ONCE]}; its times were taken as "
                 f"{zone}, but if it keeps standard time all year, set `timezone` to {standard}"
             )
     if Night.SHORT in nights:
-        notes.append(f"is an hour short on {nights[Night.SHORT]}, so it was taken to follow the clocks")
+        table.notes.append(f"is an hour short on {nights[Night.SHORT]}, so it was taken to follow the clocks")
     if padding := int(np.isnan(times).sum()):
-        notes.append(f"left out {count(padding, 'row')} in the hour that the clocks skipped")
+        table.notes.append(f"left out {count(padding, 'row')} in the hour that the clocks skipped")
     return times
 
 

@@ -1,6 +1,6 @@
 """Puts a table's rows on even steps of real time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
@@ -46,7 +46,6 @@ class Steps:
     typical: bool = False
     clock: str = ""  # what the stamps were taken to be, in words
     zone: tzinfo | None = None  # the same, where the file or its keys fix it
-    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return int(self.slots.max()) + 1
@@ -54,32 +53,31 @@ class Steps:
 
 def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place | None) -> Steps:
     """`zone` and `place` are the site's. Without a site, a clock that depends on one is taken as UTC."""
-    notes: list[str] = []
-    stamps = table.stamps or _count_rows(table, source, notes)
+    stamps = table.stamps or _count_rows(table, source)
     if table.stamps and source.start:
         raise table.fault("has its own dates, so `start` has no effect; use `period` to choose a part")
     wall = stamps.days * float(DAY_S) + stamps.seconds
     absolute = stamps.offsets_s is not None and not np.isnan(stamps.offsets_s).any()
     step_s = _step_s(
-        wall - np.nan_to_num(stamps.offsets_s) if stamps.offsets_s is not None else wall, table, source
+        wall - (0 if stamps.offsets_s is None else np.nan_to_num(stamps.offsets_s)), table, source
     )
-    ending_s = step_s if _is_ending(table, stamps, source, step_s, notes) else 0.0
+    ending_s = step_s if _is_ending(table, stamps, source, step_s) else 0.0
     if table.mid_step and not source.stamps:
         wall -= wall % step_s
     if absolute and stamps.offsets_s is not None:
         times, said = wall - ending_s - stamps.offsets_s, "the offset in each stamp"
         if source.timezone:
-            notes.append("its stamps give their own offsets, so `timezone` has no effect")
+            table.notes.append("its stamps give their own offsets, so `timezone` has no effect")
         fixed: tzinfo | None = timezone(timedelta(seconds=stamps.offsets_s[0]))
     else:
-        clock, sure = _choose_clock(table, source, wall + (step_s / 2 - ending_s), zone, place, notes)
+        clock, sure = _choose_clock(table, source, wall + (step_s / 2 - ending_s), zone, place)
         if clock is None and (stamps.typical or table.stamps is None):
             clock = STANDARD
         shown = _zone_of(clock, wall, zone, table.place or place)
         if isinstance(shown, timezone):
             times = wall - ending_s - zones.offset_at(shown, 0)
         else:
-            times = real_times(table, wall - ending_s, step_s, bool(ending_s), shown, sure, notes)
+            times = real_times(table, wall - ending_s, step_s, bool(ending_s), shown, sure)
         unsure = len(table.clocks) > 1 and not (zone or source.timezone)
         said = " or ".join(map(str, table.clocks)) if unsure else str(clock or LOCAL)
         fixed = shown if not unsure and (isinstance(clock, tzinfo) or shown != UTC) else None
@@ -87,11 +85,10 @@ def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place |
             times = np.where(np.isnan(stamps.offsets_s), times, wall - ending_s - stamps.offsets_s)
     steps = _on_grid(times, step_s, table)
     steps.typical, steps.clock, steps.zone = stamps.typical, said, fixed
-    steps.notes = notes + steps.notes
     return steps
 
 
-def _count_rows(table: Table, source: Source, notes: list[str]) -> Stamps:
+def _count_rows(table: Table, source: Source) -> Stamps:
     """Stamps for bare values: from the keys, or else they must be one whole year."""
     rows, step_s = len(table.lines), (source.step_minutes or 0) * 60
     years = {365: stamp.NOMINAL_YEAR, 366: stamp.NOMINAL_LEAP_YEAR}
@@ -112,7 +109,7 @@ def _count_rows(table: Table, source: Source, notes: list[str]) -> Stamps:
         )
     step_s = step_s or fitting[0][1]
     first = datetime.fromisoformat(source.start or f"{years[fitting[0][0]]}-01-01")
-    notes.append(
+    table.notes.append(
         f"has no dates; its rows were read as {step_s / 60:g}-minute steps from {first:%Y-%m-%d %H:%M}"
     )
     wall = first.replace(tzinfo=UTC).timestamp() + np.arange(rows) * step_s
@@ -148,23 +145,23 @@ def _step_s(times: Floats, table: Table, source: Source) -> float:
     return step_s
 
 
-def _is_ending(table: Table, stamps: Stamps, source: Source, step_s: float, notes: list[str]) -> bool:
+def _is_ending(table: Table, stamps: Stamps, source: Source, step_s: float) -> bool:
     if source.stamps:
         return source.stamps == "end"
     plain = table.format in PLAIN_FORMATS
     to_24 = (stamps.seconds == DAY_S).any() and (stamps.seconds > 0).all() and stamps.seconds[0] != DAY_S
     if plain and (table.ending or to_24):
         why = "the header says so" if table.ending else "the days run to 24:00"
-        notes.append(f"each stamp was taken as the end of its step, as {why}")
+        table.notes.append(f"each stamp was taken as the end of its step, as {why}")
     elif plain and stamps.seconds[0] == step_s and stamps.seconds[-1] == 0:
-        notes.append(
+        table.notes.append(
             "its days run from a step past midnight to midnight; if stamps end steps, set `stamps: end`"
         )
     return table.ending or bool(to_24)
 
 
 def _choose_clock(
-    table: Table, source: Source, middles: Floats, zone: tzinfo | None, place: Place | None, notes: list[str]
+    table: Table, source: Source, middles: Floats, zone: tzinfo | None, place: Place | None
 ) -> tuple[FileClock | None, bool | None]:
     """The clock, and whether the file surely follows its summer time, is doubted to, or says nothing."""
     if source.timezone:
@@ -189,7 +186,9 @@ def _choose_clock(
         lags = [abs(daylight.lag_hours(middles - each[0], values, place[1])) for each in offsets_s]
         if min(lags) < MAX_LAG_HOURS and lags[0] != lags[1]:
             best = choices[int(np.argmin(lags))]
-            notes.append(f"its times were taken as {best}, which fits the sun; `timezone` overrides that")
+            table.notes.append(
+                f"its times were taken as {best}, which fits the sun; `timezone` overrides that"
+            )
             return best, None
     raise table.fault(
         f"does not say whether its times are in {table.clocks[0]} or {table.clocks[1]}; "
@@ -226,19 +225,18 @@ def _on_grid(times: Floats, step_s: float, table: Table) -> Steps:
     repeated[order[1:]] = np.diff(times[order]) == 0
     between = int((places - whole > JITTER).sum())
     slots = np.where(kept, whole - first, -1).astype(np.int64)
-    steps = Steps(first * step_s + phase_s, step_s, slots, repeated, between)
     backwards = np.flatnonzero(np.diff(times[~repeated]) < 0)
     if backwards.size:
         line = table.lines[~repeated][backwards[0] + 1]
-        steps.notes.append(f"its rows were put in order of time; line {line} is the first that goes back")
+        table.notes.append(f"its rows were put in order of time; line {line} is the first that goes back")
     if repeated.any():
-        steps.notes.append(
+        table.notes.append(
             f"{count(int(repeated.sum()), 'row')} with a repeated time, the first on line "
             f"{table.lines[repeated.argmax()]}, averaged with the row repeated"
         )
     if between:
-        steps.notes.append(
+        table.notes.append(
             f"{count(between, 'row')} between the {step_s / 60:g}-minute steps, the first on line "
             f"{table.lines[np.argmax(places - whole > JITTER)]}, averaged into the step"
         )
-    return steps
+    return Steps(first * step_s + phase_s, step_s, slots, repeated, between)

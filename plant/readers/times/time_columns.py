@@ -140,9 +140,7 @@ def _from_dates(
         pairs = (
             (stamp.with_year(date, year), time) for (date, time), year in zip(pairs, years, strict=False)
         )
-    table.stamps, readable = stamp.read_stamps(
-        pairs, source.date_order, table.fault, table.notes, f"{day.name} {day.unit}"
-    )
+    table.stamps, readable = stamp.read_stamps(table, pairs, source.date_order, f"{day.name} {day.unit}")
     if yearless and "year" not in parts:
         table.stamps = stamp.as_typical(table.stamps)
     if only_days and hour and not times:
@@ -165,7 +163,7 @@ def _ends(column: TableColumn) -> bool:
 
 
 def _times_of_day(table: Table, column: TableColumn) -> Floats:
-    return stamp.read_stamps(zip(repeat("1970-01-01"), column.cells), "ymd", table.fault, [])[0].seconds
+    return stamp.read_stamps(table, zip(repeat("1970-01-01"), column.cells), "ymd")[0].seconds
 
 
 def _seconds(table: Table, hour: TableColumn, minute: TableColumn | None) -> Floats:

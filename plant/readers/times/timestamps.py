@@ -2,14 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
 import numpy as np
 
-from plant.errors import InputError
-from plant.readers.table import Flags, Stamps
+from plant.readers.table import Flags, Stamps, Table
 from plant.readers.times.zones import offset_s
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
@@ -40,7 +39,6 @@ DATE = re.compile(
 )
 MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}"
 YEARLESS = re.compile(rf"({MONTH}[-/.\s]+\d\d?|\d\d?[-/.\s]+{MONTH}|\d\d/\d\d)[.,\s]*", re.I)
-RowFault = Callable[[str, int], InputError]  # from a message and a row
 
 
 def split(stamp: str) -> tuple[str, str]:
@@ -75,7 +73,7 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def read_stamps(
-    pairs: Iterable[tuple[str, str]], order: str | None, fault: RowFault, notes: list[str], header: str = ""
+    table: Table, pairs: Iterable[tuple[str, str]], order: str | None, header: str = ""
 ) -> tuple[Stamps, Flags]:
     """The stamps of these dates and times, and which of them could be read."""
     dates: dict[str, int] = {}
@@ -84,11 +82,7 @@ def read_stamps(
         ((dates.setdefault(day, len(dates)), times.setdefault(time, len(times))) for day, time in pairs),
         np.dtype((np.int32, 2)),
     )
-
-    def date_fault(message: str, code: int) -> InputError:
-        return fault(message, int(np.argmax(codes[:, 0] == code)))
-
-    days = _days(list(dates), order, len(times) > 1, date_fault, notes, header)[codes[:, 0]]
+    days = _days(table, list(dates), order, len(times) > 1, header, codes[:, 0])[codes[:, 0]]
     clock = np.array([_time(time) for time in times])
     seconds = clock[codes[:, 1], 0]
     offsets_s = None if np.isnan(clock[:, 1]).all() else clock[codes[:, 1], 1]
@@ -137,10 +131,8 @@ def _day(text: str, order: str) -> int | None:
     return None
 
 
-def _days(
-    dates: list[str], order: str | None, timed: bool, fault: RowFault, notes: list[str], header: str
-) -> Floats:
-    """Each date's day, in the one order of day, month and year that fits them all."""
+def _days(table: Table, dates: list[str], order: str | None, timed: bool, header: str, codes: Ints) -> Floats:
+    """Each date's day, in the one order of its parts that fits them all. Row i has `dates[codes[i]]`."""
     if order is None and not any(re.match(r"\d\d?\W+\d", WEEKDAY.sub("", text)) for text in dates):
         order = "dmy"  # every date shows its own
     if order is None and all(re.match(r"\d\d?\.\d\d?\.\d{4}|\D|$", text) for text in dates):
@@ -162,16 +154,16 @@ def _days(
     # The right order packs the days together, while the wrong one spreads them a month apart.
     if (timed or len(dates) > 12) and spans[best] <= 2 * len(dates) and spans[second] > 5 * spans[best]:
         if second != "ymd":
-            notes.append(f"dates were read {ORDERS[best]}, as only then do the days follow one another")
+            table.notes.append(f"dates were read {ORDERS[best]}, as only then do the days follow one another")
         return fitting[best]
     spelt = re.search(r"([dmy])\1+\W([dmy])\2+\W([dmy])\3", header.lower())  # as in MM/DD/YYYY
     if spelt and (stated := "".join(spelt.groups())) in fitting:
         return fitting[stated]
     code = int(np.argmax(np.abs(np.nan_to_num(fitting[best] - fitting[second]))))
-    raise fault(
+    raise table.fault(
         f"'{dates[code].strip()}' may be {ORDERS[best]} or {ORDERS[second]}; "
         f"set `date_order` to {best} or {second}",
-        code,
+        int(np.argmax(codes == code)),
     )
 
 
