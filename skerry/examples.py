@@ -21,7 +21,7 @@ def names() -> list[str]:
 
 def texts(name: str) -> dict[str, str]:
     """An example's files, with its year generated."""
-    from plant.synthetic.survey import generate_year
+    from plant.synthetic import generate_year
 
     if name not in names():
         raise InputError(f"--example: '{name}' is not an example; {suggest(name, names())}")

@@ -275,3 +275,8 @@ def _assert_demand_response(contracts, rows, hours):
         prices = [row["rtp_price"] for row in rows]
         assert rtp["min_price"] - 1e-5 <= min(prices) <= max(prices) <= rtp["max_price"] + 1e-5
         assert max(map(abs, _changes(prices, rtp["flat_price"], False))) <= rtp["max_change_per_step"] + 1e-5
+
+
+def connected_kw(survey):
+    groups = survey.customers.values()
+    return sum(g.count * each.count * each.watts for g in groups for each in g.appliances.values()) / 1000

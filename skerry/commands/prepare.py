@@ -29,7 +29,7 @@ def generate(
 
     Example: skerry generate island/survey.yaml --out island/synthetic-year.csv
     """
-    from plant.synthetic.survey import generate_year
+    from plant.synthetic import generate_year
 
     check_output_folder(out.parent)
     refuse_overwriting([survey], out.parent, [out.name])

@@ -11,12 +11,12 @@ from plant.assets.hydrogen_tank import HydrogenTank
 from plant.config.yaml_file import read_yaml
 from plant.inputs.site_file import read_site
 from plant.sections.economics import Economics
-from plant.synthetic.survey import Survey
+from plant.synthetic import Survey
 from sizing.economics import Payment, annualised, capital, levelised, owning, owning_parts
 from skerry import examples
 from skerry.sweeping.cases import list_cases
 from tests.sizing.sites import sized
-from tests.support import BATTERY, DIESEL, PV, TANK, inputs_of, write_site
+from tests.support import BATTERY, DIESEL, PV, TANK, connected_kw, inputs_of, write_site
 
 
 def example_site(name, *changes):
@@ -70,7 +70,7 @@ def test_what_a_kwh_of_seawater_electrolysis_is_worth(tmp_path):
 
 def test_the_appliance_list_adds_up():
     survey, _ = read_yaml(examples.FOLDER / "st-martins" / "survey.yaml", Survey)
-    assert sum(each.connected_kw for each in survey.customers.values()) == pytest.approx(72.975)
+    assert connected_kw(survey) == pytest.approx(72.975)
 
 
 # The Japanese island: Gamil et al. (2020)

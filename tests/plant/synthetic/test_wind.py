@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from plant.synthetic.wind import Breeze
+from plant.synthetic import Breeze
 from plant.timeline import Calendar
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from plant.config.yaml_file import read_yaml
 from plant.errors import InputError
-from plant.synthetic.survey import Survey, generate_year
+from plant.synthetic import Survey, generate_year
 from plant.timeseries import solar_position
 from skerry.examples import FOLDER
-from tests.support import column, inputs_of, write_site
+from tests.support import column, connected_kw, inputs_of, write_site
 
 SURVEY = FOLDER / "st-martins" / "survey.yaml"
 
@@ -91,7 +91,7 @@ def test_generated_sunshine_copes_with_the_polar_night():
 
 def test_the_papers_appliances():
     survey, _ = read_yaml(SURVEY, Survey)
-    assert sum(group.connected_kw for group in survey.customers.values()) == pytest.approx(72.975)
+    assert connected_kw(survey) == pytest.approx(72.975)
     by_hour = survey.columns()["load_kw"].reshape(-1, 24).mean(axis=0)
     assert 18 <= by_hour.argmax() <= 22
 

@@ -1,1 +1,0 @@
-"""Generated years, for sites with no measurements."""
