@@ -62,7 +62,7 @@ def dispatch_result(dispatch: "Dispatch", facts: Json, more_files: Files = dict)
 
 
 def site_file(source: "SiteFile", summary: Json, folder: Path) -> dict[str, str]:
-    """site.yaml with the chosen fleet installed. From a plan it has the first period's, if that can be run."""
+    """site.yaml with the fleet installed: from an expansion, the first period's, if that can be run."""
     if "first_stage" not in summary:
         return {"site.yaml": source.installed(summary["units"], folder)}
     if not summary["first_stage"]:
@@ -86,7 +86,7 @@ def _add_inverters(battery: Json, inverter: Json, unit_kw: float) -> None:
     share, cost = unit_kw / float(battery["unit_kw"]), battery["cost"]
     battery["unit_kw"] = round(unit_kw, 6)
     if "replacement" in cost:
-        again = float(inverter.get("replacement", inverter["capital"]))
+        again = float(inverter["replacement" if "replacement" in inverter else "capital"])
         cost["replacement"] = round(float(cost["replacement"]) + share * again, 6)
     for key in ("capital", "om_per_year"):
         cost[key] = round(float(cost.get(key, 0)) + share * float(inverter.get(key, 0)), 6)

@@ -117,11 +117,11 @@ def _running_down(run: Rehearsal, **trouble: Any) -> Waits:
 
 
 def _each_battery(key: str, value: object, run: Rehearsal) -> Waits:
-    return _running_down(run, **{key: dict.fromkeys(_batteries(run), value)})
+    yield from _running_down(run, **{key: dict.fromkeys(_batteries(run), value)})
 
 
 def _tanks_silent(run: Rehearsal) -> Waits:
-    return _running_down(run, silent=dict.fromkeys(run.plant.parts.tanks, True))
+    yield from _running_down(run, silent=dict.fromkeys(run.plant.parts.tanks, True))
 
 
 def _gateway_down(run: Rehearsal, orderly: bool) -> Waits:
@@ -161,8 +161,12 @@ def _losing(run: Rehearsal, lost: list[str]) -> Waits:
     yield start_s(run) + 2 * WATCH_S
 
 
+def _machine_trips(run: Rehearsal) -> Waits:
+    yield from _losing(run, _running(run)[:1])
+
+
 def _inverter_trips(run: Rehearsal) -> Waits:
-    return _losing(run, _batteries(run))
+    yield from _losing(run, _batteries(run))
 
 
 def _grid_outage(run: Rehearsal) -> Waits:
@@ -301,8 +305,7 @@ UPSETS = [
           "carried peak", "low", _running_down, "battery set", "step", START_TIME,
           sudden=True, prepare=_first_start_fails),
     Upset("machine_trips", "The largest running machine trips",
-          "carried peak", "spent", lambda run: _losing(run, _running(run)[:1]), "machine", "dead bus",
-          sudden=True),
+          "carried peak", "spent", _machine_trips, "machine", "dead bus", sudden=True),
     Upset("inverter_trips", "The battery's inverter trips",
           "carried peak", "good", _inverter_trips, "battery", "dead bus", sudden=True),
     Upset("trip_during_rest", "The inverter trips during a machine's rest",
