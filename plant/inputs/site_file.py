@@ -30,10 +30,8 @@ class SiteFile:
             if "units" in section:
                 section["units"] = count
         moved = partial(_repointed, source=self.site.file.parent.resolve(), target=folder.resolve())
-        for key in ("load", "assets"):
-            _repoint_files(data[key], moved)
-        for key in ("control", "gateway"):
-            _repoint_settings(data.get(key), getattr(self.site, key), moved)
+        for key in ("load", "assets", "control", "gateway"):
+            _repoint_paths(data.get(key), getattr(self.site, key), moved)
         return dump_yaml(data)
 
 
@@ -48,20 +46,11 @@ def _repointed(path: str, source: Path, target: Path) -> str:
     return os.path.relpath(file, target) if together or file.parent == target else str(file)
 
 
-def _repoint_files(value: Any, moved: Callable[[str], str]) -> None:
-    if not isinstance(value, dict):
-        return
-    if isinstance(value.get("file"), str):
-        value["file"] = moved(value["file"])
-    for item in value.values():
-        _repoint_files(item, moved)
+def _repoint_paths(data: Any, checked: Any, moved: Callable[[str], str]) -> None:
+    """Move each path in `data`. `checked` is what `data` became, which shows what is a path.
 
-
-def _repoint_settings(data: Any, checked: Any, moved: Callable[[str], str]) -> None:
-    """Profiles, certificates and secrets. `checked` is what `data` became, which shows what is a path.
-
-    One from / or ~ is left, since it may be meant for another computer. So is `state_dir`: a new fleet
-    has a store of its own.
+    A profile, certificate or secret that starts at / or ~ is left, since it may be meant for another
+    computer. So is `state_dir`: a new fleet has a store of its own.
     """
     if not isinstance(data, dict) or not isinstance(checked, Section | dict):
         return
@@ -71,6 +60,6 @@ def _repoint_settings(data: Any, checked: Any, moved: Callable[[str], str]) -> N
         if key == "profile" and isinstance(checked, Section) and given:
             is_path = given not in (SUNSPEC, *bundled_profiles())
         if not is_path:
-            _repoint_settings(given, values.get(key), moved)
-        elif not (Path(given).is_absolute() or given.startswith("~")):
+            _repoint_paths(given, values.get(key), moved)
+        elif key == "file" or not (Path(given).is_absolute() or given.startswith("~")):
             data[key] = moved(given)
