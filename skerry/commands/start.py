@@ -36,7 +36,7 @@ def demo(
         require_extra(module, "demo", "The demo")
     if out:
         check_output_folder(out)
-    from skerry.demo.run import run_demo
+    from skerry.demo import run_demo
 
     with tempfile.TemporaryDirectory(prefix="skerry-demo-") as scratch:
         run_demo(Path(scratch), days, out, port, speed)

@@ -1,10 +1,15 @@
-"""Size the example, then run the real service against the emulator, over real sockets."""
+"""The demo: size the example, then run the real service against the emulator, over real sockets."""
 
 import textwrap
 import threading
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
+from queue import SimpleQueue
 
+from rich.text import Text
+
+from controller.service.cycle_report import CycleReport
 from controller.service.page.server import address_of, listen
 from controller.service.service import Service
 from drivers.background import free_port
@@ -23,13 +28,10 @@ from plant.timeline import DAY_S, HOUR_S
 from sizing.study import choose_fleet
 from skerry import examples, terminal
 from skerry.commands.signals import stop_event
-from skerry.demo.upset import HotBattery
-from skerry.demo.view import WIDTH, DayView
 from skerry.result import dispatch_result
 from skerry.tables.common import fleet_rows, operation_rows
 
 START = "2025-04-14T05:00"  # a fair week; `replay` shows the monsoon
-UPSET_AFTER_S = 5 * HOUR_S
 POLL_SITE_S = 180  # on the site's clock
 MAX_POLL_S = 0.5  # so that the page looks live at any speed
 SIZING_GAP = 0.005  # looser than `size`'s, to get to the plant sooner
@@ -38,6 +40,10 @@ KEY = (
     "Power is in kW: above zero it supplies the village, and below zero it is stored. The price is what "
     "customers pay for a kWh. Customers who were switched off would be named at the right."
 )
+WIDTH = 80  # the narrowest usual terminal
+UPSET_AFTER_S = 5 * HOUR_S
+UPSET_LASTS_S = 2 * HOUR_S
+POWER_LEFT = 0.05  # of a hot battery's
 
 
 def run_demo(scratch: Path, days: float | None, out: Path | None, port: int | None, speed: float) -> None:
@@ -140,3 +146,77 @@ def _warm_up(service: Service, stop: threading.Event) -> None:
         service.cycle()
         if service.plans_made or stop.wait(poll_s):
             return
+
+
+class HotBattery:
+    """The demo's one upset. The controller learns of it only from the limits that the battery reports."""
+
+    def __init__(self, plant: Emulator, begins: float, tell: Callable[[str], None]) -> None:
+        self._plant, self._begins, self._tell = plant, begins, tell
+        self._hot, self._told = False, set[tuple[str, str]]()
+
+    def observe(self, report: CycleReport) -> None:
+        if (hot := 0 <= report.time - self._begins < UPSET_LASTS_S) != self._hot:
+            self._hot = hot
+            self._plant.upset(derated={"battery": POWER_LEFT if hot else 1.0})
+            self._tell(
+                f"An upset: the battery overheats, and is left with {POWER_LEFT:.0%} of its power."
+                if hot
+                else "The battery has cooled, and has all its power again."
+            )
+        for _, device, what, why in report.actions if hot else ():
+            if (device, what) not in self._told:
+                self._told.add((device, what))
+                self._tell(f"The guard: {device} {what}: {why}.")
+
+
+class DayView:
+    """The demo's day in the terminal: a line an hour."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._day, self._console = site, 0, terminal.console()
+        self._assets = [asset for asset in site.powered if asset.unit_count]
+        self._stores = {"charge" if s in site.batteries else s.name: s for s in site.stores if s.unit_count}
+        self._news: SimpleQueue[str] = SimpleQueue()
+
+    def tell(self, news: str) -> None:
+        """From any thread. It is shown above the line of the hour in which it happened."""
+        self._news.put(news)
+
+    def show(self, outcome: Outcome, source: str) -> None:
+        site, row, local = self._site, outcome.row, self._site.calendar.local(outcome.start)
+        if self._day != (day := site.calendar.day(outcome.start)):
+            self._day = day
+            self._console.print(f"\n{local:%A} {local.day} {local:%B}", style="bold")
+            titles = ["load", *(asset.name for asset in self._assets), *self._stores, "price"]
+            header = "".join(_under(title, title) for title in titles)
+            self._console.print(f"time {header} cut off", style="dim", soft_wrap=True)
+        while not self._news.empty():
+            news = textwrap.fill(self._news.get(), WIDTH, initial_indent="    > ", subsequent_indent=" " * 6)
+            self._console.print(Text(news, "yellow"), soft_wrap=True)
+        line = Text(f"{local:%H:%M}" + _under("load", f"{row['load_kw']:.1f}"))
+        for asset in self._assets:
+            power_kw = row[f"{asset.name}_kw"]
+            figure = f"{power_kw:.1f}" if abs(power_kw) >= 0.05 else "-"
+            line.append(_under(asset.name, figure), asset.colour)
+        for title, store in self._stores.items():
+            line.append(_under(title, f"{row[store.level_column] / store.capacity:.0%}"))
+        line.append(_under("price", f"{row.get('rtp_price', 0):.2f}"))
+        for name in site.adlc.groups if site.adlc else ():
+            if row[f"adlc_{name}"] > 0.01:
+                line.append(f" {name}", "bright_red")
+        if row["unserved_kw"] >= 0.05:
+            _note(line, f" {row['unserved_kw']:.1f} kW unserved", "bold red")
+        if source in ("previous", "rules"):
+            _note(line, f" ({source})", "dim")
+        self._console.print(line, soft_wrap=True)
+
+
+def _under(title: str, text: str) -> str:
+    return text.rjust(max(len(title), 5) + 1)
+
+
+def _note(line: Text, note: str, style: str) -> None:
+    if len(line.plain.rpartition("\n")[2] + note) > WIDTH:
+        line.append("\n" + " " * len("00:00"))
+    line.append(note, style)

@@ -1,1 +1,0 @@
-"""The demo: the example is sized, and then run against an emulated plant."""
