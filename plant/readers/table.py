@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant.errors import InputError, suggest
+from plant.readers.times.zones import FileClock
 from plant.timeline import HOUR_S, Floats, Ints
 
 Texts = NDArray[Any]  # of numpy's StringDType, which keeps a short cell in 16 bytes
@@ -24,12 +24,6 @@ MAX_NAMES_SHOWN = 40  # of a table's columns in a message: enough to choose from
 COARSEST_STEP_S = 3 * HOUR_S  # longer steps hide the day's shape: its peaks, its noon and its night
 JITTER = 0.1  # of a step: how far a logger's stamp may stray from the grid and still be on it
 PLAIN_FORMATS = ("csv", "tsv", "xlsx")  # tables that no known publisher wrote
-
-# Clocks that are known only once the site is.
-LOCAL = "the site's local time"
-STANDARD = "the site's standard time"
-SOLAR = "local solar time"
-FileClock = tzinfo | str
 
 
 def fold(name: str) -> str:

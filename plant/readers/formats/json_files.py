@@ -9,8 +9,9 @@ import numpy as np
 
 from plant.errors import InputError
 from plant.readers.formats import publishers
-from plant.readers.table import SOLAR, Table, TableColumn
+from plant.readers.table import Table, TableColumn
 from plant.readers.times import timestamps as stamp
+from plant.readers.times.zones import SOLAR
 
 MAX_JSON_CHARACTERS = 100_000_000  # as Python's objects it is ten times larger
 

@@ -7,17 +7,9 @@ import numpy as np
 
 from plant.readers.formats.layout import Above
 from plant.readers.numbers import read_numbers
-from plant.readers.table import (
-    LOCAL,
-    PLAIN_FORMATS,
-    SOLAR,
-    STANDARD,
-    Table,
-    TableColumn,
-    fold,
-    without_brackets,
-)
+from plant.readers.table import PLAIN_FORMATS, Table, TableColumn, fold, without_brackets
 from plant.readers.times import zones
+from plant.readers.times.zones import LOCAL, SOLAR, STANDARD
 from plant.readers.units import LOAD, OUTPUT, without_unit
 from plant.timeline import HOUR_S
 

@@ -7,23 +7,11 @@ import numpy as np
 
 from plant.config.fields import Source
 from plant.readers.numbers import read_numbers
-from plant.readers.table import (
-    JITTER,
-    LOCAL,
-    MAX_ROWS,
-    PLAIN_FORMATS,
-    SOLAR,
-    STANDARD,
-    FileClock,
-    Flags,
-    Place,
-    Stamps,
-    Table,
-    count,
-)
+from plant.readers.table import JITTER, MAX_ROWS, PLAIN_FORMATS, Flags, Place, Stamps, Table, count
 from plant.readers.times import daylight, zones
 from plant.readers.times import timestamps as stamp
 from plant.readers.times.clock_changes import real_times
+from plant.readers.times.zones import LOCAL, SOLAR, STANDARD, FileClock
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 # The intervals that loggers and publishers use; a step that is nearly one of them is taken for it.

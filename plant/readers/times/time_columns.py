@@ -9,9 +9,9 @@ import numpy as np
 from plant.config.fields import Source
 from plant.readers.formats.cells import SAMPLE_LINES
 from plant.readers.numbers import MARKER, NUMBER, read_numbers
-from plant.readers.table import LOCAL, Flags, Stamps, Table, TableColumn, fold, without_brackets
+from plant.readers.table import Flags, Stamps, Table, TableColumn, fold, without_brackets
 from plant.readers.times import timestamps as stamp
-from plant.readers.times.zones import zone_in
+from plant.readers.times.zones import LOCAL, zone_in
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 DATE, TIME, FIGURE, WORDS, EMPTY = "date", "time", "figure", "words", "empty"

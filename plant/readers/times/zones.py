@@ -25,6 +25,11 @@ SHORT_NAMES = {
     "ACST ACDT": "Australia/Adelaide",
     "NZST NZDT": "Pacific/Auckland",
 }
+# Clocks that are known only once the site is.
+LOCAL = "the site's local time"
+STANDARD = "the site's standard time"
+SOLAR = "local solar time"
+FileClock = tzinfo | str
 
 
 def offset_s(text: str) -> float | None:
