@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 BASE := .venv-base/bin
 
-.PHONY: demo test test-base lint docs clean
+.PHONY: demo test test-slow test-base lint docs clean
 
 demo: .venv/demo-installed
 	@$(BIN)/skerry demo --days 2
 
 test: .venv/installed
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
+
+# The long runs, and the comparison with PyPSA.
+test-slow: .venv/bench-installed
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The planner and the service as a gateway gets them: no extras, and so the newest HiGHS and Pyomo.
 test-base:
@@ -39,6 +43,10 @@ docs: .venv/installed
 	@echo "Installing Skerry into .venv, with every extra and the tools for its tests. This is done once."
 	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/demo-installed
+
+.venv/bench-installed: .venv/installed
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	@touch $@
 
 # Fetching pip is quicker than ensurepip, and a new one installs faster. It takes pip 22.3 or later outside.
 $(BIN)/pip:

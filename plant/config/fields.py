@@ -4,9 +4,9 @@ import ast
 import inspect
 import re
 import textwrap
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -67,7 +67,7 @@ class Section(BaseModel):
         docstrings = {
             key: text
             for base in reversed(cls.__mro__)
-            if issubclass(base, Section)
+            if issubclass(base, Section) and inspect.get_annotations(base)
             for key, text in _docstrings(base)
         }
         for key, field in handler.resolve_ref_schema(schema).get("properties", {}).items():
@@ -80,12 +80,15 @@ class Section(BaseModel):
             raise KeyFault(low_key, f"{low:g} must be below {high_key}, which is {high:g}")
 
 
-def _docstrings(section: type) -> Iterator[tuple[str, str]]:
+@cache
+def _docstrings(section: type) -> list[tuple[str, str]]:
     (definition,) = ast.parse(textwrap.dedent(inspect.getsource(section))).body
     assert isinstance(definition, ast.ClassDef)
-    for field, after in pairwise(definition.body):
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
-            yield ast.unparse(field.target), inspect.cleandoc(ast.literal_eval(after.value))
+    return [
+        (ast.unparse(field.target), inspect.cleandoc(ast.literal_eval(after.value)))
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    ]
 
 
 def _plain_number(value: Any) -> Any:

@@ -69,6 +69,7 @@ def test_interruptions_rotate(tmp_path, policy):
 
 
 @pytest.mark.parametrize("step_minutes", [15, 30, 60])
+@pytest.mark.slow
 def test_a_starved_island_keeps_its_contracts(tmp_path, step_minutes):
     assets = ISLAND | {"pv": PV | {"unit_kw": 15}, "battery": BATTERY | {"unit_kwh": 40}}
     site = write_site(tmp_path, assets, step_minutes=step_minutes, demand_response={"adlc": ADLC, "rtp": RTP})

@@ -13,6 +13,7 @@ GRID = {"type": "grid", "import_max_kw": 100, "import_price": 0.2}
 
 
 @pytest.mark.parametrize("seed", [6, 8, 10, 20])
+@pytest.mark.slow
 def test_no_fleet_beats_the_chosen_one_its_accounts_add_up_and_repeating_changes_little(tmp_path, seed):
     over_the_best, moved = check_seed(tmp_path, seed)
     assert over_the_best < 1e-4

@@ -61,6 +61,7 @@ def follow(commands, cleanup, edit=lambda site: None):
     return output
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_to_its_end(tmp_path, cleanup, monkeypatch):
     monkeypatch.chdir(tmp_path)
     output = follow(commands_in(DOCS / "tutorial.md"), cleanup)
@@ -69,6 +70,7 @@ def test_the_tutorial_works_to_its_end(tmp_path, cleanup, monkeypatch):
     assert "St Martin's Island" in output["status"]
 
 
+@pytest.mark.slow
 def test_the_diesel_guide_works_from_a_meter_to_shadow_mode(tmp_path, cleanup, monkeypatch):
     """On five days, and with its wind. Its last two commands need a week of history."""
     monkeypatch.chdir(tmp_path)
@@ -109,6 +111,7 @@ def test_the_readmes_commands_are_the_tutorials():
     assert [words for words in commands_in(ROOT / "README.md") if words not in tutorial] == []
 
 
+@pytest.mark.slow
 def test_ctrl_c_prints_the_best_fleet_so_far_and_leaves_nothing_behind(tmp_path):
     examples.write(examples.DEFAULT, tmp_path)
     before = set(tmp_path.iterdir())

@@ -31,6 +31,7 @@ def finished(out):
     }
 
 
+@pytest.mark.slow
 def test_named_cases_on_a_grid_and_failures_lose_nothing(tmp_path):
     site, out = flat_site(tmp_path), tmp_path / "out"
     (tmp_path / "cases.yaml").write_text(
@@ -69,6 +70,7 @@ def test_a_folder_of_sites_is_sized_again_only_where_it_changed(tmp_path):
     assert [finished(out)[name] == time for name, time in sorted(before.items())] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_process_and_resumes(tmp_path):
     arguments = [
         "sweep",
@@ -107,6 +109,7 @@ def test_a_process_that_dies_fails_only_its_own_case(tmp_path):
     assert "status -9" in rows[0]["error"]
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster_that_loses_a_worker_midway(tmp_path):
     address, out = f"tcp://127.0.0.1:{free_port()}", tmp_path / "out"
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

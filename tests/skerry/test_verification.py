@@ -16,6 +16,7 @@ LOW_START = SOLAR | {"battery": SOLAR["battery"] | {"soc_initial": 0.4}}
 NONE_UNSERVED = {"max_unserved_fraction": 0}
 
 
+@pytest.mark.slow
 def test_the_fleet_grows_until_the_limit_holds_under_the_controller(tmp_path):
     site = site_to_size(tmp_path, LOW_START, SERIES, limits=NONE_UNSERVED)
     cheapest, result = skerry.size(site), skerry.size(site, verify=True)

@@ -3,20 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from controller.live.guard.rules import RULES
 from controller.live.guard.terms import Action
 from plant.files import Json
 from plant.timeline import DAY_S, Calendar
 
 MAX_ENTRIES = 30
 SAME_SPELL_S = 300  # an action at its threshold comes and goes, and is one entry all the same
-RULES = {
-    1: "Something must always keep the power on",
-    2: "Keep enough in reserve",
-    3: "Stop a machine only when something else has taken over",
-    4: "When in doubt, keep supply running",
-    5: "Bring the power back after a blackout",
-    6: "Supply comes before a machine's rest or quiet hours",
-}
+SAYS = {rule.number: rule.says for rule in RULES}
 
 
 class GuardEntry(NamedTuple):
@@ -44,7 +38,7 @@ def listed(log: Sequence[GuardEntry], calendar: Calendar, now: float) -> list[Js
     return [
         {
             "rule": rule,
-            "rule_says": RULES[rule],
+            "rule_says": SAYS.get(rule, ""),
             "device": device,
             "what": f"{device} {what}" if until == now else f"{device} {what}".replace(" is ", " was "),
             "why": why,

@@ -288,6 +288,7 @@ def random_assets(draw):
     first_hour=some.sampled_from([0, 10, 211, 226]),
     seed=some.integers(0, 99),
 )
+@pytest.mark.slow
 def test_any_site_always_has_a_plan_and_keeps_its_limits(
     tmp_path_factory, assets, step_minutes, contracts, first_hour, seed
 ):
@@ -310,6 +311,7 @@ def test_any_site_always_has_a_plan_and_keeps_its_limits(
 
 @settings(max_examples=6, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(assets=random_assets(), seed=some.integers(0, 99))
+@pytest.mark.slow
 def test_a_kept_model_gives_the_plan_of_a_new_one(tmp_path_factory, assets, seed):
     random, reused = np.random.default_rng(seed), []
     series = {

@@ -28,6 +28,7 @@ from tests.support import BATTERY, DIESEL, FUEL_CELL, ISLAND, wait_for
 HOUR_S = 3600
 
 
+@pytest.mark.slow
 def test_without_a_state_of_charge_a_set_is_started_and_no_load(rig):
     site = rig(with_diesel(island()), LOW | {"diesel": DIESEL}, load=6, sun=0.9)
     site.plant.upset(silent={"battery": True})
@@ -133,6 +134,7 @@ def test_the_others_make_up_for_a_machine_that_gives_less_than_it_is_told(rig):
         assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.7)
 
 
+@pytest.mark.slow
 def test_a_machine_that_ran_through_a_silence_is_not_stopped(rig):
     assets = LOW | {"fuel_cell": FUEL_CELL | {"min_down_hours": 2}}
     site = rig(island(), assets, load=6, sun=0, changes=[AT_FLOOR, *RULES_ONLY]).start()

@@ -1,6 +1,7 @@
 from benchmarks.gateway_faults import KINDS, failures, fault_run
 
 
+@pytest.mark.slow
 def test_two_days_of_faults(tmp_path):
     result = fault_run(tmp_path, days=2, faults=14, seed=1)
     assert not failures(result), result

@@ -97,6 +97,7 @@ def test_the_whole_path(tmp_path, mosquitto, influxd, scada, cleanup):
     assert "Traceback" not in plant.service.log.read_text()
 
 
+@pytest.mark.slow
 def test_commands(tmp_path, mosquitto, scada, cleanup):
     expires = (datetime.now(UTC) + timedelta(minutes=5)).isoformat()
     scada.send("command", {"id": "old", "expires": expires, "action": "mode", "mode": "stop"}, retain=True)
@@ -135,6 +136,7 @@ def test_commands(tmp_path, mosquitto, scada, cleanup):
     assert "slots 1, 2" in scada.alarm("bad_forecast", "pv")[0]["message"]
 
 
+@pytest.mark.slow
 def test_a_killed_service_is_seen_offline_and_keeps_its_history(tmp_path, mosquitto, scada, cleanup):
     http = free_port()
     plant = Plant(tmp_path, mosquitto, cleanup, http={"port": http})
@@ -156,6 +158,7 @@ def test_a_killed_service_is_seen_offline_and_keeps_its_history(tmp_path, mosqui
     assert now[announced[1]["time"]] == announced[1]["price"]
 
 
+@pytest.mark.slow
 def test_control_goes_on_without_the_broker_and_the_database(tmp_path, mosquitto, influxd, scada, cleanup):
     plant = Plant(tmp_path, mosquitto, cleanup, influxdb={"url": influxd.url, "database": "skerry"})
     scada.point("electrolyser", "setpoint_kw", lambda kw: kw < 0)

@@ -3,6 +3,8 @@
 import time
 from contextlib import closing
 
+import pytest
+
 from drivers.background import free_port
 from drivers.clock import Clock
 from drivers.emulator.emulator import Emulator
@@ -32,6 +34,7 @@ def two_sets_and_a_grid(folder, mqtt_port):
     return write_site(folder, assets, {"load": [12] * 48}, gateway=gateway), port
 
 
+@pytest.mark.slow
 def test_an_outage_a_bad_reading_and_a_restart_leave_the_lights_on(tmp_path, mosquitto, scada, cleanup):
     site, port = two_sets_and_a_grid(tmp_path, mosquitto.port)
     plant = cleanup.enter_context(closing(Emulator(inputs_of(site), Clock())))

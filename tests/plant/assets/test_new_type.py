@@ -207,6 +207,7 @@ def test_every_policy_keeps_its_balances_and_the_planner_saves(tmp_path):
     assert costs["rules"] - costs["mpc"] == pytest.approx(3 * 48 * 0.3, abs=1.5)
 
 
+@pytest.mark.slow
 def test_live_it_outlasts_a_silent_hydrogen_gauge_and_the_page_says_what_it_does(rig, browser):
     gateway = island(http={"port": (port := free_port())})
     level = {"address": 1, "type": "uint16", "scale": 0.001}

@@ -1,6 +1,8 @@
 """The same three-period case in PyPSA, which shares no code with Skerry but the solver."""
 
+import importlib.util
 import math
+import os
 
 import pytest
 from pytest import approx
@@ -100,9 +102,12 @@ def in_pypsa(pypsa):
     return network.objective, {**network.generators.p_nom_opt, **network.storage_units.p_nom_opt}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_pypsa_finds_the_same_plan(tmp_path):
-    cost, bought = in_pypsa(pytest.importorskip("pypsa", reason="PyPSA comes with the bench extra"))
+    if not (os.environ.get("CI") or importlib.util.find_spec("pypsa")):
+        pytest.skip("PyPSA comes with the bench extra")
+    cost, bought = in_pypsa(importlib.import_module("pypsa"))
     ours = in_skerry(tmp_path)
     print(f"Skerry {ours['net_present_cost']:,.3f}, PyPSA {cost:,.3f}")
     assert ours["net_present_cost"] == approx(cost, rel=1e-5)

@@ -34,6 +34,7 @@ def only(monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_a_site_that_would_go_dark_on_an_upgrade_fails_and_is_told_why(tmp_path):
     site = write_site(tmp_path, HYBRID, SERIES, gateway=gateway())
     unsafe = "gateway.devices.diesel.points.setpoint_kw.safe=0"

@@ -39,6 +39,7 @@ def on_site(folder, island, mqtt_port):
     return folder / "site.yaml", [f"gateway.{change}" for change in changes]
 
 
+@pytest.mark.slow
 def test_a_night(tmp_path, island, mosquitto, cleanup):
     island.gx.soc, extra_w = 45.0, [0]
 

@@ -4,6 +4,8 @@ import math
 from contextlib import closing
 from itertools import pairwise
 
+import pytest
+
 from tests.controller.service.equipment.bench import OnFakes
 from tests.drivers.equipment.island import HydrogenIsland
 from tests.drivers.equipment.meters import Janitza
@@ -16,6 +18,7 @@ def sun_w(hour):
     return NOON_W * max(math.sin((hour - 6) / 12 * math.pi), 0)
 
 
+@pytest.mark.slow
 def test_a_bank_runs_up_and_down_with_the_sun(tmp_path, cleanup):
     island, meter = (
         cleanup.enter_context(HydrogenIsland(soc=95, capacity_wh=15_000)),

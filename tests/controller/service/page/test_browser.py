@@ -4,6 +4,7 @@ import json
 import re
 import signal
 
+import pytest
 from paho.mqtt import publish
 from playwright.sync_api import expect
 
@@ -39,6 +40,7 @@ class Tab:
         assert not re.search(r"NaN|undefined|null|Infinity|\[object", self.page.inner_html("body"))
 
 
+@pytest.mark.slow
 def test_the_demo_on_a_phone_and_a_desktop_while_the_battery_fails_and_returns(browser, tmp_path, cleanup):
     url = f"http://127.0.0.1:{(port := free_port())}/"
     demo = Process([SKERRY, "demo", "--port", port, "--speed", 900], tmp_path / "demo.log")

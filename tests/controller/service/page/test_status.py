@@ -64,6 +64,7 @@ def test_stores_that_are_too_weak_for_the_demand_say_so(served):
     assert "The stores give at most 30 kW" in " ".join(status_command(plant.url).output.split())
 
 
+@pytest.mark.slow
 def test_losing_the_fuel_cell_changes_the_verdict_before_there_is_a_new_plan(served, monkeypatch):
     plant = served(HYDROGEN, load=11, sun=0, start=EVENING)
     plant.planned()
