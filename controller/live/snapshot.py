@@ -21,7 +21,7 @@ class Buffer(NamedTuple):
     flowing: bool
     forms: bool = True
     steerable: bool = False  # it has a setpoint
-    usable_kwh: float = 0.0  # a battery's, at the bus
+    usable_kwh: float = 0.0  # what a battery could still give the bus, after its losses
     sure_kwh: float = 0.0  # the same, less the gauge's error; it may be negative
 
 

@@ -30,7 +30,8 @@ class PlannerProcess:
     """One request at a time. A process that misses the deadline or dies is replaced for the next."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._closed = site, False
+        self._site = pickle.dumps(site)  # now, before other threads add to its cached properties
+        self._closed = False
         self._thread = ThreadPoolExecutor(1, "planner")
         self._pending: Future[PlannerAnswer | str] | None = None
         self._child = Child(__name__)
@@ -82,9 +83,10 @@ class PlannerProcess:
         self._child.close()
 
 
-def _answer(site: Site, request: PlanRequest, _: Report) -> PlannerAnswer:
+def _answer(pickled_site: bytes, request: PlanRequest, _: Report) -> PlannerAnswer:
     if hasattr(os, "nice"):
         os.nice(max(NICENESS - os.nice(0), 0))
+    site = pickle.loads(pickled_site)
     plan = make_plan(site, request)
     previewed = preview(site, request.state, plan)
     return PlannerAnswer(plan, previewed.rows(), previewed.changes, previewed.reasons_to_run)

@@ -1,5 +1,6 @@
 """A drill's results in words, for the terminal and the report."""
 
+from controller.live.guard.rules import SAYINGS
 from plant.files import Json
 from skerry.tables.common import Rows
 
@@ -9,11 +10,7 @@ RESULTS = {
     "beyond_fleet": "beyond this fleet",
     "failed": "FAILED",
 }
-RULES = (
-    "The guard's rules: 1, something forms the grid. 2, what is on line holds the reserve. 3, make before"
-    " break. 4, doubt never removes supply. 5, a dead bus is answered by a start. 6, rests and cost give "
-    "way to supply."
-)
+RULES = "The guard's rules: " + " ".join(f"{n}: {says}." for n, says in sorted(SAYINGS.items()))
 HEADERS = ("Upset", "Result", "Dark, s", "Guard's rules")
 
 

@@ -121,6 +121,7 @@ def test_three_modelled_years_stand_for_all_of_them(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_worst_weather_year_sets_the_fleet_and_the_years_join(tmp_path):
     """A year of load against two of weather, of which the second has one dark day."""
     sun = ([0] * 12 + [1] * 12) * 730

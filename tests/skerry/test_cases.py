@@ -64,6 +64,7 @@ def test_the_controller_keeps_every_limit(tmp_path, case, window):
     assert audited(case, "mpc", tmp_path, window)["unserved_kwh"] == 0
 
 
+@pytest.mark.slow
 def test_sizing_finds_the_known_optimum_and_it_replays(tmp_path):
     result = skerry.size(CASES / "village-sizing.yaml")
     result.write(tmp_path)

@@ -18,6 +18,7 @@ TO_SIZE = ISLAND | {
 }
 
 
+@pytest.mark.slow
 def test_size_then_plan_and_replay_the_same_file(tmp_path):
     gateway = island_gateway(1502, 1883, state_dir="kept")
     site = write_site(tmp_path, TO_SIZE, economics=ECONOMICS, gateway=gateway, name="<b>[red]Isle</b>")
@@ -107,6 +108,7 @@ def test_a_failed_write_leaves_the_old_files(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_init_writes_a_valid_site_whose_year_can_be_made_again(tmp_path):
     skerry("init", tmp_path)
     assert "synthetic" in skerry("check", tmp_path / "site.yaml").stdout

@@ -179,3 +179,4 @@ RULES: Sequence[GuardRule] = (
     GridIsFormed(),
     ReserveIsHeld(),
 )
+SAYINGS = {rule.number: rule.says for rule in RULES}

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.live.guard.rules import RULES
+from controller.live.guard.rules import SAYINGS
 from controller.live.guard.terms import Action
 from plant.files import Json
 from plant.timeline import DAY_S, Calendar
 
 MAX_ENTRIES = 30
 SAME_SPELL_S = 300  # an action at its threshold comes and goes, and is one entry all the same
-SAYS = {rule.number: rule.says for rule in RULES}
 
 
 class GuardEntry(NamedTuple):
@@ -38,7 +37,7 @@ def listed(log: Sequence[GuardEntry], calendar: Calendar, now: float) -> list[Js
     return [
         {
             "rule": rule,
-            "rule_says": SAYS.get(rule, ""),
+            "rule_says": SAYINGS.get(rule, ""),
             "device": device,
             "what": f"{device} {what}" if until == now else f"{device} {what}".replace(" is ", " was "),
             "why": why,

@@ -20,6 +20,7 @@ def shortest_spell_minutes(dispatch, machine):
     )
 
 
+@pytest.mark.slow
 def test_passing_clouds_cost_little_and_nothing_chatters(tmp_path):
     inputs = island(tmp_path, demand_response={"adlc": ADLC})
     smooth, cloudy = (Rig(inputs, "2025-03-09T07:00", weather=weather) for weather in (None, Clouds(1)))
@@ -65,6 +66,7 @@ def test_live_interruptions_are_whole_and_keep_the_contract(tmp_path):
         assert min(off[:-1], default=10) >= 9.9  # the last may be what is left of the allowance
 
 
+@pytest.mark.slow
 def test_curtailed_output_is_not_learned_as_the_sun(tmp_path):
     full = ["assets.battery.soc_initial=0.75", "assets.electrolyser.units=0"]
     inputs = island(tmp_path, *full, "gateway.devices.pv.points.available_kw=null")
@@ -78,6 +80,7 @@ def test_curtailed_output_is_not_learned_as_the_sun(tmp_path):
     assert learned == pytest.approx(offered, rel=0.15)
 
 
+@pytest.mark.slow
 def test_interrupted_and_price_shifted_load_is_not_learned_as_demand(tmp_path):
     rtp = {
         "flat_price": 0.4,

@@ -44,6 +44,7 @@ def test_with_no_sun_a_large_set_runs_hard_and_seldom(tmp_path):
     assert np.count_nonzero(np.diff([row["diesel_kw"] > 0 for row in rows])) / 2 < len(running_kw) / 2.5
 
 
+@pytest.mark.slow
 def test_live_runs_are_carried_through_and_cost_no_more_than_whole_steps(tmp_path):
     assets = {
         "pv": PV | {"unit_kw": 25},

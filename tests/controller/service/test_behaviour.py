@@ -171,6 +171,7 @@ def test_both_kinds_of_battery(rig, sunspec, forms_grid):
     assert {code for code, _ in site.alarms} <= {"plan_failed"}
 
 
+@pytest.mark.slow
 def test_an_inverter_that_sleeps_at_night_stays_in_the_plan(rig):
     site = rig(island(), start=NOON + 11 * HOUR_S)
     site.plant.upset(silent={"pv": True})

@@ -1,3 +1,5 @@
+import pytest
+
 from benchmarks.gateway_faults import KINDS, failures, fault_run
 
 

@@ -35,6 +35,7 @@ def over_mqtt(gateway):
     return gateway
 
 
+@pytest.mark.slow
 def test_every_message_fits_its_published_schema(rig, mosquitto, scada):
     published = {path.name: path.read_text() for path in (ROOT / "docs" / "schemas").iterdir()}
     assert published == schemas.files(), "run python -m tests.controller.service.schemas docs/schemas"
@@ -112,6 +113,7 @@ def test_depth_is_counted_outside_text():
         parse_json(b'{"a":' * 17 + b"1" + b"}" * 17)
 
 
+@pytest.mark.slow
 def test_mqtt_devices_through_ten_minutes_without_the_broker(rig, mosquitto, scada):
     site = rig(over_mqtt(island(mosquitto.port)), FULL, changes=RULES_ONLY).start()
     site.until(lambda report: report.readings["electrolyser"]["setpoint_kw"].value == -20)
@@ -186,6 +188,7 @@ def by_name(payload):
     return {metric.name: metric for metric in payload.metrics}
 
 
+@pytest.mark.slow
 def test_sparkplug(rig, mosquitto, scada, cleanup):
     gateway, host = island(mosquitto.port), cleanup.enter_context(closing(Host(mosquitto.port)))
     gateway["mqtt"]["sparkplug"] = {"group": "isles", "primary_host": "main"}

@@ -134,6 +134,7 @@ def test_a_relay_that_someone_else_opened_is_reported_and_left_open(feeder):
     assert not north.closed
 
 
+@pytest.mark.slow
 def test_a_relay_that_was_away_when_its_customers_were_due_back_is_closed_on_its_return(feeder):
     north = feeder("coil")
     north.cut()
