@@ -22,7 +22,7 @@ from pathlib import Path
 import yaml
 
 from benchmarks.ordinary_sites import HISTORY_DAYS, ordinary_site
-from benchmarks.same_results import ROOT, tree_of
+from benchmarks.same_results import CASES, ROOT, tree_of
 from drivers.background import free_port
 from drivers.storage.local_store import LocalStore
 from plant.inputs.site_file import read_site
@@ -31,6 +31,14 @@ from tests.support import wait_for
 
 SEED = 4001  # of the site that is replayed; nothing was tuned on it
 OUT = ("--out", "out")
+LIVE = {"diesel-village/site": date(2017, 9, 1), "village": date(2017, 9, 1), "ouessant": date(2016, 9, 1)}
+# A small process in between, since a child's peak memory starts at its parent's.
+LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call([sys.executable, "-P", *sys.argv[1:]], stdout=sys.stderr)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+sys.exit(status)
+"""
 PYTHON = "import skerry; skerry.{}"
 
 
@@ -65,7 +73,7 @@ def filled_store(folder: Path, hours: int) -> list:
 def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, list]]:
     """Each name, its input in words, and its arguments. A Python call is a single string."""
     (replayed := folder / f"seeded-{scale}").mkdir()
-    days = 2 * scale
+    days = scale
     seeded, _ = ordinary_site(replayed, SEED, days)
     start = read_first_day(seeded) + timedelta(HISTORY_DAYS)
     replay = ["replay", seeded, "--from", start, *OUT]
@@ -101,6 +109,9 @@ def jobs(folder: Path, scale: int) -> Iterator[tuple[str, str, list]]:
     yield "replay", f"{days} days", replay
     yield "replay()", f"{days} days", [f"replay({str(seeded)!r}, '{start}')"]
     yield "live", f"{days} days", [*replay, "--live"]
+    for case, first in LIVE.items() if CASES.exists() else ():
+        window = ["--from", first, "--to", first + timedelta(scale)]
+        yield "live", f"{scale} days of {case}", ["replay", CASES / f"{case}.yaml", *window, "--live", *OUT]
     polls = f"gateway.poll_seconds={10 / scale}"
     yield (
         "drill",
@@ -141,17 +152,13 @@ def measure(arguments: list, folder: Path, tree: Path = ROOT) -> tuple[float, fl
     """Seconds and MiB."""
     is_call = arguments[0].endswith(")")
     words = ["-c", PYTHON.format(arguments[0])] if is_call else ["-m", "skerry", *map(str, arguments)]
-    with tempfile.TemporaryDirectory(dir=folder) as here, tempfile.TemporaryFile("w+") as log:
-        began = time.perf_counter()
-        settings = os.environ | {"PYTHONPATH": str(tree)}
-        process = subprocess.Popen(
-            [sys.executable, "-P", *words], cwd=here, env=settings, stdout=log, stderr=log
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            log.seek(0)
-            sys.exit(f"{words} failed:\n{log.read()}")
-        return time.perf_counter() - began, usage.ru_maxrss / 1024
+    with tempfile.TemporaryDirectory(dir=folder) as here:
+        began, settings = time.perf_counter(), os.environ | {"PYTHONPATH": str(tree)}
+        command = [sys.executable, "-S", "-c", LAUNCHER, *words]
+        done = subprocess.run(command, cwd=here, env=settings, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{words} failed:\n{done.stderr}")
+    return time.perf_counter() - began, float(done.stdout)
 
 
 def main(names: list[str], commit: str | None, folder: Path) -> None:

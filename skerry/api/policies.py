@@ -34,7 +34,7 @@ DOING = {
 }
 # Rough times, which decide only whether a child process is worth its start.
 STEP_S = {"mpc": 0.02, "rules": 0.0003, "cycle-charging": 0.0015, "perfect": 0.002}
-LIVE_HOUR_S = 0.3
+LIVE_HOUR_S = 0.02
 CHILD_START_S = 1.0
 
 

@@ -17,7 +17,6 @@ from skerry.commands.options import AsJson, Changes, Out, SiteArgument, argument
 from skerry.commands.signals import log_events, stop_event
 from skerry.commands.study import run_study
 from skerry.result import Result
-from skerry.tables import drill as tables
 
 if TYPE_CHECKING:
     from plant.site import Site
@@ -65,6 +64,8 @@ def drill(site: SiteArgument, out: Out, changes: Changes = None, as_json: AsJson
 
 
 def _show_drill(result: Result) -> None:
+    from skerry.tables import drill as tables  # it loads the controller
+
     summary = result.summary
     terminal.show(
         summary["site"],

@@ -128,3 +128,10 @@ def test_what_a_library_prints_stays_out_of_the_results():
     done = subprocess.run([sys.executable, "-c", code, "schema"], capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["title"] == "Skerry site file"
     assert done.stderr == "a warning\n"
+
+
+def test_the_help_loads_no_solver():
+    words = [sys.executable, "-X", "importtime", "-m", "skerry", "--help"]
+    imported = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    assert "skerry.cli" in imported
+    assert not re.search(r"\b(pyomo|highspy|numpy)\b", imported)
