@@ -32,7 +32,12 @@ class ChildLostError(SkerryError):
 class Child:
     def __init__(self, *preloaded: str) -> None:
         """It imports the `preloaded` modules while it waits for its first job."""
-        settings = {"PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1", CHILD: "1"}
+        settings = {
+            "PYTHONPATH": _import_path(),
+            "OPENBLAS_NUM_THREADS": "1",
+            "MALLOC_ARENA_MAX": "1",
+            CHILD: "1",
+        }
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *preloaded],
             stdin=subprocess.PIPE,

@@ -10,8 +10,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from charset_normalizer import from_bytes
-
 from plant.errors import InputError, SkerryError
 
 Json = dict[str, Any]  # a JSON object
@@ -44,6 +42,8 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> Decoded:
     """`encoding` is that of a file which is not Unicode."""
+    from charset_normalizer import from_bytes  # here, so that the planner's process is spared 2 MiB
+
     choices = UNICODE + ([encoding] if encoding else UNNAMED_ENCODINGS)
     found = from_bytes(data, threshold=math.inf, cp_isolation=choices, preemptive_behaviour=False).best()
     if found is None:

@@ -1,10 +1,11 @@
 """The planner in a child process, so that no solve can hold up the control cycle."""
 
+import gc
 import os
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from controller.plan import Plan
@@ -83,10 +84,14 @@ class PlannerProcess:
         self._child.close()
 
 
+_unpickled = cache(pickle.loads)
+
+
 def _answer(pickled_site: bytes, request: PlanRequest, _: Report) -> PlannerAnswer:
     if hasattr(os, "nice"):
         os.nice(max(NICENESS - os.nice(0), 0))
-    site = pickle.loads(pickled_site)
+    site = _unpickled(pickled_site)
     plan = make_plan(site, request)
+    gc.collect()  # its Pyomo model is all cycles, and the next must not be built beside it
     previewed = preview(site, request.state, plan)
     return PlannerAnswer(plan, previewed.rows(), previewed.changes, previewed.reasons_to_run)

@@ -1,10 +1,9 @@
 """The few fields of Sparkplug B's protobuf payload that an edge node needs."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
-from google.protobuf import descriptor_pool, message_factory
-from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.message import DecodeError
 
 Value = float | int | bool | str | None  # None is a Double that has no value now
@@ -19,7 +18,12 @@ DATA_TYPES = {bool: (11, "boolean_value"), int: (4, "long_value"), str: (12, "st
 COMMAND_FIELDS = ("string_value", "boolean_value", "double_value", "float_value")
 
 
+@cache
 def _payload_class() -> Any:
+    """Made on first use, so that a site without Sparkplug is spared these imports."""
+    from google.protobuf import descriptor_pool, message_factory
+    from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
+
     file, pool = FileDescriptorProto(name="sparkplug"), descriptor_pool.DescriptorPool()
     for message, fields in SCHEMA.items():
         described = file.message_type.add(name=message)
@@ -32,11 +36,8 @@ def _payload_class() -> Any:
     )
 
 
-PAYLOAD = _payload_class()
-
-
 def encode(time_ms: int, metrics: Mapping[str, Value], seq: int | None) -> bytes:
-    payload = PAYLOAD(timestamp=time_ms, seq=seq)
+    payload = _payload_class()(timestamp=time_ms, seq=seq)
     for name, value in metrics.items():
         datatype, field = DATA_TYPES.get(type(value), DOUBLE)
         content = {"is_null": True} if value is None else {field: value}
@@ -47,7 +48,7 @@ def encode(time_ms: int, metrics: Mapping[str, Value], seq: int | None) -> bytes
 def decode(data: bytes) -> tuple[int | None, dict[str, Value]]:
     """A command's time, and its Float, Double, Boolean, String and null metrics. Raises ValueError."""
     try:
-        payload = PAYLOAD.FromString(data)
+        payload = _payload_class().FromString(data)
     except DecodeError:
         raise ValueError("the payload is not Sparkplug B") from None
     metrics: dict[str, Value] = {}

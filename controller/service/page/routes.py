@@ -8,7 +8,6 @@ from functools import partial
 from http import HTTPStatus
 from importlib.resources import files
 
-from controller.service.page import metrics
 from controller.service.page.ledger import Ledger
 from controller.service.page.server import HttpReply, WebServer
 from controller.service.page.status import FORMAT, status
@@ -45,6 +44,8 @@ class Page:
         return HttpReply(b"control cycles are not completing\n", status=HTTPStatus.SERVICE_UNAVAILABLE)
 
     def _metrics(self) -> HttpReply:
+        from controller.service.page import metrics  # a site that is not scraped is spared its library
+
         text = metrics.metrics(self._site, self._ledger.view, self._healthy(), self._supply_left)
         return HttpReply(text, metrics.MEDIA_TYPE)
 
