@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date, datetime, timedelta
 from pathlib import Path
+from threading import Event
 
 import yaml
 
@@ -66,7 +67,9 @@ def filled_store(folder: Path, hours: int) -> list:
             store.add(1000 * (start_s + second), "telemetry", {"load": {"power_kw": 20 + second % 97 / 10}})
             if second % 3600 == 0:
                 store.add_step(start_s + second, {"load": 25.0, "pv": 0.2})
-                store.flush_then(lambda: None)
+            if second % 300 == 0:  # or the batches would be far larger than a gateway's
+                store.flush_then((flushed := Event()).set)
+                flushed.wait()
     return [site, "--set", change]
 
 
