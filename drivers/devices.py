@@ -196,7 +196,7 @@ class Devices:
         texts: dict[tuple[str, str], list[str]] = {}
         for name, points in self._own_readings.items():
             owner = self.linked[name].endpoint.owner
-            member = "" if name == owner else f"{name.partition('.')[2]}: "
+            member = "" if name == owner else f"{name.removeprefix(owner + '.')}: "
             for code, found in self._problems(self.linked[name], points).items():
                 texts.setdefault((code, owner), []).extend(member + text for text in found)
         return [Fault(*key, "; ".join(found)) for key, found in texts.items() if found]

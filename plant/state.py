@@ -94,8 +94,11 @@ class State:
         return [asset for asset in assets if asset.unit_count and self.assets[asset.name].in_service]
 
     def units_of(self, device: str) -> list[UnitState]:
+        return [self.units[key] for key in self.unit_keys(device)]
+
+    def unit_keys(self, device: str) -> list[str]:
         """Several sets behind one device are kept as `device.1`, `device.2` and so on."""
-        return [unit for key, unit in self.units.items() if key.partition(".")[0] == device]
+        return [key for key in self.units if device in (key, key.rpartition(".")[0])]
 
     def roll_to(self, time: float, calendar: Calendar) -> None:
         """Clear the counters of a step, day or month that has ended."""

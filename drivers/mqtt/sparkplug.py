@@ -8,7 +8,7 @@ from functools import partial
 from drivers.mqtt.client import MqttClient, Will
 from drivers.mqtt.payloads import MAX_PAYLOAD_BYTES, RateLimit, as_number, parse_json
 from drivers.mqtt.sparkplug_codec import Value, decode, encode
-from plant.config.links import Broker
+from plant.config.links import Broker, sparkplug_id
 
 NAMESPACE = "spBv1.0"
 REBIRTH = "Node Control/Rebirth"
@@ -43,7 +43,9 @@ class EdgeNode:
             self.mqtt.subscribe(f"{NAMESPACE}/STATE/{self._host}", self._on_state)
 
     def _topic(self, kind: str, device: str | None = None) -> str:
-        return f"{NAMESPACE}/{self._group}/{kind}/{self._node}" + (f"/{device}" if device else "")
+        return f"{NAMESPACE}/{self._group}/{kind}/{self._node}" + (
+            f"/{sparkplug_id(device)}" if device else ""
+        )
 
     def _will(self) -> Will:
         with self._lock:

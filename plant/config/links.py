@@ -1,5 +1,6 @@
 """How the gateway reaches a device or a broker."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -59,6 +60,11 @@ class Sparkplug(Section):
     """The Sparkplug group ID. The edge node ID is `gateway.id`."""
     primary_host: Name | None = None
     """The host application whose STATE the node waits for."""
+
+
+def sparkplug_id(device: str) -> str:
+    """A device's name without the three characters that Sparkplug reserves."""
+    return re.sub("[+/#]", "_", device)
 
 
 class Broker(BrokerAddress):

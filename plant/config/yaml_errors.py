@@ -54,6 +54,14 @@ class Origin(NamedTuple):
 Included = dict[str, list[Origin]]  # by a profile's name, each of its parts that is in use
 
 
+def split_key(dotted: str, data: Any) -> list[str]:
+    """The parts of a dotted key. A name that is in `data` with dots of its own, as `No.1`, stays whole."""
+    names = data if isinstance(data, dict) else {}
+    whole = (name for name in names if f"{dotted}.".startswith(f"{name}."))
+    first = max(whole, key=len, default=dotted.partition(".")[0])
+    return [first] if first == dotted else [first, *split_key(dotted[len(first) + 1 :], names.get(first))]
+
+
 def blame(keys: Sequence[str], data: Any, own: Origin, included: Included) -> str:
     """The file and line of a key. It is a device's profile, if that has more of the key than `own` has."""
     own_depth, place = own.nearest(keys)
@@ -91,7 +99,7 @@ def _locate(detail: ErrorDetails, data: Any) -> list[str]:
     if detail["type"] == "missing":
         keys.append(str(parts[-1]))
     elif isinstance(cause := detail.get("ctx", {}).get("error"), KeyFault):
-        keys += cause.key.split(".")
+        keys += split_key(cause.key, data)
     return keys
 
 

@@ -13,7 +13,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
 from plant.config.fields import Section
-from plant.config.yaml_errors import Included, explain
+from plant.config.yaml_errors import Included, explain, split_key
 from plant.errors import InputError
 from plant.files import read_text
 
@@ -150,7 +150,7 @@ def _plain(value: Any) -> Any:
 def _apply(data: dict[str, Any], change: str) -> str:
     """Set one key, or remove it if the value is null. Return the key."""
     key, equals, text = change.partition("=")
-    *parents, last = (key := key.strip()).split(".")
+    *parents, last = split_key(key := key.strip(), data)
     if not (equals and text.strip() and last and all(parents)):
         raise InputError(f"--set {change}: write it as dotted.key=value, such as assets.pv.units=4")
     value = "," if text.strip() == "," else _parse(text, f"--set {key}")[0]  # a decimal mark needs no quotes

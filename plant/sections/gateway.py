@@ -1,5 +1,6 @@
 """The site file's `gateway` section: where the devices, the broker and the database are."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -13,7 +14,7 @@ from plant.assets.base.storage import Storage
 from plant.conditions import LOAD
 from plant.config.devices import Device, GroupRelay, Linkable
 from plant.config.fields import KeyFault, Name, Number, Positive, Section, SitePath, Variable
-from plant.config.links import SERIAL_KEYS, Broker, Host, ModbusLink, Port, Tls
+from plant.config.links import SERIAL_KEYS, Broker, Host, ModbusLink, Port, Tls, sparkplug_id
 from plant.config.points import COMMON_POINTS, FAULT, FUEL_LEVEL, HEARTBEAT, RUN, Point
 from plant.config.profiles.places import Placement
 from plant.errors import suggest
@@ -92,6 +93,23 @@ class Gateway(Section):
     """One for `load`, and one for each installed asset but a compressor, or for each unit of a machine."""
     relays: dict[Name, GroupRelay] = {}
     """The relays that cut off ADLC groups, each named for its group."""
+
+    @model_validator(mode="after")
+    def _names_are_usable(self) -> Self:
+        """A name becomes an InfluxDB tag, a word of a command, a Sparkplug ID and the head of dotted keys."""
+        ids: dict[str, str] = {}
+        for name in self.devices:
+            if not name or re.search(r"^--|[\\\x00-\x1f\x7f-\x9f]", name):
+                raise KeyFault(
+                    "devices",
+                    f"{name!r} cannot be a name; leave out \\, control characters and a leading --",
+                )
+            for other in (other for other in self.devices if name.startswith(f"{other}.")):
+                raise KeyFault(f"devices.{name}", f"would be taken for a part of '{other}'; rename one")
+            if self.mqtt and self.mqtt.sparkplug and ids.setdefault(sparkplug_id(name), name) != name:
+                twin = ids[sparkplug_id(name)]
+                raise KeyFault(f"devices.{name}", f"has the same Sparkplug ID as '{twin}'; rename one")
+        return self
 
     @model_validator(mode="after")
     def _links_are_usable(self) -> Self:

@@ -19,7 +19,7 @@ from plant.config.points import (
 from plant.config.profiles.description import RATED_KW
 from plant.config.profiles.formula import NoValueError, verdict
 from plant.config.profiles.profile import Profile, profile_path
-from plant.config.yaml_errors import Included, Origin, blame
+from plant.config.yaml_errors import Included, Origin, blame, split_key
 from plant.config.yaml_file import parse_file
 from plant.errors import InputError
 from plant.sections.gateway import Gateway
@@ -168,5 +168,5 @@ def _fault(site: Site, device: Linkable, key: str, message: str, *below: str) ->
             included[device.profile] = [profile.origin(device.part or "")]
     except InputError:
         return site.fault(key, message)
-    place = blame([*key.split("."), *below], data, Origin(site.file, lines), included)
+    place = blame([*split_key(key, data), *below], data, Origin(site.file, lines), included)
     return InputError(f"{place}: {key}: {message}")

@@ -83,9 +83,7 @@ class Rehearsal:
         self.plant.begin_running(device, power_kw)
         state, asset = self.supervisor.state, self.site.device_assets[device]
         state.assets[asset.name].power_kw += power_kw
-        state.units |= {
-            key: UnitState(Phase.ON_LINE) for key in state.units if key.partition(".")[0] == device
-        }
+        state.units |= dict.fromkeys(state.unit_keys(device), UnitState(Phase.ON_LINE))
         self.live = LiveController(self.supervisor, self.poll_s, self._stopped_at)
 
     def run(self, seconds: float) -> None:

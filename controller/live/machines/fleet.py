@@ -24,7 +24,9 @@ def restore_units(site: Site, state: State, poll_s: float, saved_at: float) -> d
             count = asset.unit_count if asset.counts_sets and "setpoint_kw" in devices[name].points else 1
             each = asset.model_copy(update={"units": asset.unit_count // count})
             for key in (name if count == 1 else f"{name}.{number + 1}" for number in range(count)):
-                spec = UnitSpec.of(key, each, devices[name], poll_s, site.control.min_switch_minutes * 60)
+                spec = UnitSpec.of(
+                    key, name, each, devices[name], poll_s, site.control.min_switch_minutes * 60
+                )
                 units[key] = Unit(spec, state.units.get(key) or _from_asset(state, asset, saved_at))
     return units
 

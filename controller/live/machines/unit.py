@@ -48,14 +48,16 @@ class UnitSpec(NamedTuple):
         return self.min_kw if self.steerable else self.rated_kw
 
     @classmethod
-    def of(cls, key: str, asset: Machine, device: Device, poll_s: float, min_switch_s: float) -> Self:
+    def of(
+        cls, key: str, name: str, asset: Machine, device: Device, poll_s: float, min_switch_s: float
+    ) -> Self:
         polls_s = POLLS_TO_ACT * poll_s
         overdue_s = asset.start_seconds + OVERDUE_S + polls_s
         late_s = device.response_seconds if "response_seconds" in device.model_fields_set else 0.0
         steady_s = min_switch_s if asset.supplies or asset.committable else 0.0
         return cls(
             key,
-            key.partition(".")[0],
+            name,
             asset,
             asset.supplies,
             forms=asset.grid_forming_kw > 0,
