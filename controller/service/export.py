@@ -3,9 +3,9 @@
 import copy
 import logging
 import math
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -45,26 +45,31 @@ class Export:
             said.append(f"events.csv: {_write_csv(folder / 'events.csv', self._events()):,} events")
             if samples:
                 said.append(f"samples.csv: {_write_csv(folder / 'samples.csv', self._samples()):,} polls")
-        except sqlite3.Error as error:
-            raise SkerryError(f"{self._path}: cannot be read: {error}") from None
         except OSError as error:
             raise SkerryError(f"{folder}: cannot be written: {error.strerror}") from None
+        except sqlite_file.ERRORS as error:
+            raise SkerryError(f"{self._path}: cannot be read: {error}") from None
         return said
 
-    @property
+    @cached_property
     def _path(self) -> Path:
         site = self.source.site
         if site.gateway is None:
             raise site.fault("gateway", "is missing, so there is no local store to export")
-        return site.gateway.state_dir / sqlite_file.FILE_NAME
+        path = sqlite_file.path_in(folder := site.gateway.state_dir)
+        if path.parent != folder and not path.exists():
+            raise InputError(f"{folder}: was written by a later release of Skerry; install that release")
+        return path
 
     def _write_history(self, folder: Path) -> list[str]:
         site, step_s = self.source.site, self.source.site.calendar.step_s
         columns = {key: column_of(key) for key in (LOAD, *(a.name for a in site.renewables if a.unit_count))}
-        statement = "SELECT start, key, value FROM steps WHERE start >= ? AND start < ? ORDER BY start"
-        steps = [
-            row for row in sqlite_file.query(self._path, statement, self.start, self.end) if row[1] in columns
-        ]
+        found = list(
+            sqlite_file.rows(self._path, "steps", "WHERE start >= ? AND start < ?", self.start, self.end)
+        )
+        if damaged := found.count(None):
+            log.warning("%d of the steps' means in the store are damaged, and are left out", damaged)
+        steps = sorted(row for row in found if row and row[1] in columns)
         if not steps:
             return [f"{HISTORY} is not written: no whole step has been recorded in this period"]
         starts = range(steps[0][0], steps[-1][0] + step_s, step_s)

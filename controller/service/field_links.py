@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
+from pydantic import TypeAdapter
+
 from controller.service.scada.topics import Scada
 from drivers.devices import Devices, WrittenValues
 from drivers.faults import Fault
@@ -24,11 +26,11 @@ class FieldLinks:
         self._scada, self._store, self._monotonic = scada, store, monotonic
         self._groups, self._relay_names = site.adlc.groups if site.adlc else {}, site.gateway.relays.keys()
         self.devices = Devices(site, scada.mqtt, monotonic)
-        self._relays = Relays(site.gateway, store.recall(OPENED) or (), monotonic)
+        self._relays = Relays(site.gateway, store.recall(OPENED, TypeAdapter(list[str])) or (), monotonic)
         self._gauged = list(fuel_tanks_litres(site))
         self._low_fuel: dict[str, float] = {}  # the last level, by device
         self._persistent, self._kept = self.devices.persistent, (0, self._relays.opened)
-        for key, allowance in (store.recall(ALLOWANCES) or {}).items():
+        for key, allowance in (store.recall(ALLOWANCES, TypeAdapter(dict[str, float])) or {}).items():
             if key in self._persistent:
                 self._persistent[key].restore(allowance, monotonic())
 

@@ -4,10 +4,12 @@ import logging
 import pickle
 from collections import defaultdict
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
+from typing import Annotated
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from controller.forecasting.assumptions import STAND_IN
 from controller.forecasting.forecast import LEARNING_DAYS
@@ -21,28 +23,32 @@ from plant.state import State
 from plant.timeseries.series import Series
 
 log = logging.getLogger(__name__)
-STATE = TypeAdapter(State)
 READER_S = 90  # half of what systemd allows for a start
 
 
+@dataclass
+class SavedState:
+    time: Annotated[float, Field(gt=0, lt=1e11)]
+    state: State
+
+
+SAVED = TypeAdapter(SavedState)
+
+
 def save_state(store: LocalStore, state: State, time: float) -> None:
-    store.remember("state", {"time": time, "state": STATE.dump_python(state, mode="json")})
+    store.remember("state", SAVED.dump_python(SavedState(time, state), mode="json"))
 
 
 def saved_time(store: LocalStore) -> float | None:
-    saved = store.recall("state")
-    return float(saved["time"]) if saved else None
+    saved = store.recall("state", SAVED)
+    return float(saved.time) if saved else None
 
 
 def restore_state(site: Site, store: LocalStore) -> State:
     """The saved counters, for the assets and groups that the site file still has."""
-    if (saved := store.recall("state")) is None:
+    if (saved := store.recall("state", SAVED)) is None:
         return site.initial_state()
-    try:
-        state = STATE.validate_python(saved["state"])
-    except ValueError:
-        store.latch("store_damaged", "the saved counters cannot be read, and have begun again from zero")
-        return site.initial_state()
+    state: State = saved.state
     state.assets = {
         name: state.assets.get(name, asset.initial_state()) for name, asset in site.assets.items()
     }

@@ -79,7 +79,7 @@ class Service:
                 parts.enter_context(closing(Page(site, ledger, self.healthy)))
             if weather := site.control.open_meteo:
                 parts.enter_context(closing(self._fetch_weather(weather)))
-            last_bd_seq = self.store.recall("bd_seq")
+            last_bd_seq = self.store.recall("bd_seq", TypeAdapter(int))
             scada = Scada(site, self.clock, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
             self.scada = parts.enter_context(closing(scada))
             self._recorder = Recorder(site.calendar, self._time, self.store, scada)
@@ -127,9 +127,7 @@ class Service:
         self.state = persistence.restore_state(site, store)
         supervisor = Supervisor(site, self.state, history, follows_plans=site.control.policy == "mpc")
         self._live = LiveController(supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now)
-        self._orders = Orders()
-        with suppress(ValueError):
-            self._orders = ORDERS.validate_python(store.recall("orders") or {})
+        self._orders: Orders = store.recall("orders", ORDERS) or Orders()
         self._orders.fit_to(site)
         if saved and now < saved:
             self._shift(now - saved, now)

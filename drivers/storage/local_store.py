@@ -7,13 +7,16 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from drivers.faults import Fault
+from pydantic import TypeAdapter
+
+from drivers.faults import MAX_REASON_CHARACTERS, Fault
 from drivers.storage import sqlite_file as db
-from drivers.storage.sqlite_file import Batch, StoredRecord
+from drivers.storage.salvage import salvage, set_aside
+from drivers.storage.sqlite_file import Batch, StoredRecord, StoredRow
 from drivers.storage.state_folder import Spare
 from plant.sections.gateway import Gateway
 from plant.timeline import DAY_S
@@ -26,17 +29,20 @@ MAX_WAITING_ROWS = 10_000  # likewise, of the steps' means and rejected lines
 MAX_REJECTED_LINES = 1000  # enough to find the cause, while a steady fault cannot fill the disk
 AGED_A_FLUSH = 3  # so few that a clock set years ahead cannot wipe the history
 STEPS_KEPT_DAYS = 5 * 366  # a few rows a step cost little, and years of them can be exported for a study
+MAX_MESSAGE_CHARACTERS = 1000  # a failing disk may be damaged again and again
 LATCHED_S = DAY_S  # a loss stays an alarm long enough for a daily visit to see it
 REDATE = "UPDATE batches SET first_ms = first_ms + ?, last_ms = last_ms + ?, undated = 0 WHERE undated"
-SENT, REVISION, LOST = "sent", "revision", "lost"
+SCRUB_ENDS_S = 5  # a stop waits no longer for the check of a large file
+SENT, REVISION = "sent", "revision"
+LOST, COMMITTED = "lost", "committed"  # only in the spare copy; the second is the database's last revision
 
 
 class LocalStore:
     """Callers never wait for the disk. A power cut can lose only the last `flush_seconds`."""
 
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self.path = gateway, gateway.state_dir / db.FILE_NAME
-        self._spare, self._spared_at = Spare(gateway.state_dir / SPARE_NAME), -math.inf
+        self._gateway, self.path = gateway, db.path_in(gateway.state_dir)
+        self._spare, self._spared_at = Spare(self.path.with_name(SPARE_NAME)), -math.inf
         self._lock, self._wake, self._closing = threading.Lock(), threading.Event(), False
         # Under the lock: what callers have handed in since the last flush.
         self._records: list[StoredRecord] = []
@@ -51,16 +57,32 @@ class LocalStore:
         self._database: sqlite3.Connection | None = None
         self._problem, self._damage = "", ""
         self._latched: dict[str, tuple[str, float]] = {}
+        self.keeps_memory = True  # whether the last flush left what is remembered on the disk
         self.newest_id = self.size_bytes = 0
         self.flushed = threading.Event()
-        self._attempt(lambda _: None)
-        spare = self._spare.read()
-        if spare.pop(LOST, False):
-            self.latch("data_dropped", "records that could not be written were lost when the service stopped")
-        if spare.get(REVISION, 0) > self._memory.get(REVISION, 0):
-            self._memory = spare | {SENT: self._memory.get(SENT, 0)}
+        self._recover()
         self._thread = threading.Thread(target=self._keep_flushing, name="store", daemon=True)
         self._thread.start()
+        self.scrubbing = threading.Thread(target=self._scrub, name="scrub", daemon=True)
+        self.scrubbing.start()
+
+    def _recover(self) -> None:
+        """Open the database, and fill the memory from the newer of it and the spare copy."""
+        spare = self._spare.read() or Spare(self._gateway.state_dir / SPARE_NAME).read()
+        emptied = self.path.is_file() and not self.path.stat().st_size
+        if self.path.parent != self._gateway.state_dir:
+            later = f"{db.FILE_NAME} is marked as a later release's, and is left untouched"
+            self.report_damage(f"{later}; records go to {self.path}")
+        opened = self._attempt(lambda _: None)
+        revision, committed = self._memory.get(REVISION, 0), spare.pop(COMMITTED, 1 if spare else 0)
+        if opened and not self._latched and (emptied or revision < committed):
+            lost = "its newest records" if revision else "all of its history, samples and events"
+            lost += "" if spare else ", and the counters, the mode and any overrides"
+            self.report_damage(f"{self.path} has been cut short or removed; lost: {lost}")
+        if spare.pop(LOST, False):
+            self.latch("data_dropped", "records that could not be written were lost when the service stopped")
+        newest = self._memory | spare if spare.get(REVISION, 0) >= revision else spare | self._memory
+        self._memory = newest | {SENT: self.sent_id}
 
     def add(self, time_ms: int, kind: str, body: Any, dated: bool = True) -> None:
         """The body must not change afterwards."""
@@ -77,8 +99,8 @@ class LocalStore:
         oldest = "DELETE FROM steps WHERE start = (SELECT min(start) FROM steps) AND start < ?"
         with self._lock:
             for key, value in values.items():
-                if math.isfinite(value):
-                    self._statements.append(("REPLACE INTO steps VALUES (?, ?, ?)", (start, key, value)))
+                if math.isfinite(value):  # SQLite would turn -0.0 to 0.0, after the checksum
+                    self._statements.append(db.sealed("steps", int(start), key, float(value) + 0.0))
             self._statements.append((oldest, (start - STEPS_KEPT_DAYS * DAY_S,)))
 
     def add_rejected(self, line: str, reason: str) -> None:
@@ -92,27 +114,33 @@ class LocalStore:
         with self._lock:
             self._memory[key] = body
 
-    def recall(self, key: str) -> Any:
-        return self._memory.get(key)
+    def recall(self, key: str, shape: TypeAdapter[Any] | None = None) -> Any:
+        """None if there is nothing. What does not fit the `shape` is reported, and forgotten."""
+        body = self._memory.get(key)
+        try:
+            return shape.validate_python(body) if shape and body is not None else body
+        except ValueError:
+            self.report_damage(f"lost: what was remembered as '{key}', which cannot be read")
+            self.remember(key, None)
+            return None
 
     def flush_then(self, action: Callable[[], None]) -> None:
-        """Flush now, and then act whether or not the disk took it."""
+        """Flush now, and then act whether or not the disk took it, which `keeps_memory` tells."""
         with self._lock:
             self._after_flush.append(action)
         self._wake.set()
 
     def steps_since(self, start: float) -> list[tuple[int, str, float]]:
-        return self._read("SELECT start, key, value FROM steps WHERE start >= ?", start)
+        return list(self._read("steps", "WHERE start >= ?", start))
 
     def unsent(self, max_batches: int) -> list[tuple[int, Batch]]:
         """In order, stopping at the first that waits for its date."""
-        batches = []
-        for number, *row in self._read(
-            "SELECT * FROM batches WHERE id > ? ORDER BY id LIMIT ?", self.sent_id, max_batches
-        ):
-            if (batch := Batch(*row)).undated:
-                break
-            batches.append((number, batch))
+        batches, statement = [], "SELECT * FROM batches WHERE id > ? ORDER BY id LIMIT ?"
+        with self._noting_damage():
+            for number, *row in db.query(self.path, statement, self.sent_id, max_batches):
+                if (batch := Batch(*row)).undated:
+                    break
+                batches.append((number, batch))
         return batches
 
     @property
@@ -123,15 +151,37 @@ class LocalStore:
     def unsent_batches(self) -> int:
         return max(self.newest_id - self.sent_id, 0) + len(self._waiting) if self._gateway.influxdb else 0
 
-    def _read(self, statement: str, *values: Any) -> list[Any]:
-        rows: list[Any] = []
+    def _read(self, table: str, clause: str = "", *values: Any) -> Iterator[StoredRow]:
+        """The rows that are whole."""
+        with self._noting_damage():
+            yield from _whole(table, db.rows(self.path, table, clause, *values))
+
+    @contextmanager
+    def _noting_damage(self) -> Iterator[None]:
+        """Have the flushing thread replace the file, unless it has done so meanwhile."""
+        database = self._database
         try:
-            rows.extend(db.query(self.path, statement, *values))
-        except sqlite3.Error as error:
-            if db.is_damage(error) and self._database:
-                self._damage = str(error)
+            yield
+        except db.ERRORS as error:
+            if database and database is self._database and db.is_damage(error, self.path):
+                self._damage = self._damage or _words(error)
                 self._wake.set()
-        return rows
+
+    def _scrub(self) -> None:
+        """Read the whole file once, so that damage is found before the records are needed."""
+        for table in db.COLUMNS:
+            for _ in self._read(table):
+                time.sleep(0)  # the control cycle needs the interpreter too
+                if self._closing:
+                    return
+        with self._noting_damage():
+            if flaw := db.flaw(self.path):
+                raise sqlite3.DatabaseError(flaw)
+
+    def report_damage(self, message: str) -> None:
+        """Beside what was reported last, if that is still an alarm."""
+        before = [each.message for each in self.faults() if each.code == "store_damaged"]
+        self.latch("store_damaged", "; ".join([*before, message])[-MAX_MESSAGE_CHARACTERS:])
 
     def latch(self, code: str, message: str) -> None:
         self._latched = self._latched | {code: (message, time.monotonic())}
@@ -148,6 +198,7 @@ class LocalStore:
 
     def close(self) -> None:
         self._closing = True
+        self.scrubbing.join(SCRUB_ENDS_S)
         self._wake.set()
         self._thread.join()
 
@@ -184,7 +235,8 @@ class LocalStore:
                 self._statements = deque([*statements, *self._statements], MAX_WAITING_ROWS)
             self._bound_waiting()
         if actions or last or not written or time.monotonic() - self._spared_at > SPARE_EVERY_S:
-            self._spare.write(memory | {LOST: last and bool(self._waiting)})
+            marks = {LOST: last and bool(self._waiting), COMMITTED: self._saved.get(REVISION, 0)}
+            self.keeps_memory = self._spare.write(memory | marks) or written
             self._spared_at = time.monotonic()
         self.flushed.set()
         for action in actions:
@@ -201,43 +253,45 @@ class LocalStore:
         for _ in range(2):
             try:
                 work(self._open())
-            except (sqlite3.Error, OSError) as error:
-                self._problem = f"{self.path} cannot be written: {error}"
-                if not (isinstance(error, sqlite3.Error) and db.is_damage(error)):
+            except db.ERRORS as error:
+                problem = _words(error)
+                if not db.is_damage(error, self.path):
                     self._make_room()
-                    return False
-                self._damage = str(error)
+                    break
+                self._damage = problem
             else:
                 self._problem = ""
                 return True
+        self._problem = f"{self.path} cannot be written: {problem}"
         return False
 
     def _open(self) -> sqlite3.Connection:
-        aside = None
+        """A new file begins with what can be read of the damaged one, or of a later release's."""
+        source = None if self._database or self.path.exists() else self._gateway.state_dir / db.FILE_NAME
         if self._damage:
             if self._database:
                 self._database.close()
-            self._database, aside = None, db.set_aside(self.path)
-            self.latch("store_damaged", f"{self._damage}; it is kept as {aside}, and a new store has begun")
+            self._database = None
+            source = set_aside(self.path)
+            self.report_damage(f"{self.path.name} was damaged ({self._damage}), and is kept as {source}")
             self._damage = ""
         if self._database is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             database = db.open_for_writing(self.path)
             try:
-                if aside:
-                    db.salvage(aside, database)
+                if source and source != self.path:
+                    self.report_damage(salvage(source, database))
                 self._load(database)
-            except sqlite3.Error:
+            except db.ERRORS:
                 database.close()
                 raise
             self._database = database
         return self._database
 
     def _load(self, database: sqlite3.Connection) -> None:
-        self._saved = {}
-        for key, body in database.execute("SELECT key, CAST(body AS BLOB) FROM memory").fetchall():
-            with suppress(ValueError, TypeError):
-                self._saved[key] = json.loads(body)
+        rows = (db.checked("memory", row) for row in database.execute("SELECT * FROM memory"))
+        self._saved = {key: json.loads(body) for key, body in _whole("memory", rows)}
+        self._saved |= {key: 0 for key in (SENT, REVISION) if type(self._saved.get(key)) is not int}
         (newest,) = database.execute("SELECT coalesce(max(id), 0) FROM batches").fetchone()
         with self._lock:
             sent = max(self._saved.get(SENT, 0), self.sent_id)
@@ -251,12 +305,15 @@ class LocalStore:
         memory: dict[str, Any],
     ) -> None:
         numbered = [(number, *batch) for number, batch in enumerate(self._waiting, self.newest_id + 1)]
-        changed = [(key, json.dumps(body)) for key, body in memory.items() if self._saved.get(key) != body]
+        changed = [
+            db.sealed("memory", key, json.dumps(body))
+            for key, body in memory.items()
+            if self._saved.get(key) != body
+        ]
         with database:
-            for statement, values in statements:
+            for statement, values in (*statements, *changed):
                 database.execute(statement, values)
             database.executemany("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", numbered)
-            database.executemany("REPLACE INTO memory VALUES (?, ?)", changed)
             self._prune(database, self.newest_id + len(numbered))
         self.newest_id, self._saved = self.newest_id + len(numbered), memory
         self._waiting.clear()
@@ -291,6 +348,23 @@ class LocalStore:
         if self._database:
             with suppress(sqlite3.Error):
                 self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+
+def _whole(table: str, rows: Iterable[StoredRow | None]) -> Iterator[StoredRow]:
+    """Raises after the last row, if any was damaged."""
+    damaged = 0
+    for row in rows:
+        if row:
+            yield row
+        else:
+            damaged += 1
+    if damaged:
+        raise sqlite3.DatabaseError(f"{damaged} of the rows in {table} failed their check")
+
+
+def _words(error: Exception) -> str:
+    """SQLite may quote the damaged bytes."""
+    return ascii(str(error) or type(error).__name__)[1:-1][:MAX_REASON_CHARACTERS]
 
 
 def _redated(batch: Batch, shift_ms: int) -> Batch:

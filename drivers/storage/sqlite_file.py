@@ -1,14 +1,15 @@
-"""The local store's SQLite file: its schema, its records, and what can be saved when it is damaged."""
+"""The local store's SQLite file: its schema, its records, and how damage to them is told."""
 
 import json
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from plant.errors import InputError
 
 FILE_NAME = "skerry.db"
 # One script for each schema version. A released script never changes.
@@ -25,11 +26,24 @@ MIGRATIONS = [
     CREATE TABLE memory (key TEXT PRIMARY KEY, body TEXT NOT NULL) WITHOUT ROWID;
     CREATE TABLE rejected (id INTEGER PRIMARY KEY, line TEXT NOT NULL, reason TEXT NOT NULL);
     """,
+    """
+    ALTER TABLE steps ADD COLUMN checksum INTEGER;
+    UPDATE steps SET checksum = checksum(start, key, value);
+    ALTER TABLE memory ADD COLUMN checksum INTEGER;
+    UPDATE memory SET checksum = checksum(key, body);
+    """,
 ]
-MAX_FILES_ASIDE = 3  # damaged files are evidence, but a failing disk must not be filled with them
+# A batch needs no checksum: zlib has one for its body, and its body says how far apart its two times are.
+COLUMNS = {"memory": (str, str), "steps": (int, str, float), "batches": (int, int, int, int, bytes)}
+# The last two come of a damaged name in SQLite's own message, and of a damaged length.
+ERRORS = (sqlite3.Error, OSError, UnicodeDecodeError, MemoryError)
+NOT_DAMAGE = (
+    *(sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM),
+    *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL),
+)
 MAX_WAL_BYTES = 4 * 2**20  # about the 1,000 pages at which SQLite checkpoints its write-ahead log
-MAX_UNREADABLE_BATCHES = 2000  # in a row: enough to pass a run of bad pages, yet a ruined file is given up
 BUSY_TIMEOUT_S = 5  # to wait for another connection's lock; it is sqlite3's default
+StoredRow = tuple[Any, ...]
 
 
 class StoredRecord(NamedTuple):
@@ -59,14 +73,51 @@ class Batch(NamedTuple):
         """Raises ValueError if it is damaged."""
         try:
             rows = json.loads(zlib.decompress(self.body))
-            return [StoredRecord(self.first_ms + after_ms, kind, body) for after_ms, kind, body in rows]
+            records = [StoredRecord(self.first_ms + after_ms, kind, body) for after_ms, kind, body in rows]
         except (zlib.error, TypeError) as error:
             raise ValueError(error) from None
+        if max(record.time_ms for record in records) != self.last_ms:
+            raise ValueError("its times do not agree")
+        return records
 
 
-def is_damage(error: sqlite3.Error) -> bool:
+def checksum(*values: Any) -> int:
+    return zlib.crc32(repr(values).encode())
+
+
+def sealed(table: str, *values: Any) -> tuple[str, tuple[Any, ...]]:
+    """The statement that writes a row of `steps` or `memory` with its checksum."""
+    return f"REPLACE INTO {table} VALUES ({'?, ' * len(values)}?)", (*values, checksum(*values))
+
+
+def checked(table: str, row: StoredRow) -> StoredRow | None:
+    """A row without its checksum, or None if it is damaged. Those of the first schema have no checksum."""
+    values, given = row[: len(COLUMNS[table])], row[len(COLUMNS[table]) :]
+    if tuple(map(type, values)) != COLUMNS[table] or (given and given != (checksum(*values),)):
+        return None
+    try:
+        if table == "batches":
+            Batch(*values[1:]).records()
+        elif table == "memory":
+            json.loads(values[1])
+    except ValueError:
+        return None
+    return values
+
+
+def is_damage(error: Exception, path: Path) -> bool:
+    """Whether the file's content is at fault, and not the disk, a lock or a permission."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # an extended code's low byte is its primary code
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or "no such table" in str(error)
+    if code == sqlite3.SQLITE_READONLY:  # one bit of the header says so too
+        return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    return not isinstance(error, OSError) and code not in NOT_DAMAGE
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    address = f"{path.resolve().as_uri()}?mode={mode}"
+    database = sqlite3.connect(address, timeout=BUSY_TIMEOUT_S, uri=True, check_same_thread=False)
+    database.text_factory = partial(str, errors="replace")  # such a row fails its checksum, and no other
+    return database
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
@@ -74,9 +125,12 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
     Each migration is one transaction, so a power cut leaves the old version or the new.
     """
-    database = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, check_same_thread=False)
+    database = _connect(path, "rwc")
     try:
-        version = _known_version(database, path)
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise OSError("it was written by a later release of Skerry")
+        database.create_function("checksum", -1, checksum)
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
         database.execute(f"PRAGMA journal_size_limit = {MAX_WAL_BYTES}")
@@ -88,48 +142,28 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     return database
 
 
-def _known_version(database: sqlite3.Connection, path: Path) -> int:
-    (version,) = database.execute("PRAGMA user_version").fetchone()
-    if version > len(MIGRATIONS):
-        raise InputError(f"{path}: was written by a later release of Skerry; install that release")
-    return int(version)
-
-
 def query(path: Path, statement: str, *values: Any) -> Iterator[Any]:
     """Read, from any thread or process, without getting in the service's way."""
-    read_only = f"{path.resolve().as_uri()}?mode=ro"
-    with closing(sqlite3.connect(read_only, timeout=BUSY_TIMEOUT_S, uri=True)) as database:
-        _known_version(database, path)
+    with closing(_connect(path, "ro")) as database:
+        database.execute("PRAGMA writable_schema = ON")  # or it reads nothing of a file that was cut short
         yield from database.execute(statement, values)
 
 
-def set_aside(path: Path) -> Path:
-    """Rename a damaged file. The first few are kept for good; after that, each replaces the last."""
-    names = [path.with_name(f"damaged-{number}.db") for number in range(1, MAX_FILES_ASIDE + 1)]
-    aside = next((name for name in names if not name.exists()), names[-1])
-    for suffix in ("-wal", "-shm", ""):
-        Path(f"{aside}{suffix}").unlink(missing_ok=True)
-        with suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
-    return aside
+def rows(path: Path, table: str, clause: str = "", *values: Any) -> Iterator[StoredRow | None]:
+    """None stands for each one that is damaged."""
+    return (checked(table, row) for row in query(path, f"SELECT * FROM {table} {clause}", *values))
 
 
-def salvage(damaged: Path, database: sqlite3.Connection) -> None:
-    """Copy what can still be read. After a bad page, later batches are sought one by one."""
-    with database:
-        for table, marks in (("steps", "?, ?, ?"), ("memory", "?, ?")):
-            with suppress(sqlite3.Error):
-                database.executemany(
-                    f"REPLACE INTO {table} VALUES ({marks})", query(damaged, f"SELECT * FROM {table}")
-                )
-        last_id = failures = 0
-        with suppress(sqlite3.Error):
-            ((last_id,),) = query(damaged, "SELECT coalesce(min(id), 1) - 1 FROM batches")
-        while failures < MAX_UNREADABLE_BATCHES:
-            try:
-                for row in query(damaged, "SELECT * FROM batches WHERE id > ? ORDER BY id", last_id):
-                    database.execute("REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", row)
-                    last_id, failures = max(row[0], last_id), 0
-                return
-            except sqlite3.Error:
-                last_id, failures = last_id + 1, failures + 1
+def flaw(path: Path, table: str | None = None) -> str:
+    """What SQLite finds wrong with the pages and indexes of one table, or of the whole file."""
+    ((found,),) = islice(query(path, f"PRAGMA integrity_check({table or 1})"), 1)
+    return "" if found == "ok" else str(found).splitlines()[-1]
+
+
+def path_in(state_dir: Path) -> Path:
+    """The file that this release uses. It keeps out of a later release's, and has its own beside it."""
+    with suppress(*ERRORS):
+        ((version,),) = query(state_dir / FILE_NAME, "PRAGMA user_version")
+        if version > len(MIGRATIONS):
+            return state_dir / f"schema-{len(MIGRATIONS)}" / FILE_NAME
+    return state_dir / FILE_NAME

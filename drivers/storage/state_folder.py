@@ -17,6 +17,7 @@ from plant.errors import InputError, SkerryError
 SLOT_BYTES = 131_072
 HEADER = struct.Struct(">4sII")  # the format's mark, then the length and checksum of what follows
 MARK = b"SKR1"
+UNREADABLE = (OSError, ValueError, LookupError, TypeError, struct.error, zlib.error)
 
 
 @contextmanager
@@ -25,7 +26,7 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        if error.errno != errno.ENOSPC:
+        if error.errno not in (errno.ENOSPC, errno.EROFS, errno.EIO):  # a failed disk is only an alarm
             raise InputError(f"{folder}: cannot be made: {error.strerror}; check gateway.state_dir") from None
     if sys.platform == "win32" or not folder.exists():
         yield
@@ -58,7 +59,7 @@ class Spare:
         """The newer of the copies that are whole."""
         best: dict[str, Any] = {}
         for slot in (0, 1):
-            with suppress(OSError, ValueError, struct.error, zlib.error), self._path.open("rb") as file:
+            with suppress(*UNREADABLE), self._path.open("rb") as file:
                 file.seek(slot * SLOT_BYTES)
                 mark, length, checksum = HEADER.unpack(file.read(HEADER.size))
                 data = file.read(min(length, SLOT_BYTES))
@@ -68,11 +69,11 @@ class Spare:
                         best, self._next_slot = copy, 1 - slot
         return best
 
-    def write(self, memory: dict[str, Any]) -> None:
-        """A copy that does not fit, or cannot be written, leaves the other slot as the newest."""
+    def write(self, memory: dict[str, Any]) -> bool:
+        """False if the copy does not fit or cannot be written, which leaves the other slot as the newest."""
         data = zlib.compress(json.dumps(memory).encode())
         if HEADER.size + len(data) > SLOT_BYTES:
-            return
+            return False
         with suppress(OSError):
             with self._path.open("r+b" if self._path.exists() else "w+b") as file:
                 file.write(bytes(max(2 * SLOT_BYTES - file.seek(0, os.SEEK_END), 0)))
@@ -81,3 +82,5 @@ class Spare:
                 file.flush()
                 os.fsync(file.fileno())
             self._next_slot = 1 - self._next_slot
+            return True
+        return False

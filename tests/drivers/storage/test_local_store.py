@@ -19,7 +19,6 @@ from drivers.storage import sqlite_file
 from drivers.storage.influx import InfluxFeed
 from drivers.storage.local_store import LocalStore
 from drivers.storage.state_folder import Spare
-from plant.errors import InputError
 from plant.sections.gateway import Gateway, InfluxDB
 from tests.controller.service.rig import NOON, island
 from tests.servers import NO_PROXY, stored
@@ -271,14 +270,23 @@ def test_a_torn_spare_copy_gives_way_to_the_other(tmp_path):
 
 def test_migrations_keep_the_data_and_a_later_store_is_left_alone(tmp_path, monkeypatch):
     with closing(open_store(tmp_path)) as store:
+        store.remember("hours", 1)
         fill(store, range(10))
     with monkeypatch.context() as later:
         later.setattr(sqlite_file, "MIGRATIONS", [*sqlite_file.MIGRATIONS, "CREATE TABLE more (x);"])
         open_store(tmp_path).close()
         assert len(stored(tmp_path, "telemetry")) == 10
         assert not list(sqlite_file.query(store.path, "SELECT * FROM more"))
-    with pytest.raises(InputError, match="written by a later release"):
-        open_store(tmp_path)
+    theirs = {name: (tmp_path / name).read_bytes() for name in ("skerry.db", "counters.bin")}
+    for hours in (2, 3):
+        with closing(open_store(tmp_path)) as store:
+            assert store.recall("hours") == hours - 1
+            store.remember("hours", hours)
+            fill(store, range(10 * hours, 10 * hours + 10))
+            ((code, _, message),) = store.faults()
+            assert (code, "a later release's, and is left untouched" in message) == ("store_damaged", True)
+    assert len(stored(store.path.parent, "telemetry")) == 30
+    assert {name: (tmp_path / name).read_bytes() for name in theirs} == theirs
 
 
 def test_export_writes_what_replay_and_size_can_read(rig, tmp_path):
