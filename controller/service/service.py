@@ -20,7 +20,7 @@ from controller.service.page.ledger import Ledger
 from controller.service.page.routes import Page
 from controller.service.planning import Planning
 from controller.service.recorder import Recorder
-from controller.service.scada.commands import Orders, Reset
+from controller.service.scada.commands import CommandReply, Orders, Reset
 from controller.service.scada.topics import Scada
 from controller.service.timekeeping import Tick, Timekeeper
 from controller.supervisor import DecisionSource, Supervisor
@@ -258,18 +258,20 @@ class Service:
                 None,
                 f"{reply.id!r:.70}: {reply.reason}",
             )
-            acknowledge = partial(self.scada.publish, "command/ack", reply.acknowledgement, qos=1)
             if not reply.applied:
-                acknowledge()
+                self._acknowledge(reply)
                 continue
             self._save_orders()
-            self.store.flush_then(acknowledge)  # so that no restart can undo what has been acknowledged
+            self.store.flush_then(partial(self._acknowledge, reply))  # so that no restart can undo an `ok`
             self.replan()
             if isinstance(reply.applied, Reset):
                 self._live.reset_trips()
                 self.store.unlatch()
             if orders.mode != mode:
                 self._change_mode(now)
+
+    def _acknowledge(self, reply: CommandReply) -> None:
+        self.scada.publish("command/ack", reply.acknowledgement(self.store.keeps_memory), qos=1)
 
     def _change_mode(self, now: float) -> None:
         self._release_customers(now)

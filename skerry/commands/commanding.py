@@ -9,7 +9,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import get_args
 
-from controller.service.scada.commands import MAX_OVERRIDE_HOURS, cannot_override, override_range
+from controller.service.scada.commands import MAX_OVERRIDE_HOURS, NOT_KEPT, cannot_override, override_range
 from controller.service.scada.sender import CommandSender, GatewayNow
 from drivers.credentials import read_secret
 from drivers.mqtt.client import MqttClient
@@ -130,6 +130,8 @@ def send(
         terminal.show_json(answer)
     elif answer["ok"]:
         print(f"Done: {reason}.")
+    if reason.startswith(NOT_KEPT):
+        raise SkerryError(f"{reason}\nfree some disk space or replace the card, and send it again")
     if not answer["ok"]:
         remedy = next((text for start, text in REMEDIES.items() if reason.startswith(start)), "")
         raise SkerryError(f"the gateway refused: {reason}{remedy}")

@@ -21,6 +21,9 @@ MAX_OVERRIDE_HOURS = 24  # so that one that is forgotten ends by itself
 MAX_NOTICE_DAYS, MAX_ANNOUNCED = 14, 50  # a fortnight's schedule of load shedding
 REMEMBERED_IDS = 1000  # far more than a broker would ever deliver again
 MAX_ID_LENGTH = 64  # room for a UUID with a prefix
+NOT_KEPT = (
+    "it is applied, but cannot be kept: the gateway's disk cannot be written, so a restart would undo it"
+)
 ENDING_S = 900  # before an override that keeps a supplier running in manual mode lapses, to sound an alarm
 
 
@@ -78,8 +81,10 @@ class CommandReply(NamedTuple):
     applied: Command | None
     reason: str
 
-    @property
-    def acknowledgement(self) -> dict[str, Any]:
+    def acknowledgement(self, kept: bool) -> dict[str, Any]:
+        """`kept` is whether the disk has the orders. A new plan is all that does not need that."""
+        if self.applied and not kept and not isinstance(self.applied, Replan):
+            return {"id": self.id, "ok": False, "reason": f"{NOT_KEPT}; for now, {self.reason}"}
         return {"id": self.id, "ok": self.applied is not None, "reason": self.reason}
 
 

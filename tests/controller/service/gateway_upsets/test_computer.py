@@ -1,0 +1,40 @@
+"""The gateway's own computer is in trouble, or is used in a way that nobody meant."""
+
+import errno
+import os
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.controller.service.rig import FULL, RULES_ONLY, island
+from tests.in_process import run_skerry
+
+
+def read_only(*_):
+    raise OSError(errno.EROFS, os.strerror(errno.EROFS))
+
+
+@pytest.mark.parametrize(("spare_too", "status"), [(True, 1), (False, 0)])
+def test_a_command_that_cannot_be_kept_is_obeyed_and_says_so(
+    rig, mosquitto, capsys, cleanup, monkeypatch, spare_too, status
+):
+    monkeypatch.setattr("drivers.storage.sqlite_file.BUSY_TIMEOUT_S", 0.05)
+    site = rig(island(mosquitto.port), FULL, changes=RULES_ONLY).start()
+    site.run(2)
+    database = sqlite3.connect(site.state_dir / "skerry.db", timeout=30)
+    cleanup.callback(database.close)
+    database.execute("BEGIN IMMEDIATE")  # permissions would not bind a test that runs as root
+    if spare_too:
+        monkeypatch.setattr(os, "fsync", read_only)
+
+    def send(*words, status):
+        with ThreadPoolExecutor(1) as pool:
+            done = pool.submit(run_skerry, capsys, "command", site.file, *words, status=status)
+            site.until(lambda _: done.done())
+        return done.result()
+
+    said = send("mode", "stop", status=status)
+    assert ("a restart would undo it" in said, "Done" in said) == (spare_too, not spare_too)
+    assert (site.run().mode, site.told("electrolyser")) == ("stop", 0)
+    assert "Done" in send("replan", status=0)
