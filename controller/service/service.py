@@ -22,6 +22,7 @@ from controller.service.planning import Planning
 from controller.service.recorder import Recorder
 from controller.service.scada.commands import CommandReply, Orders, Reset
 from controller.service.scada.topics import Scada
+from controller.service.sole_control import sole_control
 from controller.service.timekeeping import Tick, Timekeeper
 from controller.supervisor import DecisionSource, Supervisor
 from drivers import systemd
@@ -70,6 +71,7 @@ class Service:
         site, gateway = self.site, self.gateway
         with ExitStack() as parts:
             parts.enter_context(locked(gateway.state_dir))
+            parts.enter_context(sole_control(gateway))
             self.planning = parts.enter_context(closing(Planning(self._inputs, self.clock, self.forecasts)))
             self._open_store(parts)
             self._restore()

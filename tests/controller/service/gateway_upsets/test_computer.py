@@ -7,8 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from controller.service.service import Service
+from plant.errors import SkerryError
 from tests.controller.service.rig import FULL, RULES_ONLY, island
 from tests.in_process import run_skerry
+from tests.support import inputs_of, skerry, write_site
 
 
 def read_only(*_):
@@ -38,3 +41,24 @@ def test_a_command_that_cannot_be_kept_is_obeyed_and_says_so(
     assert ("a restart would undo it" in said, "Done" in said) == (spare_too, not spare_too)
     assert (site.run().mode, site.told("electrolyser")) == ("stop", 0)
     assert "Done" in send("replan", status=0)
+
+
+def test_a_second_controller_with_another_state_folder_touches_nothing(rig, tmp_path):
+    site = rig(island(mode="stop"), FULL, changes=RULES_ONLY).start()
+    site.run(2)
+    other = ["gateway.state_dir=other", "gateway.mode=auto", "gateway.id=other"]
+    other += [f"gateway.devices.{name}.modbus.host=localhost" for name in site.site.gateway.devices]
+    with pytest.raises(SkerryError, match="already has control of"), Service(inputs_of(site.file, *other).site):
+        pass
+    assert "stop it first" in skerry("run", site.file, *(f"--set={each}" for each in other), status=1).stderr
+    site.stop()
+    assert site.start(inputs_of(site.file, *other, *RULES_ONLY).site).run(2).mode == "auto"
+
+
+def test_two_sites_share_a_computer_and_a_broker_but_not_an_id(rig, mosquitto, tmp_path):
+    rig(island(mosquitto.port), changes=RULES_ONLY).start()
+    file = write_site(tmp_path / "other", FULL, gateway=island(mosquitto.port))
+    with pytest.raises(SkerryError, match=r"the gateway\.id test"), Service(inputs_of(file).site):
+        pass
+    with Service(inputs_of(file, "gateway.id=other").site) as other:
+        other.cycle()
