@@ -170,6 +170,11 @@ ADVICE = {
         "Look in the store's `rejected` table. The usual cause is a field that another writer gave another "
         "type.",
     ),
+    "page_failed": Advice(
+        "The operator's page cannot be shown",
+        "Tell your installer. Skerry goes on running the plant.",
+        "Stop the program that has the port, or change gateway.http. It is tried again every few seconds.",
+    ),
     "store_failed": Advice(
         "The gateway's disk cannot be written",
         "Call your installer today, and leave the gateway switched on. Skerry goes on running the plant.",

@@ -78,7 +78,7 @@ class Service:
             if gateway.http:
                 ledger = Ledger(site, self.state, self.store, self._prices_at)
                 self.observers.append(ledger.observe)
-                parts.enter_context(closing(Page(site, ledger, self.healthy)))
+                self.watched.append(parts.enter_context(closing(Page(site, ledger, self.healthy))).faults)
             if weather := site.control.open_meteo:
                 parts.enter_context(closing(self._fetch_weather(weather)))
             last_bd_seq = self.store.recall("bd_seq", TypeAdapter(int))

@@ -12,11 +12,14 @@ from controller.service.page.ledger import Ledger
 from controller.service.page.server import HttpReply, WebServer
 from controller.service.page.status import FORMAT, status
 from controller.service.page.supply_left import SupplyLeft
+from drivers.faults import Fault
+from plant.errors import SkerryError
 from plant.site import Site
 
 JSON = "application/json"
 MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 FRESH_S = 0.25  # a reply is made no more often than this, however many ask
+RETRY_S = 5
 
 
 class Page:
@@ -32,10 +35,23 @@ class Page:
             if media_type := MEDIA_TYPES.get(file.name.rpartition(".")[2]):
                 path = "/" + file.name.removesuffix("index.html")
                 routes[path] = partial(HttpReply, file.read_bytes(), f"{media_type}; charset=utf-8")
-        self._server = WebServer(site.gateway.http, routes)
+        self._serve = partial(WebServer, site.gateway.http, routes)
+        self._server: WebServer | None = None
+        self._problem, self._retry_at = "", -math.inf
+        self.faults()
+
+    def faults(self) -> list[Fault]:
+        """Control does not need the page, so an address that cannot be had is only tried again."""
+        if self._server is None and time.monotonic() >= self._retry_at:
+            try:
+                self._server = self._serve()
+            except SkerryError as error:
+                self._problem, self._retry_at = str(error), time.monotonic() + RETRY_S
+        return [] if self._server else [Fault("page_failed", None, self._problem)]
 
     def close(self) -> None:
-        self._server.close()
+        if self._server:
+            self._server.close()
         self._ledger.keep()
 
     def _health(self) -> HttpReply:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import socket
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +12,7 @@ from controller.service.service import Service
 from plant.errors import SkerryError
 from tests.controller.service.rig import FULL, RULES_ONLY, island
 from tests.in_process import run_skerry
+from tests.servers import NO_PROXY
 from tests.support import inputs_of, skerry, write_site
 
 
@@ -62,3 +64,15 @@ def test_two_sites_share_a_computer_and_a_broker_but_not_an_id(rig, mosquitto, t
         pass
     with Service(inputs_of(file, "gateway.id=other").site) as other:
         other.cycle()
+
+
+def test_control_goes_on_while_the_pages_port_is_busy(rig, monkeypatch):
+    monkeypatch.setattr("controller.service.page.routes.RETRY_S", 0.1, raising=False)
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        site = rig(island(http={"port": port}), FULL, changes=RULES_ONLY).start()
+        site.run(2)
+        assert site.told("electrolyser") == -20
+        assert f"cannot listen on 127.0.0.1:{port}" in site.alarms["page_failed", None]
+    site.until(lambda _: ("page_failed", None) not in site.alarms)
+    assert NO_PROXY.open(f"http://127.0.0.1:{port}/status.json", timeout=30).status == 200
