@@ -65,6 +65,7 @@ class Service:
         self._failure, self._failed_at, self._last_cycle = "", -math.inf, -math.inf
         self._clock_doubt_s = 0.0
         self._faults: list[Fault] = []
+        self.not_handed_over: list[str] = []  # each device, and why; known once the service has been left
         self._prices: tuple[int, dict[str, float]] = (0, {})
 
     def __enter__(self) -> "Service":
@@ -361,7 +362,7 @@ class Service:
     def _stand_down(self) -> None:
         tick, state, shadow = self._time.tick(), self.state, self._orders.mode == "shadow"
         self._live.count_to(now := tick.now - tick.step_s)
-        failures = self._field.close(None if shadow else self._live.stand_down(now))
+        failures = self.not_handed_over = self._field.close(None if shadow else self._live.stand_down(now))
         if not shadow:
             self._release_customers(now)
         persistence.save_state(self.store, state, now)

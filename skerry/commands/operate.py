@@ -166,6 +166,8 @@ def run(site: SiteArgument, changes: Changes = None) -> None:
     with Service(read_site(site, changes or ()).site) as service:
         gc.freeze()  # the libraries' objects live for ever, and walking them would pause a cycle
         service.run(stop)
+    if failures := service.not_handed_over:
+        raise SkerryError("\n".join(["these were not left in their safe state; check each one", *failures]))
 
 
 def status(

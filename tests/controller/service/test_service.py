@@ -176,7 +176,7 @@ def test_control_goes_on_without_the_broker_and_the_database(tmp_path, mosquitto
     scada.alarm("safe_state")
     # A cycle publishes its alarms before its telemetry.
     scada.latest("telemetry", lambda poll: poll["devices"]["battery"]["soc"] is None)
-    assert plant.service.stop() == 0
+    assert plant.service.stop() == 1  # there is no plant to hand over to
     recorded = [(r.time_ms,) for r in stored(tmp_path / "state", "telemetry") if r.body["battery"]["soc"]]
     assert [(row["time"],) for row in influxd.query("SELECT soc FROM telemetry")] == recorded
 

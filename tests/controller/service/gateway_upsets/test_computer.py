@@ -12,8 +12,8 @@ from controller.service.service import Service
 from plant.errors import SkerryError
 from tests.controller.service.rig import FULL, RULES_ONLY, island
 from tests.in_process import run_skerry
-from tests.servers import NO_PROXY
-from tests.support import inputs_of, skerry, write_site
+from tests.servers import NO_PROXY, skerry_process
+from tests.support import inputs_of, skerry, wait_for, write_site
 
 
 def read_only(*_):
@@ -50,7 +50,10 @@ def test_a_second_controller_with_another_state_folder_touches_nothing(rig, tmp_
     site.run(2)
     other = ["gateway.state_dir=other", "gateway.mode=auto", "gateway.id=other"]
     other += [f"gateway.devices.{name}.modbus.host=localhost" for name in site.site.gateway.devices]
-    with pytest.raises(SkerryError, match="already has control of"), Service(inputs_of(site.file, *other).site):
+    with (
+        pytest.raises(SkerryError, match="already has control of"),
+        Service(inputs_of(site.file, *other).site),
+    ):
         pass
     assert "stop it first" in skerry("run", site.file, *(f"--set={each}" for each in other), status=1).stderr
     site.stop()
@@ -76,3 +79,13 @@ def test_control_goes_on_while_the_pages_port_is_busy(rig, monkeypatch):
         assert f"cannot listen on 127.0.0.1:{port}" in site.alarms["page_failed", None]
     site.until(lambda _: ("page_failed", None) not in site.alarms)
     assert NO_PROXY.open(f"http://127.0.0.1:{port}/status.json", timeout=30).status == 200
+
+
+def test_a_hand_over_that_fails_is_exit_status_1(rig, cleanup):
+    site = rig(island(poll_seconds=0.1), FULL)
+    service = skerry_process("run", site.file)
+    cleanup.callback(service.kill)
+    wait_for(lambda: "decisions now come from" in service.log.read_text())
+    site.unplug()
+    assert service.stop() == 1
+    assert "error: electrolyser: " in service.log.read_text()
