@@ -2,13 +2,24 @@
 
 import difflib
 import importlib.util
+import re
 from collections.abc import Iterable
+
+# What precedes the host in an address, with a scheme or without.
+SECRETS = re.compile(r"""(?<=://).*(?=@)|[^\s'":/]+:(?!//)\S+(?=@)""")
+
+
+def without_secrets(text: str) -> str:
+    return SECRETS.sub("***", text)
 
 
 class SkerryError(Exception):
-    """A failure whose message is all that the user needs."""
+    """A failure whose message is all that the user needs. It may quote an address, but not its password."""
 
     exit_status = 1
+
+    def __init__(self, message: str) -> None:
+        super().__init__(without_secrets(message))
 
 
 class InputError(SkerryError):

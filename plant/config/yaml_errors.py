@@ -1,5 +1,6 @@
 """Turns validation errors into messages that name the file, the line, the key, the fault and the remedy."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -110,4 +111,6 @@ def _describe(detail: ErrorDetails) -> str:
     if kind == "missing":
         return "is missing, and has no default"
     shown = "is empty" if given is None else f"is {given!r:.60}"
+    if re.search("@|password|token", repr(given), re.IGNORECASE):
+        shown = "may hold a password, which belongs in password_env or password_file"
     return f"{shown}; {'it ' + EXPECTED[kind].format(**context) if kind in EXPECTED else detail['msg']}"

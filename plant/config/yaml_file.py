@@ -133,6 +133,8 @@ def _refuse_split_values(node: MappingNode, origin: str) -> None:
             continue
         if ":" in key.end_mark.buffer[key.end_mark.pointer : empty.end_mark.pointer]:
             continue
+        if "@" in key.value:  # the rest of a password would be shown as an unknown key
+            raise InputError(f"{origin}:{key.start_mark.line + 1}: an address must not hold a password")
         fault = f"{origin}:{key.start_mark.line + 1}: a comma ends '{value.value:.60}'"
         if re.fullmatch(r"[-+]?\d+\.\d+(e-?\d+)?", number := f"{value.value}.{key.value}"):
             raise InputError(f"{fault}; write {number}, with a decimal point, or no mark between thousands")
