@@ -25,6 +25,3 @@ class Clock:
 
     def now(self) -> float:
         return time.time() if self._start is None else self._start + self.elapsed_s()
-
-    def wall_time_of(self, site_time: float) -> float:
-        return time.time() + (site_time - self.now()) / self.speed

@@ -11,8 +11,6 @@ from plant.site import Site
 from plant.state import State
 from plant.timeline import HOUR_S
 
-# Covers a wrong summer time; more would rule out interruptions for much of the night.
-MAX_DOUBT_S = 2 * HOUR_S
 APART_S = 60.0  # between two groups' returns, so that the first surge has passed
 PICKUP, BLACKOUT_PICKUP = 1.3, 1.5  # cold load, as a multiple of the usual: after a cut, and after a blackout
 NOTICE_S = 5.0  # before its end, in which an interruption can still be lengthened without a flicker
@@ -32,7 +30,7 @@ class LiveAdlc:
         self.check = DropCheck(poll_s)
         self._day = (0.0, 0.0, 0)  # the start, end and number of the local day that was last looked up
         # Of this poll.
-        self._doubt_s = 0.0  # how far the clock may be wrong, and with it the change of day
+        self._counted_from: Mapping[str, float] = {}
         self._now, self._signalling, self._demand_kw = 0.0, False, 0.0
         self._served_kw: float | None = None
         self._cuttable_kw: dict[str, float] = {}
@@ -65,7 +63,7 @@ class LiveAdlc:
         self, poll: Poll, served_kw: float | None, demand_kw: float, per_kw: Mapping[str, float]
     ) -> None:
         """Take in a poll. `demand_kw` is with nobody cut off."""
-        self._now, self._signalling, self._doubt_s = poll.time, poll.signalling, poll.clock_doubt_s
+        self._now, self._signalling, self._counted_from = poll.time, poll.signalling, poll.counted_from
         self._served_kw, self._demand_kw = served_kw, demand_kw
         if adlc := self._site.adlc:
             self._cuttable_kw = adlc.cuttable_kw(self._site.assets, per_kw, demand_kw)
@@ -90,8 +88,10 @@ class LiveAdlc:
                 counter[name] = counter.get(name, 0.0) + seconds / HOUR_S
 
     def shift(self, seconds: float) -> None:
-        """The clock has been set. Each interruption keeps the length that it has left."""
-        self._state.adlc_until = {name: (at + seconds) // 1 for name, at in self._state.adlc_until.items()}
+        """The clock has been set. Each interruption keeps the time that it has left, and a price its turn."""
+        state, step_s = self._state, self._site.calendar.step_s
+        state.adlc_until = {name: (at + seconds) // 1 for name, at in state.adlc_until.items()}
+        state.prices = {at + round(seconds / step_s) * step_s: price for at, price in state.prices.items()}
 
     def release(self, now: float) -> None:
         self._state.adlc_until = {name: min(at, now) for name, at in self._state.adlc_until.items()}
@@ -178,8 +178,9 @@ class LiveAdlc:
         if not self._day[0] <= now < self._day[1]:
             midnight = datetime.combine(calendar.local(now).date(), time(), calendar.zone)
             self._day = (midnight.timestamp(), (midnight + timedelta(1)).timestamp(), midnight.toordinal())
-        began, ends, day = self._day
-        doubt_s = min(self._doubt_s, MAX_DOUBT_S)
-        if now < began + doubt_s or day != self._state.day:
+        _, ends, day = self._day
+        if day != self._state.day:
             return 0.0
-        return min(adlc.hours_left(self._state, group) * HOUR_S, ends - doubt_s - now)
+        total = self._state.adlc_total_hours.get(group, 0.0)
+        by_former_clock = adlc.max_hours_per_day - (total - self._counted_from.get(group, total))
+        return min(adlc.hours_left(self._state, group) * HOUR_S, by_former_clock * HOUR_S, ends - now)

@@ -1,7 +1,7 @@
 """A poll's readings, and what can be found wrong in them."""
 
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.forecasting.outages import Announcement
@@ -24,7 +24,8 @@ class Poll:
     mode: Mode = "auto"
     signalling: bool = True  # whether customers can be reached
     awaiting_plan: bool = False  # the service has just started, and its first plan is on the way
-    clock_doubt_s: float = 0.0  # how far the clock may be wrong, and with it the change of day
+    # By group, its total hours off as the day began by a former clock, which may be the true one.
+    counted_from: Mapping[str, float] = field(default_factory=dict)
     repeated: Container[str] = ()  # the devices that have sent nothing new since the last poll
     retiring: Container[str] = ()  # the machines that an operator wants stopped, once they are relieved
     announced: Sequence[Announcement] = ()

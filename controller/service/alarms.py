@@ -193,8 +193,9 @@ ADVICE = {
     "clock_unset": Advice(
         "The gateway's clock is not set",
         "Check that the internet link works, since the clock may set itself from it. If this lasts, call "
-        "your installer. Meanwhile Skerry follows the simple rule.",
-        "Set the clock, and fit a real-time clock or its battery. Until then nobody is interrupted.",
+        "your installer. Meanwhile Skerry counts the time by itself.",
+        "Set the clock, and fit a real-time clock or its battery. After a start on such a clock, the simple "
+        "rule decides and nobody is interrupted.",
     ),
     "cycle_failed": Advice(
         "Skerry has a fault",

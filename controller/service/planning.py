@@ -3,7 +3,7 @@
 import math
 import threading
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.interval import IntervalTrigger
@@ -36,17 +36,16 @@ class Planning:
         self._retry_at = math.inf
         self._outdated = False
 
-    def realign(self) -> None:
+    def realign(self, now: float) -> None:
         """Call this to begin, and after the clock is set: a step back would stall the job for as long."""
         calendar, clock = self._inputs.site.calendar, self._clock
-        next_step = calendar.floor(clock.now()) + calendar.step_s
-        first = datetime.fromtimestamp(clock.wall_time_of(next_step) + AFTER_THE_STEP_S, UTC)
+        wait_s = (calendar.floor(now) + calendar.step_s - now) / clock.speed
+        first = datetime.now(UTC) + timedelta(seconds=wait_s + AFTER_THE_STEP_S)
         trigger = IntervalTrigger(seconds=calendar.step_s / clock.speed, start_date=first, timezone=UTC)
         self._scheduler.add_job(self.due.set, trigger, id="plan", replace_existing=True, coalesce=True)
 
     def clock_was_set(self) -> None:
         self._outdated, self._retry_at = self.process.busy, math.inf
-        self.realign()
         self.due.set()
 
     def ask_if_due(self, live: LiveController, now: float) -> None:

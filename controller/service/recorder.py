@@ -7,10 +7,10 @@ from typing import Any
 
 from controller.live.guard.terms import Action
 from controller.service.alarms import Alarm
+from controller.service.clock.timekeeping import Timekeeper
 from controller.service.cycle_report import CycleReport
 from controller.service.planner_process import PlannerAnswer
 from controller.service.scada.topics import Scada
-from controller.service.timekeeping import Timekeeper
 from controller.supervisor import DecisionSource
 from drivers.faults import Fault
 from drivers.readings import values_of

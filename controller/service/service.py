@@ -14,6 +14,7 @@ from controller.forecasting.external import ExternalForecasts
 from controller.live.cycle import Decision, LiveController
 from controller.live.readings import Poll
 from controller.service import persistence
+from controller.service.clock.contract_days import ContractDays
 from controller.service.cycle_report import Counts, CycleReport
 from controller.service.field_links import FieldLinks
 from controller.service.page.ledger import Ledger
@@ -23,7 +24,7 @@ from controller.service.recorder import Recorder
 from controller.service.scada.commands import CommandReply, Orders, Reset
 from controller.service.scada.topics import Scada
 from controller.service.sole_control import sole_control
-from controller.service.timekeeping import Tick, Timekeeper
+from controller.service.clock.timekeeping import Tick, Timekeeper
 from controller.supervisor import DecisionSource, Supervisor
 from drivers import systemd
 from drivers.clock import Clock
@@ -36,12 +37,12 @@ from drivers.storage.state_folder import locked
 from plant.config.control import OpenMeteo
 from plant.inputs.site_series import read_inputs
 from plant.site import Site
-from plant.timeline import DAY_S
 from plant.timeseries.series import Series
 from plant.wiring.point_limits import check_wiring
 
 log = logging.getLogger(__name__)
-ORDERS = TypeAdapter(Orders)
+ORDERS, DAYS = TypeAdapter(Orders), TypeAdapter(ContractDays)
+BOOTING_S = 600  # in which a time server is usually reached
 LATE_POLLS = 10  # a few slow cycles are not ill health
 FAILURES_BEFORE_SAFE = 3  # the first drops the plan, which may be all that was wrong
 FAILURE_SHOWN_S = 600  # long enough for someone to see it
@@ -63,7 +64,6 @@ class Service:
         self.watched: list[Callable[[], list[Fault]]] = []  # asked for their faults in each cycle
         self.cycles = self._failed_cycles = self._failed_in_a_row = 0
         self._failure, self._failed_at, self._last_cycle = "", -math.inf, -math.inf
-        self._clock_doubt_s = 0.0
         self._faults: list[Fault] = []
         self.not_handed_over: list[str] = []  # each device, and why; known once the service has been left
         self._prices: tuple[int, dict[str, float]] = (0, {})
@@ -83,7 +83,7 @@ class Service:
             if weather := site.control.open_meteo:
                 parts.enter_context(closing(self._fetch_weather(weather)))
             last_bd_seq = self.store.recall("bd_seq", TypeAdapter(int))
-            scada = Scada(site, self.clock, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
+            scada = Scada(site, self._time.now, self.forecasts, -1 if last_bd_seq is None else last_bd_seq)
             self.scada = parts.enter_context(closing(scada))
             self._recorder = Recorder(site.calendar, self._time, self.store, scada)
             self._field = FieldLinks(site, scada, self.store, self.clock.monotonic)
@@ -92,7 +92,7 @@ class Service:
             scada.start()
             self._recorder.event("service", "started", None, f"{site.name}, in {self._orders.mode} mode")
             self._parts = parts.pop_all()
-        self._began = self.clock.monotonic()
+        self._began, self._began_s = self.clock.monotonic(), self.clock.elapsed_s()
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -116,13 +116,14 @@ class Service:
         return OpenMeteoFeed(
             self.site,
             config,
-            on_forecast=lambda name, message: self.forecasts.accept(name, message, self.clock.now()),
-            on_failure=lambda name, reason: self.forecasts.miss(name, reason, self.clock.now()),
+            on_forecast=lambda name, message: self.forecasts.accept(name, message, self._time.now()),
+            on_failure=lambda name, reason: self.forecasts.miss(name, reason, self._time.now()),
         )
 
     def _restore(self) -> None:
         site, store, saved = self.site, self.store, persistence.saved_time(self.store)
-        self._time = Timekeeper(self.clock, saved or site.file.stat().st_mtime)
+        floor = store.recall("clock_floor", TypeAdapter(float)) or saved
+        self._time = Timekeeper(self.clock, saved or site.file.stat().st_mtime, floor)
         now = self._time.last.now
         if self._time.last.dated:
             store.redate(0)  # nothing better will ever be known of an earlier run's undated records
@@ -132,8 +133,10 @@ class Service:
         self._live = LiveController(supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now)
         self._orders: Orders = store.recall("orders", ORDERS) or Orders()
         self._orders.fit_to(site)
+        self._days: ContractDays = store.recall("contract_days", DAYS) or ContractDays()
+        self._days.at_start = dict(self.state.adlc_total_hours)
         if saved and now < saved:
-            self._shift(now - saved, now)
+            self._shift(now - saved, now, booting=True)
         self._save_orders()
 
     @property
@@ -152,7 +155,7 @@ class Service:
         return time.monotonic() - self._last_cycle < max(LATE_POLLS * self.gateway.poll_seconds, 5)
 
     def run(self, stop: threading.Event) -> None:
-        self.planning.realign()
+        self.planning.realign(self._time.now())
         next_poll = time.monotonic()
         while not stop.is_set():
             self.guarded_cycle()
@@ -196,7 +199,7 @@ class Service:
             orders.mode,
             signalling=self._field.reaches_customers and tick.dated and orders.mode == "auto",
             awaiting_plan=tick.dated and not (self.planning.made or self.planning.failed),
-            clock_doubt_s=self._clock_doubt_s,
+            counted_from=self._days.counted_from(self.state, self.site.calendar, now),
             repeated=self.devices.repeated,
             retiring=orders.retiring,
             announced=orders.announced,
@@ -222,20 +225,19 @@ class Service:
         if tick.step_s or newly_dated:
             self._recorder.event("service", "clock_set", None, f"the clock moved by {tick.step_s:+.0f} s")
             self._recorder.shift_alarms(tick.step_s)
-            self._shift(tick.step_s, tick.now)
+            booting = newly_dated or self.clock.elapsed_s() - self._began_s < BOOTING_S
+            self._shift(tick.step_s, tick.now, booting)
             self._save_orders()
             self.planning.clock_was_set()
             self._live.relearn(persistence.restore_history(self.site, self.store, tick.now, self._stand_ins))
-        doubt_s, until = self.store.recall("clock_doubt") or (0.0, 0.0)
-        self._clock_doubt_s = doubt_s if 0 < until - tick.now <= 2 * DAY_S else 0.0
+        if tick.step_s or self._time.clock_moved:
+            self.planning.realign(tick.now)
         return tick
 
-    def _shift(self, step_s: float, now: float) -> None:
-        """Either the old time or the new may be the wrong one, so midnight is in doubt for a while."""
+    def _shift(self, step_s: float, now: float, booting: bool) -> None:
         self._live.shift(step_s)
         self._orders.shift(step_s)
-        if abs(step_s) < DAY_S:
-            self.store.remember("clock_doubt", [max(abs(step_s), self._clock_doubt_s), now + DAY_S])
+        self._days.shift(self.state, self.site.calendar, step_s, now, booting)
 
     def _prices_at(self, now: float) -> dict[str, float]:
         calendar = self.site.calendar
@@ -291,10 +293,15 @@ class Service:
     def _save_orders(self) -> None:
         self.store.remember("orders", ORDERS.dump_python(self._orders, mode="json"))
 
+    def _save_state(self, now: float) -> None:
+        persistence.save_state(self.store, self.state, now)
+        self.store.remember("clock_floor", self._time.floor)
+        self.store.remember("contract_days", DAYS.dump_python(self._days, mode="json"))
+
     def _signal(self, tick: Tick) -> None:
         """A promise to customers is on the disk before it is sent, so that no restart can forget it."""
         state = self.state
-        persistence.save_state(self.store, state, tick.now)
+        self._save_state(tick.now)
         if self.scada.node:
             self.store.remember("bd_seq", self.scada.node.bd_seq)
         if self._orders.mode == "shadow" or not tick.dated:
@@ -317,8 +324,9 @@ class Service:
             faults.append(Fault("plan_failed", None, self.planning.problem))
         if settled and blind:
             faults.append(Fault("safe_state", None, "the load meter or the battery cannot be seen"))
-        if not tick.dated:
-            faults.append(Fault("clock_unset", None, "the computer's clock has not been set"))
+        if not self._time.believed:
+            shown = self.site.calendar.iso(self.clock.now())[:10]
+            faults.append(Fault("clock_unset", None, f"the computer's clock shows {shown}, which is past"))
         if time.monotonic() - self._failed_at < FAILURE_SHOWN_S:
             faults.append(Fault("cycle_failed", None, self._failure))
         self._faults = faults + (self.scada.faults() if settled or self.scada.connected else [])
@@ -360,12 +368,12 @@ class Service:
                 self._note_failure(error)
 
     def _stand_down(self) -> None:
-        tick, state, shadow = self._time.tick(), self.state, self._orders.mode == "shadow"
+        tick, shadow = self._time.tick(), self._orders.mode == "shadow"
         self._live.count_to(now := tick.now - tick.step_s)
         failures = self.not_handed_over = self._field.close(None if shadow else self._live.stand_down(now))
         if not shadow:
             self._release_customers(now)
-        persistence.save_state(self.store, state, now)
+        self._save_state(now)
         sent = threading.Event()
         self.store.flush_then(sent.set)  # signals and acknowledgements wait for a flush, and need the broker
         sent.wait(5)

@@ -2,13 +2,12 @@
 
 import json
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from controller.forecasting.external import ExternalForecasts
 from controller.service.cycle_report import CycleReport
-from drivers.clock import Clock
 from drivers.faults import Fault
 from drivers.mqtt.client import MqttClient, Will
 from drivers.mqtt.outgoing import to_json
@@ -31,9 +30,11 @@ MAY_CUT = {"plan": "steps", "rtp": "prices", "alarms": "active"}
 class Scada:
     """Without a broker in the site file, it publishes nothing."""
 
-    def __init__(self, site: Site, clock: Clock, forecasts: ExternalForecasts, last_bd_seq: int = -1) -> None:
+    def __init__(
+        self, site: Site, now: Callable[[], float], forecasts: ExternalForecasts, last_bd_seq: int = -1
+    ) -> None:
         assert site.gateway
-        self._site, self._clock, self._forecasts, self._topic = site, clock, forecasts, site.gateway.topic
+        self._site, self._now, self._forecasts, self._topic = site, now, forecasts, site.gateway.topic
         self._commands: deque[tuple[bytes, bool]] = deque(maxlen=4 * COMMAND_BURST)
         self._signalled: dict[str, Any] = {}
         self.mqtt: MqttClient | None = None
@@ -141,6 +142,6 @@ class Scada:
 
     def _on_forecast(self, key: str, payload: bytes, retained: bool) -> None:
         try:
-            self._forecasts.accept(key, parse_json(payload), self._clock.now())
+            self._forecasts.accept(key, parse_json(payload), self._now())
         except ValueError as error:
-            self._forecasts.refuse(key, str(error), self._clock.now())
+            self._forecasts.refuse(key, str(error), self._now())

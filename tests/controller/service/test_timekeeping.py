@@ -1,8 +1,8 @@
 import time
 
 from controller.forecasting.external import ExternalForecasts
+from controller.service.clock.timekeeping import Timekeeper
 from controller.service.planning import Planning
-from controller.service.timekeeping import Timekeeper
 from drivers.clock import Clock
 from tests.stepped_clock import SteppedClock
 from tests.support import ISLAND, inputs_of, write_site
@@ -12,7 +12,7 @@ def test_a_plan_falls_due_with_each_step(tmp_path, cleanup):
     inputs = inputs_of(write_site(tmp_path, ISLAND))
     planning = Planning(inputs, Clock(time.time(), speed=36_000), ExternalForecasts(inputs.site))
     cleanup.callback(planning.close)
-    planning.realign()
+    planning.realign(time.time())
     for _ in range(3):
         planning.due.clear()
         assert planning.due.wait(20)

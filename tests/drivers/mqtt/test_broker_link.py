@@ -42,7 +42,7 @@ def site_at(folder, port, setpoint=None, refresh_s=1, **broker):
 
 
 def started(cleanup, site):
-    scada = cleanup.enter_context(closing(Scada(site, Clock(), ExternalForecasts(site))))
+    scada = cleanup.enter_context(closing(Scada(site, Clock().now, ExternalForecasts(site))))
     scada.start()
     wait_for(lambda: scada.connected)
     return scada
@@ -118,7 +118,7 @@ def test_a_brokers_packet_limit_is_kept(tmp_path, cleanup, old):
     wire = cleanup.enter_context(closing(Wire(broker.port, only_mqtt_311=old)))
     seen = cleanup.enter_context(closing(Observer(broker.port)))
     site = site_at(tmp_path, wire.port, **{"max_packet_bytes": 2000} if old else {})
-    scada = cleanup.enter_context(closing(Scada(site, Clock(), ExternalForecasts(site))))
+    scada = cleanup.enter_context(closing(Scada(site, Clock().now, ExternalForecasts(site))))
     steps = [{"load_kw": 1000 + step} for step in range(500)]
     scada.publish("plan", {"source": "optimal", "steps": steps}, retain=True)
     scada.start()
@@ -158,7 +158,7 @@ def test_no_more_messages_await_an_answer_than_the_broker_allows(tmp_path, clean
 def test_a_restart_after_a_silent_cut_stays_online(tmp_path, cleanup, mosquitto, scada, old):
     wire = cleanup.enter_context(closing(Wire(mosquitto.port, only_mqtt_311=old)))
     site = site_at(tmp_path, wire.port)
-    before = Scada(site, Clock(), ExternalForecasts(site))
+    before = Scada(site, Clock().now, ExternalForecasts(site))
     before.start()
     scada.latest("status")
     wire.cut()
