@@ -3,7 +3,7 @@
 readings → estimate → snapshot → follow → request → guard → commands → writes
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -172,6 +172,11 @@ class LiveController:
         """The plan and the readings so far were dated by a wrong clock."""
         self._supervisor.plan, self._supervisor.history = None, history
         self._replanning = Replanning(self._supervisor, self._poll_s)
+
+    @property
+    def metered(self) -> Mapping[str, float]:
+        """The demand and the weather, over the last minutes."""
+        return self._replanning.smoothed
 
     def needs_plan(self, time: float) -> bool:
         """Whether a trip or a large surprise calls for a plan before the next is due."""

@@ -3,7 +3,8 @@
 import logging
 import pickle
 from collections import defaultdict
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -14,10 +15,13 @@ from pydantic import Field, TypeAdapter
 from controller.forecasting.assumptions import STAND_IN
 from controller.forecasting.forecast import LEARNING_DAYS
 from controller.forecasting.history import History
+from drivers.faults import Fault
 from drivers.storage.local_store import LocalStore
 from plant.child import Child
+from plant.conditions import LOAD
 from plant.errors import SkerryError
 from plant.inputs.stand_ins import StandIns, find_stand_ins
+from plant.sections.gateway import Gateway
 from plant.site import Site
 from plant.state import State
 from plant.timeseries.series import Series
@@ -33,6 +37,21 @@ class SavedState:
 
 
 SAVED = TypeAdapter(SavedState)
+
+
+def open_store(gateway: Gateway, parts: ExitStack, watched: list[Callable[[], list[Fault]]]) -> LocalStore:
+    """With any feed to InfluxDB, which closes after it and so can still send its last flush."""
+    feed = None
+    if gateway.influxdb:
+        from drivers.storage.influx import InfluxFeed  # large, so a site without InfluxDB is spared it
+
+        feed = parts.enter_context(closing(InfluxFeed(gateway.influxdb, gateway.id)))
+    store = parts.enter_context(closing(LocalStore(gateway)))
+    watched.append(store.faults)
+    if feed:
+        feed.start(store)
+        watched.append(feed.faults)
+    return store
 
 
 def save_state(store: LocalStore, state: State, time: float) -> None:
@@ -72,6 +91,10 @@ def restore_history(site: Site, store: LocalStore, now: float, stand_ins: dict[s
         history.fill(key + STAND_IN, np.isnan(history.last(key, LEARNING_DAYS)).astype(float))
         history.fill(key, series.typical(history.timeline(LEARNING_DAYS)))
     return history
+
+
+def peak_load_kw(history: History) -> float:
+    return float(np.nan_to_num(history.last(LOAD, LEARNING_DAYS)).max())
 
 
 def read_stand_ins(site: Site) -> dict[str, Series]:

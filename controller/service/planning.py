@@ -44,9 +44,15 @@ class Planning:
         trigger = IntervalTrigger(seconds=calendar.step_s / clock.speed, start_date=first, timezone=UTC)
         self._scheduler.add_job(self.due.set, trigger, id="plan", replace_existing=True, coalesce=True)
 
-    def clock_was_set(self) -> None:
+    def start_afresh(self) -> None:
+        """Any plan that is being made rests on a wrong clock or forecast."""
         self._outdated, self._retry_at = self.process.busy, math.inf
         self.due.set()
+
+    def check_forecasts(self, live: LiveController, now: float, elapsed_s: float) -> None:
+        if self._forecasts.compare(live.metered, now, elapsed_s):
+            live.follow(None)
+            self.start_afresh()
 
     def ask_if_due(self, live: LiveController, now: float) -> None:
         if self.process.busy:
@@ -63,7 +69,7 @@ class Planning:
         """Whether a request has come to an end, with a plan or without."""
         if (answer := self.process.collect()) is None:
             return False
-        if self._outdated:  # it was asked for by the old clock
+        if self._outdated:
             self._outdated = False
             return False
         if isinstance(answer, str):

@@ -15,6 +15,7 @@ from controller.live.cycle import Decision, LiveController
 from controller.live.readings import Poll
 from controller.service import persistence
 from controller.service.clock.contract_days import ContractDays
+from controller.service.clock.timekeeping import Tick, Timekeeper
 from controller.service.cycle_report import Counts, CycleReport
 from controller.service.field_links import FieldLinks
 from controller.service.page.ledger import Ledger
@@ -24,7 +25,6 @@ from controller.service.recorder import Recorder
 from controller.service.scada.commands import CommandReply, Orders, Reset
 from controller.service.scada.topics import Scada
 from controller.service.sole_control import sole_control
-from controller.service.clock.timekeeping import Tick, Timekeeper
 from controller.supervisor import DecisionSource, Supervisor
 from drivers import systemd
 from drivers.clock import Clock
@@ -32,7 +32,6 @@ from drivers.devices import STARTUP_S
 from drivers.faults import Fault
 from drivers.open_meteo import OpenMeteoFeed
 from drivers.readings import Readings
-from drivers.storage.local_store import LocalStore
 from drivers.storage.state_folder import locked
 from plant.config.control import OpenMeteo
 from plant.inputs.site_series import read_inputs
@@ -74,7 +73,7 @@ class Service:
             parts.enter_context(locked(gateway.state_dir))
             parts.enter_context(sole_control(gateway))
             self.planning = parts.enter_context(closing(Planning(self._inputs, self.clock, self.forecasts)))
-            self._open_store(parts)
+            self.store = persistence.open_store(gateway, parts, self.watched)
             self._restore()
             if gateway.http:
                 ledger = Ledger(site, self.state, self.store, self._prices_at)
@@ -99,19 +98,6 @@ class Service:
         systemd.notify("STOPPING=1")
         self._parts.close()
 
-    def _open_store(self, parts: ExitStack) -> None:
-        """The store closes first, so that its last flush is there for the feed's last try."""
-        gateway, feed = self.gateway, None
-        if gateway.influxdb:
-            from drivers.storage.influx import InfluxFeed  # large, so a site without InfluxDB is spared it
-
-            feed = parts.enter_context(closing(InfluxFeed(gateway.influxdb, gateway.id)))
-        self.store = parts.enter_context(closing(LocalStore(gateway)))
-        self.watched.append(self.store.faults)
-        if feed:
-            feed.start(self.store)
-            self.watched.append(feed.faults)
-
     def _fetch_weather(self, config: OpenMeteo) -> OpenMeteoFeed:
         return OpenMeteoFeed(
             self.site,
@@ -128,6 +114,7 @@ class Service:
         if self._time.last.dated:
             store.redate(0)  # nothing better will ever be known of an earlier run's undated records
         history = persistence.restore_history(site, store, now, self._stand_ins)
+        self.forecasts.peak_kw = persistence.peak_load_kw(history)
         self.state = persistence.restore_state(site, store)
         supervisor = Supervisor(site, self.state, history, follows_plans=site.control.policy == "mpc")
         self._live = LiveController(supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now)
@@ -211,6 +198,7 @@ class Service:
         if answered and poll.signalling and self.scada.connected:
             self._live.announce_prices(now)
         if tick.dated and decision.authority != "safe":
+            self.planning.check_forecasts(self._live, now, tick.elapsed_s)
             self.planning.ask_if_due(self._live, now)
         self._signal(tick)
         self._sound_alarms(tick, decision)
@@ -228,7 +216,7 @@ class Service:
             booting = newly_dated or self.clock.elapsed_s() - self._began_s < BOOTING_S
             self._shift(tick.step_s, tick.now, booting)
             self._save_orders()
-            self.planning.clock_was_set()
+            self.planning.start_afresh()
             self._live.relearn(persistence.restore_history(self.site, self.store, tick.now, self._stand_ins))
         if tick.step_s or self._time.clock_moved:
             self.planning.realign(tick.now)
