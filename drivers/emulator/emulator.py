@@ -15,6 +15,7 @@ from drivers.clock import Clock
 from drivers.emulator.mirror import Board, Mirror
 from drivers.emulator.modbus_server import ModbusServers
 from drivers.emulator.mqtt_devices import MqttDevices
+from drivers.emulator.own_controls import OwnControls
 from drivers.endpoints import combined, endpoints
 from drivers.mqtt.client import MqttClient
 from drivers.mqtt.payloads import parse_json
@@ -45,8 +46,12 @@ class Emulator:
         on_tick: Callable[[Outcome], None] | None = None,
         ahead_s: float = 0.0,
         ticking: bool = True,
+        own_controls: bool = False,
     ) -> None:
-        """Load and weather are those of `ahead_s` later than the clock. Unless `ticking`, call `tick`."""
+        """Load and weather are those of `ahead_s` later than the clock. Unless `ticking`, call `tick`.
+
+        With `own_controls` the plant runs itself until any device is first written to.
+        """
         self._site = site = inputs.site
         self._gateway = check_wiring(site)
         for key, device in self._gateway.addressed():
@@ -65,6 +70,9 @@ class Emulator:
             for name, each in endpoints(site).items()
         ]
         self._warned: set[tuple[str, str]] = set()
+        self._own_controls = OwnControls(self.testbed) if own_controls else None
+        if self._own_controls:
+            self._own_controls.begin()
         self._brokers, self._over_mqtt = self._connect()
         self._run_to(self.testbed.time + FIRST_TICK_S)
         self.testbed.on_outcome = on_tick
@@ -114,6 +122,9 @@ class Emulator:
         return list(clients.values()), devices
 
     def _on_write(self, mirror: Mirror) -> None:
+        if self._own_controls:
+            self._own_controls = None
+            log.info("%s has been written to, so the plant's own controls stand down", mirror.endpoint.name)
         if (group := self._gateway.relay_groups.get(mirror.endpoint.name)) is not None:
             seconds = mirror.values.get(SECONDS, DAY_S) if mirror.values[INTERRUPT] else 0.0
             with self._lock:
@@ -152,7 +163,10 @@ class Emulator:
 
     def _run_to(self, time: float) -> None:
         with self._lock:
-            self._gather_members()
+            if own_controls := self._own_controls:
+                own_controls.act()
+            else:
+                self._gather_members()
             self.testbed.run_to(time)
             self.testbed.close_accounts()
             for name, points in self.testbed.shown().items():
@@ -183,7 +197,7 @@ class Emulator:
             read = {
                 label: value
                 for label, value in self.values[endpoint.owner].items()
-                if label not in endpoint.device.sent
+                if self._own_controls or label not in endpoint.device.sent
             }
             mirror.values.update(endpoint.own(read))
         mirror.update()

@@ -97,4 +97,5 @@ class SunSpecUnit:
             if value is not None and int(held.number(control.switch) or 0) & control.on:
                 unit_kw = 1e-3 if control.value == "WSet" else size_kw / 100
                 mirror.values[label] = mirror.device.points[label].from_raw(value * unit_kw)
+        mirror.board.on_write(mirror)
         return True

@@ -132,10 +132,8 @@ def emulate(
     with ExitStack() as servers:
         if broker:
             servers.enter_context(_broker_for(inputs.site))
-        servers.enter_context(closing(Emulator(inputs, clock, ahead_s=ahead_s)))
+        servers.enter_context(closing(Emulator(inputs, clock, ahead_s=ahead_s, own_controls=True)))
         log.info("emulating %s; stop with Ctrl-C", inputs.site.name)
-        if inputs.site.gateway and inputs.site.gateway.mode == "shadow":
-            log.info("in shadow mode nobody starts the machines here, so the emulated plant may go dark")
         if start:
             log.info("only the plant plays %s; `skerry run` keeps today's date and hour", start)
         stop.wait()
