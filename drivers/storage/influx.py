@@ -1,6 +1,7 @@
 """Feeds InfluxDB from the local store, in order, through influxdb-client."""
 
 import gzip
+import re
 import threading
 import time
 from collections import deque
@@ -29,6 +30,8 @@ FIRST_RETRY_S, RETRY_GROWTH, MAX_RETRY_S = 0.5, 1.5, 15.0
 MAX_RETRY_AFTER_S = 600.0  # a server's Retry-After is obeyed, but a wild one must not stop the feed for days
 BODY_REFUSED = (400, 413, 422)  # malformed, too large or unprocessable: the same body would fail again
 EMPTY_WRITE = ("requires points", "write was empty")  # how InfluxDB 2 and 3 refuse only an empty body
+# How InfluxDB 1 and 2 say that they have stored all of a request but what is too old to keep.
+TOO_OLD = re.compile(r"partial write: (dropped \d+ )?points (beyond|outside) retention policy")
 
 
 def to_lines(site_id: str, record: StoredRecord) -> Iterator[str]:
@@ -177,14 +180,16 @@ class InfluxFeed:
             if lines:
                 self._post("\n".join(lines))
         except ApiException as error:
-            if error.status not in BODY_REFUSED:
+            if TOO_OLD.search(reason := self._reason(error)):
+                self._store.latch("data_dropped", f"some were older than InfluxDB's retention: {reason}")
+            elif error.status not in BODY_REFUSED:
                 raise
-            if len(lines) > 1:
+            elif len(lines) > 1:
                 self._send(lines[: len(lines) // 2])
                 self._send(lines[len(lines) // 2 :])
             else:
                 self._prove_set_up()
-                self._store.add_rejected(lines[0], self._reason(error))
+                self._store.add_rejected(lines[0], reason)
 
     def _prove_set_up(self) -> None:
         """Raise unless the server takes a faultless point: a wrong set-up is refused as a bad line is."""

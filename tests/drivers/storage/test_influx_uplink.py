@@ -3,6 +3,7 @@
 import gzip
 import random
 import threading
+import time
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -12,11 +13,21 @@ import pytest
 from drivers.storage import influx, sqlite_file
 from drivers.storage.influx import InfluxFeed
 from plant.sections.gateway import InfluxDB
-from tests.drivers.storage.test_local_store import START_MS, arrived, codes, feeding, fill, flush, open_store
+from tests.drivers.storage.test_local_store import (
+    START_MS,
+    Uplink,
+    arrived,
+    codes,
+    feeding,
+    fill,
+    flush,
+    open_store,
+)
 from tests.drivers.wire import Wire
 from tests.support import wait_for
 
 DEVICES = ("load", "pv", "battery", "electrolyser", "tank", "fuel_cell")
+DAY_MS = 86_400_000
 FASTER = 10  # the link is this much faster than the one that it stands for, and the timeout shorter
 
 
@@ -111,3 +122,44 @@ def test_check_tells_a_bad_database_name_from_an_empty_write(tmp_path, cleanup):
     assert good.check() == ""
     assert "invalid character in database name" in bad.check()
     assert not server.lines
+
+
+def test_a_backlog_older_than_the_retention_takes_a_few_requests(tmp_path, cleanup, influxd):
+    influxd.query("CREATE RETENTION POLICY day ON skerry DURATION 1d REPLICATION 1 DEFAULT")
+    uplink, now_ms = cleanup.enter_context(closing(Uplink(influxd))), round(time.time() * 1000)
+    config = {"url": uplink.url, "database": "skerry"}
+    with closing(open_store(tmp_path, influxdb=config)) as store:
+        for time_ms in *range(now_ms - 2 * DAY_MS, now_ms - 2 * DAY_MS + 2000), now_ms:
+            store.add(time_ms, "telemetry", {"pv": {"power_kw": 1.0}})
+    with feeding(tmp_path, **config) as (store, feed):
+        wait_for(lambda: arrived(influxd) == [now_ms] and not store.unsent_batches)
+        assert len(uplink.seen) <= 4
+        assert (codes(store), feed.faults()) == ({"data_dropped"}, [])
+
+
+@pytest.mark.parametrize(
+    ("status", "words", "too_old"),
+    [
+        (
+            500,
+            "unexpected error writing points to database: partial write: points beyond retention policy",
+            True,
+        ),
+        (
+            422,
+            "failure writing points to database: partial write: dropped 9 points outside retention policy",
+            True,
+        ),
+        (
+            422,
+            "partial write: field type conflict dropped=9 for database: d for retention policy: autogen",
+            False,
+        ),
+    ],
+)
+def test_later_versions_words_for_what_is_too_old(tmp_path, cleanup, status, words, too_old):
+    server = cleanup.enter_context(closing(Influx3()))
+    server.answer = lambda _, body: (204, "") if body.startswith(b"write_check") else (status, words)
+    with feeding(tmp_path, **server.config(tmp_path, "isle")) as (store, _):
+        fill(store, range(10))
+        assert wait_for(lambda: codes(store)) == {"data_dropped" if too_old else "influxdb_rejected"}
