@@ -69,6 +69,19 @@ class Mosquitto(Process):
         wait_for(lambda: listening(self.port), what="mosquitto")
 
 
+class Nats(Process):
+    """As an MQTT 3.1.1 broker."""
+
+    def __init__(self, folder):
+        self.port, config = free_port(), folder / "nats.conf"
+        config.write_text(
+            f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\njetstream {{store_dir: "{folder}"}}\n'
+            f'mqtt {{listen: "127.0.0.1:{self.port}"}}\n'
+        )
+        super().__init__([program("nats-server"), "-c", config], folder / "nats.log")
+        wait_for(lambda: listening(self.port), what="nats-server")
+
+
 class Influxd(Process):
     def __init__(self, folder, http=""):
         """`http` is more settings for that section; the caller must then create the database."""

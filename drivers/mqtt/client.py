@@ -40,6 +40,7 @@ MAX_PACKET_BYTES = 2**21  # an MQTT 5 broker keeps larger ones to itself
 MESSAGES_A_SECOND, BURST = 200, 400  # on each topic: above any device's rate, but a bound on a flood
 REMEMBERED_S = 60  # a refusal or a flood is over in an instant, and stays an alarm long enough to be seen
 UNSUPPORTED_VERSION = 132  # MQTT 5's CONNACK reason code "Unsupported protocol version"
+TOPIC_NAME_INVALID = 144  # and "Topic Name invalid", which in a CONNACK is the will's
 
 
 class Will(NamedTuple):
@@ -90,6 +91,8 @@ class MqttClient:
         self._lock = threading.Lock()  # so that an old retained value cannot follow a new one
         self._client: Client | None = None
         self._denied_at, self._accepted_at = -math.inf, math.inf
+        self._denial = ""  # what was last denied
+        self._first_sent_at: dict[str, float] = {}  # by topic
         self._answer: ReasonCode | None = None
         self._closing, self._ended = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
@@ -158,6 +161,7 @@ class MqttClient:
             if client.protocol is MQTTProtocolVersion.MQTTv5:
                 qos, properties = 1, Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
                 properties.MessageExpiryInterval = max(math.ceil(message.expires_s), 1)
+        self._first_sent_at.setdefault(message.topic, time.monotonic())
         sent = client.publish(message.topic, data, qos, message.retain, properties)
         if qos:
             self._last_at_qos_1 = sent
@@ -165,7 +169,7 @@ class MqttClient:
     def faults(self) -> list[Fault]:
         faults, since = [], time.monotonic() - REMEMBERED_S
         if self.denied:
-            faults.append(Fault("broker_denied", None, f"{self._address} denied a publish or a subscription"))
+            faults.append(Fault("broker_denied", None, f"{self._address} denied {self._denial}"))
         with self._lock:
             oversize = [topic for topic, until in self._oversize_until.items() if until > time.monotonic()]
         if oversize:
@@ -194,7 +198,7 @@ class MqttClient:
         while not self._closing.is_set():
             self._accepted_at, in_flight = math.inf, self._in_flight
             if not self._converse(MQTTProtocolVersion.MQTTv5) and not self._closing.is_set():
-                self._converse(MQTTProtocolVersion.MQTTv311)
+                self._converse(MQTTProtocolVersion.MQTTv311, is_broker=self._answer is not None)
             if self._in_flight < in_flight:
                 continue
             self.failed_tries += self._accepted_at == math.inf
@@ -202,8 +206,11 @@ class MqttClient:
             retry_s = FIRST_RETRY_S if lasted else min(RETRY_GROWTH * retry_s, MAX_RETRY_S)
             self._closing.wait(retry_s)
 
-    def _converse(self, version: MQTTProtocolVersion) -> bool:
-        """One connection, to its end. False if the broker may not know this version."""
+    def _converse(self, version: MQTTProtocolVersion, is_broker: bool = False) -> bool:
+        """One connection, to its end. False if the broker may not know this version.
+
+        `is_broker`: it has just answered in MQTT, so its port and TLS are right.
+        """
         will = self._make_will() if self._make_will else None
         client, properties = self._new_client(version, will), None
         if version is MQTTProtocolVersion.MQTTv5:
@@ -226,7 +233,20 @@ class MqttClient:
         while not self._closing.is_set() and not self._ended.wait(CONNECT_S) and self.connected:
             pass
         self._hang_up(client, will)
-        return self._answer is not None and self._answer != UNSUPPORTED_VERSION
+        if self._answer == UNSUPPORTED_VERSION and version is MQTTProtocolVersion.MQTTv5:
+            return False
+        if self._answer is None or self._answer.is_failure:
+            self.problem = f"{self._address} {self._why_not_accepted(will, is_broker)}"
+        return self._answer is not None
+
+    def _why_not_accepted(self, will: Will | None, is_broker: bool) -> str:
+        if will and self._answer == TOPIC_NAME_INVALID:
+            return f"refused the name of the topic {will.topic}"
+        if self._answer is not None:
+            return f"refused the connection: {self._answer}"
+        if will and is_broker:  # 3.1.1 has no way to say why
+            return f"is a broker, but hung up; it may refuse the name of the topic {will.topic}"
+        return "did not accept the connection; check the port, TLS and certificates"
 
     def _hang_up(self, client: Client, will: Will | None) -> None:
         """A disconnect drops the will. MQTT 5 can ask for it; on 3.1.1 it is published first."""
@@ -241,10 +261,6 @@ class MqttClient:
                 if last:  # this sees earlier messages out
                     last.wait_for_publish(WILL_WAIT_S)
             self.problem = f"disconnected from {self._address}"
-        elif self._answer is None:
-            self.problem = (
-                f"{self._address} did not accept the connection; check the port, TLS and certificates"
-            )
         client.disconnect(
             ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message") if will else None
         )
@@ -268,31 +284,34 @@ class MqttClient:
         client.on_socket_open = _send_without_delay
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_message = self._on_message
-        client.on_publish = lambda _client, _data, _id, reason, _properties: self._note([reason])
-        client.on_subscribe = lambda _client, _data, _id, reasons, _properties: self._note(reasons)
+        client.on_publish = lambda _client, _data, _id, reason, _properties: self._note(reason, "a publish")
         return client
 
-    def _note(self, reasons: list[ReasonCode]) -> None:
-        if any(reason.is_failure for reason in reasons):
-            self._denied_at = time.monotonic()
+    def _note(self, reason: ReasonCode, request: str) -> None:
+        if reason.is_failure:
+            self._denied_at, self._denial = time.monotonic(), f"{request}: {reason}"
+
+    def _subscribe_to_all(self, client: Client) -> None:
+        asked = {}
+        for topic, subscription in self._subscriptions.items():
+            if client.protocol is MQTTProtocolVersion.MQTTv5:
+                options = SubscribeOptions(1, retainAsPublished=subscription.sees_retain)
+                _, number = client.subscribe(topic, options=options)
+            else:
+                _, number = client.subscribe(topic, qos=1)
+            asked[number] = f"a subscription to {topic}"
+        client.on_subscribe = lambda _client, _data, number, reasons, _: self._note(reasons[0], asked[number])
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, terms: Any) -> None:
         self._answer = reason
         if reason.is_failure:
-            self.problem = f"{self._address} refused the connection: {reason}"
             self._ended.set()
             return
         if (allowed := getattr(terms, "ReceiveMaximum", MAX_IN_FLIGHT)) < self._in_flight:
             self._in_flight = allowed  # paho takes this only before it connects, so it connects again
             self._ended.set()
             return
-        for topic, subscription in self._subscriptions.items():
-            if client.protocol is MQTTProtocolVersion.MQTTv5:
-                client.subscribe(
-                    topic, options=SubscribeOptions(1, retainAsPublished=subscription.sees_retain)
-                )
-            else:
-                client.subscribe(topic, qos=1)
+        self._subscribe_to_all(client)
         with self._lock:
             announced = getattr(terms, "MaximumPacketSize", PROTOCOL_MAX_BYTES)
             self._packet_bytes = min(announced, self._broker.max_packet_bytes or announced)
@@ -301,7 +320,12 @@ class MqttClient:
                 self._send(client, message)
 
     def _on_disconnect(self, *_: Any) -> None:
-        self.problem = self.problem or f"lost the connection to {self._address}"
+        """A 3.1.1 broker can refuse a publish only by hanging up, so a topic that was new is named."""
+        since, sent = time.monotonic() - LASTING_S, self._first_sent_at.copy()
+        self._first_sent_at = {topic: at for topic, at in sent.items() if at < since}
+        new = ", ".join(topic for topic, at in sent.items() if at >= since)
+        hint = f"; it may refuse the name of a topic that was just sent: {new}" if new else ""
+        self.problem = self.problem or f"lost the connection to {self._address}{hint}"
         self._ended.set()
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:

@@ -16,12 +16,12 @@ from controller.service.scada.topics import Scada
 from drivers.clock import Clock
 from drivers.devices import Devices
 from drivers.mqtt import client as client_module
-from drivers.mqtt.client import MqttClient
+from drivers.mqtt.client import MqttClient, Will
 from drivers.mqtt.sparkplug import EdgeNode
 from plant.config.links import Broker
 from plant.inputs.site_file import read_site
 from tests.drivers.wire import Wire
-from tests.servers import Mosquitto, Observer
+from tests.servers import Mosquitto, Nats, Observer
 from tests.stepped_clock import SteppedClock
 from tests.support import DIESEL, wait_for, write_site
 
@@ -224,3 +224,28 @@ def test_attempts_that_fail_slowly_still_back_off(cleanup, mosquitto, monkeypatc
     cleanup.enter_context(closing(MqttClient(Broker(port=wire.port)))).start()
     wait_for(lambda: len(wire.opened_at) > 12)  # each attempt tries both versions
     assert max(b - a for a, b in pairwise(wire.opened_at)) > 0.5
+
+
+@pytest.fixture
+def nats(tmp_path, cleanup):
+    """Every version refuses a topic with a space, and those before 2.10 the dot in spBv1.0."""
+    server = Nats(tmp_path)
+    cleanup.callback(server.kill)
+    return Broker(port=server.port)
+
+
+def test_a_broker_that_refuses_the_wills_topic_is_not_blamed_on_the_port(nats, cleanup):
+    mqtt = MqttClient(nats, lambda: Will("spBv1.0/far isles/NDEATH/test", b"", False))
+    cleanup.enter_context(closing(mqtt)).start()
+    wait_for(lambda: mqtt.failed_tries)
+    (problem,) = {time.sleep(0.005) or mqtt.problem for _ in range(120)}  # the same through the next tries
+    assert problem.endswith("may refuse the name of the topic spBv1.0/far isles/NDEATH/test")
+
+
+def test_a_topic_that_is_refused_later_is_named(nats, cleanup):
+    mqtt = cleanup.enter_context(closing(MqttClient(nats)))
+    for topic in "north relay/status", "south/status":
+        mqtt.subscribe(topic, print)
+    mqtt.start()
+    assert "subscription to north relay/status" in wait_for(mqtt.faults)[0].message
+    wait_for(lambda: mqtt.publish("north relay/rpc", 1) or mqtt.problem.endswith("sent: north relay/rpc"), 5)
