@@ -222,7 +222,7 @@ class Devices:
                 if reading.quality == "missing" and name not in self._asleep_at_night
             ],
             "fuel_unknown": self._gauge_problems(linked, gauge),
-            "write_failed": [linked.write_problem] if linked.write_problem else [],
+            "write_failed": [linked.write_problem] if linked.write_problem else linked.objections_to_writes(),
             "no_revert_timer": [
                 f"it has no revert timer for {label}"
                 for label in linked.without_revert_timer()

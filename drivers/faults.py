@@ -19,6 +19,14 @@ class SilentError(DeviceError):
     """There was no answer that can be trusted."""
 
 
+class AbsentError(SilentError):
+    """A bridge, or a device that speaks for others, says that it cannot reach a unit."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class RefusedError(DeviceError):
     """The device is there, but cannot do this."""
 

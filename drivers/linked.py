@@ -7,8 +7,8 @@ from typing import Any
 
 from drivers.endpoints import Endpoint
 from drivers.faults import RefusedError
-from drivers.readings import UNHEARD, Latest, Reading
-from drivers.write_policy import Sent
+from drivers.readings import UNHEARD, Latest, Reading, as_text
+from drivers.write_policy import LAG_S, Sent
 from plant.config.points import HEARTBEAT, RUN
 from plant.config.profiles.formula import NoValueError, verdict
 from plant.config.profiles.places import Placement
@@ -16,6 +16,7 @@ from plant.config.profiles.steps import Filled, Step, fill_steps
 
 STALE_POLLS = 3  # so that a reading outlasts a lost reply or two
 MIN_STALE_S = 3.0  # under fast polls, one reply's timeout would outlast those polls
+RETAKE_S = 60.0  # between tries to take control again, of a device that is seen to have dropped it
 HEARTBEAT_WRAP = 30_000  # under 32,767, so it fits even a signed 16-bit register
 REFRESHES_A_REVERT = 3  # so that one lost refresh does not let a SunSpec revert timer run out
 
@@ -38,8 +39,10 @@ class Linked(ABC):
         self.write_problem = ""
         self._taken: list[Filled] | None = None  # the steps by which control was taken, while it is held
         self._last_steps: dict[str, list[Filled]] = {}
-        self._beats = 0
+        self._replaced: dict[str, list[tuple[float, list[Filled]]]] = {}  # the steps before those, and when
+        self._beats, self._retaken_at = 0, -math.inf
         self._has_formulas = any(device.formulas()) or any(device.steps())
+        self._reads_steps_back = any(step.read_back for _, step in device.steps())
 
     @property
     @abstractmethod
@@ -66,13 +69,48 @@ class Linked(ABC):
     def answers(self, readings: Mapping[str, Reading]) -> bool:
         return any(reading.quality not in UNHEARD for reading in readings.values())
 
-    def _holds(self, filled: Filled) -> bool:
-        """Whether the device is known to hold this already."""
-        return False
+    def _holds(self, filled: Filled, scope: Mapping[str, Any]) -> bool | None:
+        """Whether the device holds this step. None if it is not read back, or could not be."""
+        return filled.is_shown(scope)
+
+    def _holds_all(self, steps: Sequence[Filled], scope: Mapping[str, Any]) -> bool | None:
+        said = [self._holds(each, scope) for each in steps]
+        return False if False in said else True if True in said else None
+
+    def _read_steps_back(self) -> None:
+        """Call it once a poll, before writing."""
+        if not self._reads_steps_back:
+            return
+        now, scope = self._monotonic(), self.latest.scope()
+        for label, steps in self._last_steps.items():
+            if (holds := self._holds_all(steps, scope)) is None:
+                continue
+            lagging = any(
+                now - at < LAG_S and self._holds_all(old, scope) for at, old in self._replaced[label]
+            )
+            sent = self.sent[label]
+            sent.read_back(sent.value if holds or lagging else None, now)
+            sent.shown = "" if holds else self._shown_instead(steps, scope)
+        if self._holds_all(self._taken or [], scope) is False and now - self._retaken_at >= RETAKE_S:
+            self._retaken_at = now
+            self.doubt_commands()
+
+    def _shown_instead(self, steps: Sequence[Filled], scope: Mapping[str, Any]) -> str:
+        step, _, sent = next(each for each in steps if self._holds(each, scope) is False)
+        if not step.check:
+            return "something else"
+        words = [
+            f"{name} = {as_text(scope.get(name))}" for name in self.device.raw if name in step.check.names
+        ]
+        return ", ".join(words if sent is None else [*words, f"where {sent:g} was sent"])
 
     def cannot_write(self, label: str) -> str:
         """Why a write is bound to fail, as far as that shows without trying."""
         return ""
+
+    def objections_to_writes(self) -> list[str]:
+        objections = self.latest.objections
+        return [f"{label}: {objections[label]}" for label in self.device.sent if label in objections]
 
     def without_revert_timer(self) -> list[str]:
         """The SunSpec points whose commands would outlast the gateway."""
@@ -110,9 +148,14 @@ class Linked(ABC):
             return
         if take and self._taken is None:
             self._taken = self._try("take_control", self.device.take_control, scope, problems)
-        points = self.device.points
+        problems += self.objections_to_writes() if values else []
+        points = {
+            label: each for label, each in self.device.points.items() if label not in self.latest.objections
+        }
         wanted = {
-            label: scope[label] for label in self.sent if label in values and self._applies(label, scope)
+            label: scope[label]
+            for label in self.sent
+            if label in values and label in points and self._applies(label, scope)
         }
         stepped = [label for label in wanted if points[label].write]
         plain = {label: wanted[label] for label in sorted(wanted, key=RUN.__eq__) if label not in stepped}
@@ -171,7 +214,7 @@ class Linked(ABC):
         try:
             filled = fill_steps(sent.point.write, scope, label)
             persistent = sent.point.storage == "persistent"
-            needed = [each for each in filled if not (persistent and self._holds(each))]
+            needed = [each for each in filled if not (persistent and self._holds(each, scope))]
             if not needed:
                 sent.take_as_held(value)
             elif sent.due(value, now, reworded=filled != self._last_steps.get(label)):
@@ -181,6 +224,8 @@ class Linked(ABC):
                 sent.confirm()
             else:
                 return
+            recent = [each for each in self._replaced.get(label, []) if now - each[0] < LAG_S]
+            self._replaced[label] = [*recent, (now, self._last_steps.get(label, []))]
             self._last_steps[label] = filled
         except (ValueError, RefusedError) as error:
             problems.append(f"{label}: {error}")

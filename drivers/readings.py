@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from drivers.endpoints import Endpoint
 from plant.config.points import FUEL_LEVEL
-from plant.config.profiles.formula import Formula, NoValueError, parse
+from plant.config.profiles.formula import Formula, NoValueError, parse, verdict
 from plant.config.profiles.places import Measured
 
 Quality = Literal["good", "stale", "bad", "missing", "unread"]
@@ -60,13 +60,30 @@ class Latest:
         every = {**self._device.polled, **{RAW + name: raw for name, raw in self._device.used_raw.items()}}
         # What the device is asked for. The rest is worked out from these.
         self.sources = {key: each for key, each in every.items() if not each.value}
+        self._whens = {RAW + name: raw.when for name, raw in self._device.used_raw.items() if raw.when}
+        self.wanted = {key: each for key, each in self.sources.items() if key not in self._whens}
         # Why it is not taken for the device that its profile describes.
         self.mismatch = "it has not yet been identified" if self._device.identity else ""
+        self.objections = self._device.slips  # by point, why it is neither believed nor written
 
     def accept(self, samples: Mapping[str, Sample]) -> None:
         now = self._monotonic()
         self._samples = self._samples | {key: (sample, now) for key, sample in samples.items()}
         self._expected = {}
+
+    def choose(self, samples: Mapping[str, Sample]) -> bool:
+        """Decide from these which sources with a `when` are wanted. Return whether that has changed."""
+        if not self._whens:
+            return False
+        now, before = self._monotonic(), self.wanted
+        scope = self._work_out({key: (sample, now) for key, sample in samples.items()})[1]
+        verdicts = {key: verdict(self._whens.get(key), scope) for key in self.sources}
+        self.wanted = {
+            key: each
+            for key, each in self.sources.items()
+            if verdicts[key] or (verdicts[key] is None and key in before)
+        }
+        return self.wanted.keys() != before.keys()
 
     def expect(self, samples: Mapping[str, Sample]) -> None:
         """What was written since the last poll, so that one bit of a word does not undo another."""
@@ -80,7 +97,7 @@ class Latest:
     def scope(self) -> dict[str, Any]:
         """All that a formula may name."""
         readings, scope = self._work_out(self._samples | self._expected)
-        return {label: reading.value for label, reading in readings.items()} | scope
+        return _in_scope(readings) | scope
 
     def quality(self, key: str) -> Quality:
         """Of one of its sources."""
@@ -91,12 +108,12 @@ class Latest:
         formula = self._device.polled[label].formula
         if formula is None:
             raw = self._samples[label][0].raw if label in self._samples else None
-            return "" if raw is None else _as_text(raw)
+            return "" if raw is None else as_text(raw)
         return self._inputs_text(formula)
 
     def _inputs_text(self, formula: Formula) -> str:
         heard = [name for name in self._device.raw_behind(formula) if RAW + name in self._samples]
-        return ", ".join(f"{name}={_as_text(self._samples[RAW + name][0].raw)}" for name in heard)
+        return ", ".join(f"{name}={as_text(self._samples[RAW + name][0].raw)}" for name in heard)
 
     def _work_out(
         self, samples: Mapping[str, tuple[Sample, float]]
@@ -110,13 +127,27 @@ class Latest:
         raws: dict[str, Reading] = {}
         for name, raw in self._device.used_raw.items():
             raws[name] = heard[RAW + name] if not raw.value else _derive(raw, scope, raws, heard)
-            scope[name] = raws[name].value
+            scope |= _in_scope({name: raws[name]})
         self._identify(scope, raws)
         readings = {}
         for label, point in self._device.polled.items():
             each = _derive(point, scope, raws, heard) if point.value else heard[label]
+            if point.adjustment and each.quality == "good":
+                each = _derive(point.adjustment, scope | {label: each.value}, raws | {label: each}, heard)
             readings[label] = self._checked(label, each, samples.get(label))
+        self.objections = objections = self._unmet(_in_scope(readings) | scope) | self._device.slips
+        for label in objections.keys() & readings.keys() if alive and not self.mismatch else ():
+            readings[label] = Reading(None, alive[0].age_s, "bad", objections[label])
         return readings, scope
+
+    def _unmet(self, scope: Mapping[str, Any]) -> dict[str, str]:
+        """By point, the reason of the first of its requirements that is false."""
+        return {
+            label: reason
+            for label, point in self._device.points.items()
+            for formula, reason in reversed(point.requires.items())
+            if verdict(formula, scope) is False
+        }
 
     def _judge(self, source: Measured, sampled: tuple[Sample, float] | None, now: float) -> Reading:
         if sampled is None:
@@ -124,7 +155,7 @@ class Latest:
         sample, age_s = sampled[0], now - sampled[1]
         if age_s > (source.stale_seconds or self.stale_s):
             return Reading(None, age_s, "stale")
-        return _known(sample, age_s)
+        return _known(Sample(problem=source.slip) if source.slips else sample, age_s)
 
     def _identify(self, scope: Mapping[str, Any], raws: Mapping[str, Reading]) -> None:
         if not (identity := self._device.identity):
@@ -157,6 +188,10 @@ class Latest:
         return Reading(None, age_s, "bad", f"{value:g} is outside {low:g} to {high:g}; {advice}")
 
 
+def _in_scope(readings: Mapping[str, Reading]) -> dict[str, Any]:
+    return {name: each.value for name, each in readings.items() if each.quality in ("good", "missing")}
+
+
 def _known(sample: Sample, age_s: float | None) -> Reading:
     if sample.problem:
         return Reading(None, age_s, "bad", sample.problem)
@@ -182,7 +217,7 @@ def _derive(
         return cause._replace(problem=f"{lack.name}: {cause.problem}" if cause.problem else "")
 
 
-def _as_text(raw: object) -> str:
+def as_text(raw: object) -> str:
     if isinstance(raw, tuple):
-        return f"[{' '.join(map(_as_text, raw))}]"
+        return f"[{' '.join(map(as_text, raw))}]"
     return "none" if raw is None else f"{raw:.10g}" if isinstance(raw, float) else str(raw)[:40]

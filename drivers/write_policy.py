@@ -9,6 +9,7 @@ from plant.timeline import DAY_S
 # Both must pass before a write counts as ignored: a device may be slow to apply it, or seldom be read.
 IGNORED_AFTER_S = 10.0
 IGNORED_AFTER_READS = 3
+LAG_S = 5.0  # for which a device may still show a command that has been replaced
 # A token bucket that holds a day's writes. EEPROM stands some 100,000, which is 11 years at one an hour.
 PERSISTENT_BURST = 24
 PERSISTENT_EVERY_S = 3600.0
@@ -29,6 +30,7 @@ class Sent:
     value: float | None = None  # the last that was sent
     at: float = -math.inf
     rationed: bool = False  # a change is waiting, to spare the EEPROM
+    shown: str = ""  # in words, what the device shows in place of its steps
     _held: float | None = None  # what the device is believed to hold
     _reported: bool = False
     _misses: int = 0
@@ -112,7 +114,7 @@ class Sent:
     def take_as_held(self, value: float) -> None:
         """Nothing needed to be written for it."""
         self.value = self._held = value
-        self._confirmed, self.rationed = True, False
+        self._confirmed, self.rationed, self._misses = True, False, 0
 
     def forget(self) -> None:
         """The gateway is no longer in charge of it."""
@@ -121,11 +123,5 @@ class Sent:
     def complaint(self, now: float) -> str:
         if self._misses < IGNORED_AFTER_READS or now - self._missed_since < IGNORED_AFTER_S:
             return ""
-        held = (
-            "something else"
-            if self._held is None and self.point.write
-            else "nothing"
-            if self._held is None
-            else f"{self._held:g}"
-        )
+        held = self.shown or ("nothing" if self._held is None else f"{self._held:g}")
         return f"was set to {self.value or 0:g} but reads back {held}"

@@ -100,6 +100,8 @@ def _await_reports(mqtt: MqttClient | None, devices: Devices, wait_s: float) -> 
 
 def _finding(name: str, label: str, linked: Linked, reading: Reading | None) -> Finding:
     written = label in linked.sent or label == HEARTBEAT
+    if written and (objection := linked.latest.objections.get(label)):
+        return Finding(name, label, None, False, objection)
     if reading is None or (written and linked.device.mqtt and reading.quality == "unread"):
         return Finding(name, label, None, True, UNTESTED)
     if reading.quality in UNHEARD:

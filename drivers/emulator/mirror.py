@@ -232,7 +232,18 @@ class Mirror:
                 if found := self._meaning(label, place, {**self.values, RUN: 1.0, SECONDS: 0.0, **scope}):
                     self.values.update(found)
                     settled.append(label)
+                    self._show_as_held(label, {**self.values, SECONDS: 0.0, **scope, **found})
         return settled
+
+    def _show_as_held(self, label: str, scope: dict[str, Any]) -> None:
+        """Put what was sent into the raw value from which each step is read back."""
+        with suppress(ValueError):
+            for filled in fill_steps(self.device.points[label].write, scope, label):
+                for name in self._inputs(filled.step.check) if filled.step.check else ():
+                    shown = {each: self.shown(each) for each in self.leaves} | {name: filled.sent}
+                    if not self.leaves[name].is_list and filled.is_shown(self._scope(shown)):
+                        self.raws = self.raws | {name: filled.sent}
+                        break
 
     def _meaning(self, label: str, place: object, scope: dict[str, Any]) -> dict[str, float]:
         def distance(**values: float) -> float:
@@ -265,7 +276,7 @@ class Mirror:
         except ValueError:
             return math.inf
         messages: dict[object, list[Message]] = {}
-        for step, content in filled:
+        for step, content, _ in filled:
             message = as_message(as_bytes(content)) if self.device.mqtt else ("", content)
             messages.setdefault(self.place(step), []).append(message)
         total = 0.0 if place in messages else math.inf
@@ -293,7 +304,7 @@ def _as_held(raw: Raw, value: float, down: bool = False) -> float | None:
         return value
     low, high = (0, 2**raw.split - 1) if raw.split else (0, 1) if raw.mask else raw.raw_span
     number = (math.floor if down else round)(min(max(raw.to_raw(value), low), high))
-    return None if number in raw.missing else raw.from_raw(number)
+    return None if raw.is_marker(number) else raw.from_raw(number)
 
 
 def _amount_names(node: ast.expr) -> Iterable[str]:

@@ -13,9 +13,11 @@ from pymodbus.simulator import SimData, SimDevice
 from drivers.background import BackgroundLoop
 from drivers.emulator.mirror import Mirror
 from drivers.emulator.sunspec_server import SunSpecUnit
+from drivers.modbus.client import WRITE_REGISTER
 from drivers.modbus.registers import decode, encode, unpack
 from plant.config.links import ModbusLink
 from plant.config.profiles.places import BIT_TABLES, Placement, Raw
+from plant.config.profiles.steps import Step
 from plant.errors import SkerryError
 
 TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}  # by function; the rest are holding
@@ -37,6 +39,11 @@ def _raw_registers(raw: Raw, value: Any) -> list[int]:
     for place, field in enumerate(value):
         words[place // a_word] |= round(raw.to_raw(field)) << 16 - raw.split * (place % a_word + 1)
     return words
+
+
+def _is_sent_as(step: Step, table: str, span: range) -> bool:
+    singly = step.write_function == WRITE_REGISTER and span.start in step.registers
+    return step.table == table and (singly or step.registers == span)
 
 
 class _MappedUnit:
@@ -77,9 +84,7 @@ class _MappedUnit:
             for mirror, label, point in self._points
             if label in mirror.device.sent and point.table == table and set(point.registers) <= given.keys()
         ]
-        steps = {
-            mirror: step for mirror, step in self._steps if (step.table, step.registers) == (table, span)
-        }
+        steps = {mirror: step for mirror, step in self._steps if _is_sent_as(step, table, span)}
         if not steps and sum(len(point.registers) for _, _, point in hit) != len(span):
             return False
         for mirror, label, point in hit:
@@ -88,8 +93,9 @@ class _MappedUnit:
                 mirror.board.on_write(mirror)
         for mirror, step in steps.items():
             self._written |= {(table, place): word for place, word in given.items()}
-            words = (registers[first : first + step.width] for first in range(0, len(span), step.width))
-            if mirror.hear(
+            held = [self._written[table, place] for place in step.registers]
+            words = (held[first : first + step.width] for first in range(0, len(held), step.width))
+            if span.stop == step.registers.stop and mirror.hear(
                 mirror.place(step), ("", [unpack(step.type, each, step.word_order) for each in words])
             ):
                 mirror.board.on_write(mirror)

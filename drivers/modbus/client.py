@@ -15,7 +15,7 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.pdu import ModbusPDU
 
-from drivers.faults import RefusedError, SilentError
+from drivers.faults import AbsentError, RefusedError, SilentError
 from plant.config.links import ModbusLink
 from plant.config.profiles.places import BIT_TABLES, RegisterTable
 
@@ -26,7 +26,7 @@ WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS = 5, 6, 16
 FUNCTION_BITS = 0x7F  # a reply's top bit marks an exception
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, BUSY = 1, 2, 3, 6
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
-BEHIND_A_BRIDGE = (10, 11)  # a bridge's way to say that the device gave no answer
+NO_SUCH_UNIT, NO_ANSWER_FROM_UNIT = 10, 11  # from a bridge, or a device that speaks for others
 PAUSE_S = 0.05  # for a late RTU reply to clear the bus
 # RTU frames are parted by a silence of 3.5 characters of 11 bits, fixed at 1.75 ms above 19,200 baud.
 FRAME_GAP_BITS, MIN_FRAME_GAP_S = 3.5 * 11, 0.00175
@@ -153,8 +153,8 @@ class ModbusConnection:
             raise self._lose_step(link, f"a reply to another request on {what}")
         if not reply.isError():
             return reply
-        if (code := reply.exception_code) in BEHIND_A_BRIDGE:
-            raise SilentError(f"the bridge at {link.bus} has no answer from unit {link.unit}")
+        if (code := reply.exception_code) in (NO_SUCH_UNIT, NO_ANSWER_FROM_UNIT):
+            raise AbsentError(f"the bridge at {link.bus} has no answer from unit {link.unit}", code)
         reason = f"exception {code} ({EXCEPTIONS.get(code, 'unknown')})"
         raise RefusedError(f"unit {link.unit} at {link.bus} refused {what}, with {reason}", code)
 

@@ -3,22 +3,22 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 from drivers.endpoints import Endpoint
 from drivers.faults import DeviceError, RefusedError, SilentError
 from drivers.linked import Linked, polled_stale_s
-from drivers.modbus.client import ModbusConnection
+from drivers.modbus.client import WRITE_REGISTER, ModbusConnection
 from drivers.modbus.register_map import RegisterMap
 from drivers.modbus.registers import encode, step_registers
 from drivers.modbus.sunspec import SunSpec
-from drivers.readings import Reading
+from drivers.readings import Reading, Sample
 from plant.config.points import HEARTBEAT
 from plant.config.profiles.places import Placement
 from plant.config.profiles.steps import Filled
 
 WAITED_TIMEOUTS = 2  # a device that falls silent holds up its bus for one timeout, and one more for a retry
 MAX_BACKOFF_S = 10.0  # each try of a dead device holds up its bus, but one that is back must be seen soon
-RETAKE_S = 60.0  # between tries to take control again, of a device that is seen to have dropped it
 RANGE_TOLERANCE = 1e-9  # for the rounding of floats, far below any register's step
 
 
@@ -35,15 +35,15 @@ class ModbusDevice(Linked):
     ) -> None:
         """`timeout_s` is the longest on its bus."""
         super().__init__(endpoint, polled_stale_s(poll_s), monotonic)
-        self._poll_s, self._grace_s = poll_s, WAITED_TIMEOUTS * timeout_s
-        self.failures, self.retry_at, self._retaken_at = 0, 0.0, -math.inf
+        self._connection, self._poll_s, self._grace_s = connection, poll_s, WAITED_TIMEOUTS * timeout_s
+        self.failures, self.retry_at = 0, 0.0
         self._silence, self._back_at = "", -math.inf
         self.driver: RegisterMap | SunSpec
         if self.device.is_sunspec:
             rated_kw = 0.0 if endpoint.is_meter else endpoint.rated_kw
             self.driver = SunSpec(self.device, connection, rated_kw, endpoint.is_meter)
         else:
-            self.driver = RegisterMap(self.device, self.latest.sources, connection)
+            self.driver = RegisterMap(self.device, self.latest.wanted, connection)
 
     @property
     def why_silent(self) -> str:
@@ -57,7 +57,7 @@ class ModbusDevice(Linked):
 
     def read(self) -> None:
         try:
-            samples = self.driver.read()
+            samples = self._read_wanted()
         except Exception as error:  # whatever one device sends, the others must still be read
             self._back_off(str(error) if isinstance(error, DeviceError) else f"its reply caused {error!r}")
             return
@@ -69,19 +69,19 @@ class ModbusDevice(Linked):
         for label, sent in self.sent.items():
             if label in self.latest.sources and not samples[label].problem:
                 sent.read_back(samples[label].value, now)
-            elif (holds := self._holds_all(self._last_steps.get(label, []))) is not None:
-                sent.read_back(sent.value if holds else None, now)
-        if self._holds_all(self._taken or []) is False and now - self._retaken_at >= RETAKE_S:
-            self._retaken_at = now
-            self.doubt_commands()
+        self._read_steps_back()
 
-    def _holds_all(self, steps: list[Filled]) -> bool | None:
-        """None if none of them has been read back."""
-        said = [self.driver.holds(each) for each in steps if isinstance(self.driver, RegisterMap)]
-        return False if False in said else True if True in said else None
+    def _read_wanted(self) -> dict[str, Sample]:
+        """One reading, such as a model number, may say which others there are."""
+        unwanted = dict.fromkeys(self.latest.sources, Sample())
+        if self.latest.choose(samples := unwanted | self.driver.read()):
+            self.driver = RegisterMap(self.device, self.latest.wanted, self._connection)
+            return unwanted | self.driver.read()
+        return samples
 
-    def _holds(self, filled: Filled) -> bool:
-        return bool(self._holds_all([filled]))
+    def _holds(self, filled: Filled, scope: Mapping[str, Any]) -> bool | None:
+        assert isinstance(self.driver, RegisterMap)
+        return self.driver.holds(filled) if filled.step.read_back is True else super()._holds(filled, scope)
 
     def cannot_write(self, label: str) -> str:
         return self.driver.cannot_write(label) if isinstance(self.driver, SunSpec) else ""
@@ -153,4 +153,12 @@ class ModbusDevice(Linked):
     def _in_words(self, place: Placement, raws: list[float], registers: list[int]) -> str:
         shown = [f"{raw:.7g}" if place.type.startswith("float") else f"{raw:.0f}" for raw in raws]
         words = " ".join(f"{register:04X}" for register in registers)
-        return f"{self.describe_place(place)} = {', '.join(shown)} (hex {words})"
+        return f"{self.describe_place(place)} = {', '.join(shown)} (hex {words}){self._function_note(place)}"
+
+    def _function_note(self, place: Placement) -> str:
+        """Function 6 writes only one register, so say how several go where it is asked for."""
+        assert self.device.modbus
+        own = getattr(place, "write_function", None)
+        if len(place.registers) == 1 or WRITE_REGISTER not in (own, self.device.modbus.write_function):
+            return ""
+        return ", one at a time by function 6" if own == WRITE_REGISTER else ", together by function 16"

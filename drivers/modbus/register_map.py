@@ -3,12 +3,18 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from drivers.faults import RefusedError
-from drivers.modbus.client import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusConnection
+from drivers.faults import AbsentError, RefusedError
+from drivers.modbus.client import (
+    ILLEGAL_ADDRESS,
+    ILLEGAL_VALUE,
+    NO_SUCH_UNIT,
+    WRITE_REGISTER,
+    ModbusConnection,
+)
 from drivers.modbus.registers import Extent, WordOrder, decode, encode, group_reads, step_registers, unpack
 from drivers.readings import Sample, sample_of
 from plant.config.devices import Linkable
-from plant.config.profiles.places import Measured, Placement, Raw, numbering_hint
+from plant.config.profiles.places import Measured, Placement, Raw, RegisterTable, numbering_hint
 from plant.config.profiles.steps import Filled
 
 OTHER_ORDER: dict[str, WordOrder] = {"big": "little", "little": "big"}
@@ -24,7 +30,7 @@ class RegisterMap:
         assert device.modbus
         self._link, self._points = device.modbus, device.points
         self._sources, self._connection = sources, connection
-        places = [*sources.values(), *(step for _, step in device.steps() if step.read_back)]
+        places = [*sources.values(), *(step for _, step in device.steps() if step.read_back is True)]
         self._values = [each for place in places for each in self._extents(place)]
         self._needed = {
             each for place in places if not getattr(place, "optional", False) for each in self._extents(place)
@@ -34,6 +40,7 @@ class RegisterMap:
         self._polls = 0
         self._image: dict[Cell, int] = {}
         self._refusals: dict[Extent, RefusedError] = {}
+        self._absent: dict[int, RefusedError] = {}  # by unit, in this poll
 
     def _extents(self, place: Placement) -> list[Extent]:
         """One for each of its values."""
@@ -45,7 +52,7 @@ class RegisterMap:
     def read(self) -> dict[str, Sample]:
         if not self._polls % REGROUP_POLLS:
             self._requests = group_reads(self._values, self._link.max_registers)
-        image = dict[Cell, int]()
+        image, self._absent = dict[Cell, int](), {}
         self._requests = [kept for request in self._requests for kept in self._read(request, image)]
         self._image, self._polls = image, self._polls + 1
         return {key: self._sample(source) for key, source in self._sources.items()}
@@ -54,7 +61,7 @@ class RegisterMap:
         """Return the requests to make of these next time."""
         (unit, table, start, _), stop = request[0], max(each.stop for each in request)
         try:
-            registers = self._connection.read(self._links[unit], table, start, stop - start)
+            registers = self._read_unit(unit, table, start, stop - start)
         except RefusedError as error:
             if error.code in LACKING and (half := len(request) // 2):
                 # One wrong address must not cost its neighbours their readings.
@@ -63,6 +70,17 @@ class RegisterMap:
             return [] if error.code in LACKING and request[0] not in self._needed else [request]
         image |= {(unit, table, address): word for address, word in enumerate(registers, start)}
         return [request]
+
+    def _read_unit(self, unit: int, table: RegisterTable, start: int, count: int) -> list[int]:
+        """Another unit that is absent costs only its own values, and is asked once a poll."""
+        if unit not in self._absent:
+            try:
+                return self._connection.read(self._links[unit], table, start, count)
+            except AbsentError as error:
+                self._absent[unit] = RefusedError(str(error), error.code)
+                if unit == self._link.unit or self._absent.keys() == self._links.keys():
+                    raise
+        raise self._absent[unit]
 
     def _words(self, extent: Extent) -> list[int] | None:
         cells = [(extent.unit, extent.table, address) for address in range(extent.start, extent.stop)]
@@ -73,7 +91,7 @@ class RegisterMap:
         for extent in self._extents(source):
             if (words := self._words(extent)) is not None:
                 values.append(words)
-            elif not source.optional or self._refusals[extent].code not in LACKING:
+            elif not source.optional or self._refusals[extent].code not in (*LACKING, NO_SUCH_UNIT):
                 return Sample(problem=_explained(self._refusals[extent], source))
         if isinstance(source, Raw) and source.is_list:
             return list_sample(source, values) if values else Sample()
@@ -86,9 +104,9 @@ class RegisterMap:
         return sample
 
     def holds(self, filled: Filled) -> bool | None:
-        """None if the step is not read back, or could not be."""
+        """Whether its own registers hold the step. None if they could not be read."""
         words = [self._words(extent) for extent in self._extents(filled.step)]
-        if not filled.step.read_back or None in words:
+        if None in words:
             return None
         return [word for each in words for word in each or ()] == step_registers(filled)
 
@@ -121,8 +139,18 @@ class RegisterMap:
 
     def _write(self, place: Placement, registers: list[int]) -> None:
         link = self._link if place.unit is None else self._link.model_copy(update={"unit": place.unit})
+        requests = {place.registers.start: registers}
+        if function := getattr(place, "write_function", None):
+            link = link.model_copy(update={"write_function": function})
+        if function == WRITE_REGISTER:
+            requests = {address: [word] for address, word in zip(place.registers, registers, strict=True)}
         try:
-            self._connection.write(link, place.table, place.registers.start, registers)
+            for address, words in requests.items():
+                self._connection.write(link, place.table, address, words)
+        except AbsentError as error:
+            if link.unit == self._link.unit:
+                raise
+            raise RefusedError(str(error), error.code) from None
         except RefusedError as error:
             raise RefusedError(_explained(error, place), error.code) from None
 
@@ -137,6 +165,8 @@ def list_sample(source: Raw, values: Sequence[Sequence[int]]) -> Sample:
     raws = [unpack(source.type, words, source.word_order) for words in values]
     fields = raws
     if bits := source.split:
+        if any(int(raw) >> bits and source.is_marker(raw) for raw in raws):  # too large to be a field's
+            return Sample(raw=tuple(raws))
         fields = [
             int(raw) >> shift & (1 << bits) - 1 for raw in raws for shift in range(16 - bits, -1, -bits)
         ]

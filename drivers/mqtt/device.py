@@ -90,6 +90,7 @@ class MqttDevice(Linked):
 
     def _converse(self, values: Mapping[str, float], take: bool, beat: bool, release: bool) -> None:
         if self._mqtt.connected:
+            self._read_steps_back()
             super()._converse(values, take, beat, release)
         else:
             self.write_problem = "there is no connection to the broker" if values else ""

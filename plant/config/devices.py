@@ -1,5 +1,6 @@
 """One device of a site: its address, with its description from a profile or from the site file."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,6 +12,7 @@ from plant.config.points import CLOSED, COMMON_POINTS, FUEL_LEVEL, INTERRUPT, SE
 from plant.config.profiles.description import Description
 from plant.config.profiles.places import Measured
 from plant.config.profiles.profile import SUNSPEC, with_parameters, with_profile
+from plant.config.profiles.template import SLOT
 from plant.errors import suggest
 
 SUNSPEC_KEYS = {"scale", "min", "max", "safe", "storage", "lifetime_writes"}
@@ -100,6 +102,18 @@ class Linkable(Description):
             for key, each in group.items():
                 if not each.path and topics.count(each.topic) > 1:
                     raise KeyFault(key, "shares its topic, so it needs a path or its own topic")
+
+    @cached_property
+    def slips(self) -> dict[str, str]:
+        """By point, a mistake that leaves its meaning in doubt. It is then neither believed nor written."""
+        found = {name: point.slip for name, point in self.points.items() if point.slip}
+        usual = self.mqtt.command_topic if self.mqtt else None
+        for name in self.sent:
+            for topic in [step.topic for step in self.points[name].write] or [self.points[name].topic]:
+                slot = SLOT.search(topic or usual or "")
+                if slot and slot[1].isidentifier():
+                    found[name] = f"its topic's {slot[0]} is not a parameter"
+        return found
 
     def changed(self, **keys: Any) -> Self:
         """Unchecked. Unlike `model_copy`, it keeps no cached property."""

@@ -1,5 +1,6 @@
 """A device's points: the values that Skerry knows by name."""
 
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -31,6 +32,10 @@ class Point(Measured):
     """The lowest believable reading, in the point's unit. By default it follows from the asset's rating."""
     max: Number | None = None
     """The highest believable reading, in the point's unit. By default it follows from the asset's rating."""
+    adjust: FormulaText | None = None
+    """Read points: a formula for the final value, over raw values and the point's own."""
+    requires: Annotated[dict[FormulaText, str], Field(max_length=8)] = {}
+    """Formulas, each with a reason. While one is false, the point is neither believed nor written."""
     safe: Number | None = None
     """Written points: the value in the safe state. By default setpoints are 0 and limits are lifted."""
     storage: Literal["volatile", "persistent"] = "volatile"
@@ -52,7 +57,7 @@ class Point(Measured):
             self.require_below("min", "max")
         if self.lifetime_writes and self.storage != "persistent":
             raise KeyFault("lifetime_writes", "needs storage: persistent")
-        own = {"write", "safe", "storage", "lifetime_writes", "once", "when"}
+        own = {"write", "safe", "storage", "lifetime_writes", "once", "when", "requires"}
         if self.write and (stray := self.model_fields_set - own):
             raise KeyFault(
                 min(stray),
@@ -60,6 +65,10 @@ class Point(Measured):
                 "elsewhere, read it under raw, and test it in `when`",
             )
         return self
+
+    @cached_property
+    def adjustment(self) -> Measured | None:
+        return Measured(value=self.adjust) if self.adjust else None
 
 
 def is_amount(label: str) -> bool:

@@ -115,9 +115,15 @@ def _of_slips(site: Site) -> Iterator[WiringWarning]:
     """They cannot be refused, since format 1 has always taken them."""
     assert site.gateway
     for own_key, device in site.gateway.addressed():
-        for label, point in device.points.items():
-            for key, why in point.impossible():
-                yield WiringWarning(f"gateway.{own_key}.points.{label}.{key}", why, "other")
+        for section, values in (("raw", device.used_raw), ("points", device.points)):
+            for name, value in values.items():
+                for key, why in value.slips.items():
+                    text = f"{why}. Until then, {name} is not used"
+                    yield WiringWarning(f"gateway.{own_key}.{section}.{name}.{key}", text, "other")
+        for key, step in device.steps() if device.modbus and device.modbus.write_function == 6 else ():
+            if len(step.registers) > 1 and not step.write_function:
+                text = "is several registers, so it goes by function 16; give it write_function: 6 or 16"
+                yield WiringWarning(f"gateway.{own_key}.{key}", text, "other")
         for key, slot in unfilled_topics(device.model_dump()):
             text = f"{{{slot}}} is not a parameter, so it stays in the topic"
             yield WiringWarning(f"gateway.{own_key}.{key}", text, "other")

@@ -12,13 +12,13 @@ from pydantic import Field, StrictBool, model_validator
 
 from plant.config.fields import Fraction, KeyFault, Positive, Section
 from plant.config.points import HEARTBEAT, INTERRUPT, RUN, SECONDS, WRITTEN_POINTS, Point
-from plant.config.profiles.formula import CONSTANTS, FUNCTIONS, Formula, NoValueError, Scope, parse, verdict
+from plant.config.profiles.formula import CONSTANTS, Formula, NoValueError, Scope, parse, verdict
 from plant.config.profiles.places import MODBUS_KEYS, MQTT_KEYS, FormulaText, Measured, Raw
-from plant.config.profiles.steps import Request, Step, WriteSteps
+from plant.config.profiles.steps import SENT, Request, Step, WriteSteps
 
 RATED_KW = "rated_kw"
 SENT_POINTS = (*WRITTEN_POINTS, INTERRUPT, HEARTBEAT)
-RESERVED = {*SENT_POINTS, SECONDS, RATED_KW, *CONSTANTS, *FUNCTIONS, *keyword.kwlist}
+RESERVED = {*SENT_POINTS, SECONDS, RATED_KW, *CONSTANTS, *keyword.kwlist}
 MAX_RAW_VALUES = 200
 WRITING_KEYS = {"safe", "storage", "read_back", "lifetime_writes", "once", "when", "write"}
 
@@ -80,6 +80,8 @@ class Description(Section):
         for name, raw in reversed(self.raw.items()):
             if name in used and raw.formula:
                 used.update(names_of(raw.formula))
+            if name in used and raw.when:
+                used.update(names_of(parse(raw.when)))
         return {name: raw for name, raw in self.raw.items() if name in used}
 
     def steps(self) -> Iterator[tuple[str, Step]]:
@@ -93,9 +95,10 @@ class Description(Section):
             yield from (
                 (f"{section}.{name}.value", each.formula) for name, each in values.items() if each.formula
             )
-        yield from (
-            (f"points.{name}.when", parse(each.when)) for name, each in self.points.items() if each.when
-        )
+        yield from ((f"raw.{name}.when", parse(raw.when)) for name, raw in self.raw.items() if raw.when)
+        for name, point in self.points.items():
+            texts = [("when", point.when), ("adjust", point.adjust), *product(["requires"], point.requires)]
+            yield from ((f"points.{name}.{key}", parse(text)) for key, text in texts if text)
         if self.identity:
             yield "identity", parse(self.identity)
         for key, step in self.steps():
@@ -114,8 +117,8 @@ class Description(Section):
                     "applies only to Modbus; use a timer of the device's own, or a `when` on what it reports",
                 )
             _check_link(key, step, over_mqtt)
-            if over_mqtt and step.read_back:
-                raise KeyFault(f"{key}.read_back", "applies only to Modbus; read the state as a point")
+            if over_mqtt and step.read_back is True:
+                raise KeyFault(f"{key}.read_back", "must be a formula over MQTT, such as state == sent")
             if not key.startswith("points.") and not step.value and step.payload is None:
                 raise KeyFault(key, "needs a payload or a value" if over_mqtt else "needs a value")
         if self.ask and not over_mqtt:
@@ -156,6 +159,8 @@ class Description(Section):
             _check_link(key, point, over_mqtt)
         if name in self.sent and point.value:
             raise KeyFault(f"{key}.value", "is for reading; put it under write, with its address or topic")
+        if name in self.sent and point.adjust:
+            raise KeyFault(f"{key}.adjust", "applies only to a point that is read")
         if name in self.sent and (point.table not in ("holding", "coil") or point.mask):
             raise KeyFault(key, "is written, so it must be a whole holding register or a coil")
 
@@ -169,12 +174,14 @@ class Description(Section):
         known: dict[str, Any] = {**self.parameters, RATED_KW: 1.0}
         scopes: dict[str, Scope] = {}
         for name, raw in self.raw.items():  # only what is above it, so that none can depend on itself
-            scopes[f"raw.{name}.value"] = dict(known)
+            scopes[f"raw.{name}.value"] = scopes[f"raw.{name}.when"] = dict(known)
             known[name] = () if raw.is_list else 1.0
         scopes |= dict.fromkeys(("identity", *(f"points.{name}.value" for name in self.points)), known)
+        scopes |= {f"points.{name}.adjust": known | {name: 1.0} for name in self.points}
         for_writing = (
             dict.fromkeys([*self.points, *([SECONDS] if INTERRUPT in self.points else [])], 1.0) | known
         )
+        scopes |= {f"{key}.read_back": known | {SENT: 1.0} for key, _ in self.steps()}
         for key, formula in self.formulas():
             try:
                 if not (key.endswith("payload") and formula.text.strip() in self.parameters):

@@ -13,7 +13,9 @@ from plant.errors import suggest
 MAX_CHARACTERS, MAX_DEPTH = 500, 40  # a sum of 40 terms is that deep
 MAX_BITS = 64
 QUOTE_IT = "close each bracket, and within {…} or […] put quotation marks round a formula with a comma"
-Scope = Mapping[str, Any]  # by name: a number, a tuple of them, a parameter's text, or None for no value
+# By name: a number, a tuple of them, a parameter's text, or None where the device says that it has no value.
+# A name is left out while its value is stale, bad or not yet read.
+Scope = Mapping[str, Any]
 
 
 class NoValueError(Exception):
@@ -49,6 +51,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     "sqrt": (math.sqrt, 1, 1),
     "bits": (_bits, 2, 3),
     "signed": (_signed, 2, 2),
+    "known": (bool, 1, 1),  # `_evaluate` answers it, since its argument may have no value
 }
 OF_LISTS = ("sum", "min", "max")
 OPERATORS: dict[type, Callable[..., Any]] = {
@@ -202,12 +205,25 @@ def _evaluate(node: ast.expr, scope: Scope) -> Any:
             return all(OPERATORS[type(op)](*values[n : n + 2]) for n, op in enumerate(ops))
         case ast.BoolOp(op, operands):
             return _either(operands, scope, settled_by=isinstance(op, ast.Or))
+        case ast.Call(ast.Name("known"), [operand]):
+            return _has_value(operand, scope)
         case ast.Call(ast.Name(name), arguments):
             return FUNCTIONS[name][0](*(_evaluate(each, scope) for each in arguments))
         case ast.Subscript(many, index):
             return _evaluate(many, scope)[int(_evaluate(index, scope))]
     assert isinstance(node, ast.List | ast.Tuple)
     return tuple(_evaluate(each, scope) for each in node.elts)
+
+
+def _has_value(node: ast.expr, scope: Scope) -> bool:
+    """False if the device lacks it. A stale or bad value is no sign of that, and raises NoValueError."""
+    try:
+        _evaluate(node, scope)
+    except NoValueError as lack:
+        if lack.name and lack.name not in scope:
+            raise
+        return False
+    return True
 
 
 def _either(operands: list[ast.expr], scope: Scope, settled_by: bool) -> bool:

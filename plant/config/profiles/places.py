@@ -1,7 +1,9 @@
 """Where a value is in a device, and what its raw form means."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -22,7 +24,9 @@ REGISTER_TYPES = {
     "float32": (2, -3e38, 3e38),
     "float64": (4, -1e300, 1e300),
 }
-MODBUS_KEYS = {"address", "table", "type", "word_order", "unit", "mask", "count", "split", "wait_seconds"}
+MODBUS_KEYS = {"address", "table", "type", "word_order", "unit", "mask", "count", "split"}
+MODBUS_KEYS |= {"wait_seconds", "write_function"}
+FLOAT32_ERROR = 1e-6  # as a share of the value
 MQTT_KEYS = {"path", "topic", "payload", "stale_seconds"}
 OTHER = "other"
 TABLE_DIGITS = {1: "discrete", 3: "input", 4: "holding"}
@@ -128,13 +132,29 @@ class Placement(Section):
             values = [self.from_raw(raw) for raw in self.raw_span]
         return min(values), max(values)
 
+    @property
+    def holds_integers(self) -> bool:
+        return self.address is not None and self.table not in BIT_TABLES and "int" in self.type
+
+    def same_bits(self, raw: float | str) -> float | str:
+        """As its own type reads them: a manual's 65535 is -1 in an int16, and -1 is 65535 in a uint16."""
+        size, low = 1 << 16 * self.width, int(self.raw_span[0])
+        if (
+            isinstance(raw, str)
+            or not self.holds_integers
+            or raw % 1
+            or not -size / 2 <= raw <= float(size - 1)
+        ):
+            return raw
+        return (min(int(raw), size - 1) - low) % size + low  # as a float, the top of 64 bits is one too high
+
     def from_raw(self, raw: float) -> float:
         return float(f"{raw * self.scale + self.offset:.12g}") + 0.0  # 0.3, and not 0.30000000000000004
 
     def mapped(self, raw: float | str) -> float | None:
         assert self.map
         for key, value in self.map.items():
-            form = _raw_form(key)
+            form = self.same_bits(_raw_form(key))
             if form == raw or as_text(form).casefold() == as_text(raw).casefold():
                 return value
         if OTHER not in self.map:
@@ -145,7 +165,7 @@ class Placement(Section):
         """By a map, the first raw number or text that stands for the nearest value."""
         listed = {key: each for key, each in (self.map or {}).items() if key != OTHER and each is not None}
         if listed:
-            return _raw_form(min(listed, key=lambda key: abs(listed[key] - value)))
+            return self.same_bits(_raw_form(min(listed, key=lambda key: abs(listed[key] - value))))
         return (value - self.offset) / self.scale
 
 
@@ -201,7 +221,7 @@ class Measured(Placement):
         if isinstance(raw, str):
             if not self.map:
                 raise ValueError("it is not a number")
-        elif raw is not None and self._lacking(raw):
+        elif raw is not None and self.lacks(raw):
             raw = None
         if raw is None:
             return self.if_missing
@@ -211,20 +231,35 @@ class Measured(Placement):
             raw = float(f"{raw:.7g}")  # a float32 holds about seven digits
         return self.from_raw(bool(int(raw) & self.mask) if self.mask else float(raw))
 
-    def impossible(self) -> Iterator[tuple[str, str]]:
-        """The keys that its registers can never match, each with the reason."""
-        if self.address is None or self.type.startswith("float"):
-            return
-        (low, high), bits = self.raw_span, 16 * self.width
-        for each in (each for each in self.missing if not low <= each <= high):
-            hint = f"; as a signed number it is {each - 2**bits:.0f}" if high < each < 2**bits else ""
-            yield "missing", f"a {self.type} never holds {each:.0f}{hint}"
-        if self.mask and self.mask >> bits:
-            yield "mask", f"is wider than its {bits} bits"
-
-    def _lacking(self, raw: float) -> bool:
+    def lacks(self, raw: float) -> bool:
+        """Whether this raw value says that there is no reading."""
         outside = self.valid is not None and not self.valid[0] <= raw <= self.valid[1]
-        return outside or raw != raw or float(raw) in self.missing
+        return outside or raw != raw or self.is_marker(raw)
+
+    def is_marker(self, raw: float) -> bool:
+        error = FLOAT32_ERROR if self.type == "float32" else 0.0
+        return any(
+            raw == self.same_bits(each) or math.isclose(raw, each, rel_tol=error) for each in self.missing
+        )
+
+    @cached_property
+    def slips(self) -> dict[str, str]:
+        """The keys that its registers can never match, each with the reason. Its type is then in doubt."""
+        return dict(self._find_slips()) if self.holds_integers else {}
+
+    def _find_slips(self) -> Iterator[tuple[str, str]]:
+        (low, high), bits = self.raw_span, 16 * self.width
+        for key, raws in (("missing", self.missing), ("map", map(_raw_form, self.map or ()))):
+            for raw in map(self.same_bits, raws):
+                if not isinstance(raw, str) and (raw % 1 or not low <= raw <= high):
+                    yield key, f"a {self.type} never holds {raw:.12g}; mend that or the type"
+        if self.mask and self.mask >> bits:
+            yield "mask", f"is wider than its {bits} bits; mend that or the type"
+
+    @property
+    def slip(self) -> str:
+        """Why it is neither believed nor written, if it is not."""
+        return "; ".join(f"{key}: {why}" for key, why in self.slips.items())
 
 
 class Raw(Measured):
@@ -234,6 +269,8 @@ class Raw(Measured):
     """Modbus: it is a list of so many values, side by side."""
     split: Literal[1, 2, 4, 8] | None = None
     """Modbus: it is a list of fields of so many bits, each register's highest first."""
+    when: FormulaText | None = None
+    """Modbus: it is read only while this is true of the raw values above it, and is otherwise missing."""
     typical: Number | list[Number] | None = None
     """What `skerry emulate` shows here. Give it for a factor, such as the voltage in volts × amps."""
 
@@ -241,10 +278,10 @@ class Raw(Measured):
     def _usable_list(self) -> Self:
         if self.split and self.type != "uint16":
             raise KeyFault("split", "needs the type uint16")
+        if self.when and self.address is None:
+            raise KeyFault("when", "needs an address")
         if len(self.registers) > 125:
             raise KeyFault("count", "makes more than the 125 registers that one request can read")
-        for key, why in self.impossible():
-            raise KeyFault(key, why)
         return self
 
     @property

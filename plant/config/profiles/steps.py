@@ -3,15 +3,16 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from plant.config.fields import KeyFault, Number, Positive, Section
-from plant.config.profiles.formula import Formula, NoValueError, Scope, parse
+from plant.config.profiles.formula import Formula, NoValueError, Scope, parse, verdict
 from plant.config.profiles.places import BIT_TABLES, FormulaText, Placement, Topic, as_list
 from plant.config.profiles.template import fill, formulas_in, plain
 
+SENT = "sent"  # in a `read_back` formula, the value that the step wrote
 MAX_STEPS = 32
 MAX_WAIT_S = 2
 COIL_ON = 0xFF00  # as a manual may give it, since that is what goes on the wire
@@ -47,8 +48,11 @@ class Step(Placement):
     """MQTT: the text or JSON to send, with formulas in braces."""
     when: FormulaText | None = None
     """The step is left out unless this is true."""
-    read_back: bool = False
-    """Modbus: whether to read its registers on each poll, and write again if they differ."""
+    read_back: Annotated[bool | str, Field(union_mode="left_to_right")] = False
+    """A formula that is true while the device holds what was `sent`; or, over Modbus, `true` to compare its
+    own registers. While it does not, the step is written again, and an alarm follows."""
+    write_function: Literal[6, 16] | None = None
+    """Modbus: 6 sends its registers one at a time. By default, several go in one request of function 16."""
     wait_seconds: Annotated[Number, Field(ge=0, le=MAX_WAIT_S), BeforeValidator(_short)] = 0
     """Modbus: a pause after it, for which the whole bus waits."""
 
@@ -65,11 +69,20 @@ class Step(Placement):
             list(formulas_in(self.payload))
         except ValueError as error:
             raise KeyFault("payload", str(error)) from None
+        try:
+            _ = self.check
+        except ValueError as error:
+            raise KeyFault("read_back", str(error)) from None
         return self
 
     @property
     def length(self) -> int:
         return len(self.value) or 1
+
+    @property
+    def check(self) -> Formula | None:
+        """Its `read_back`, if that is a formula."""
+        return parse(self.read_back) if isinstance(self.read_back, str) else None
 
     def formulas(self) -> Iterator[tuple[str, Formula]]:
         """Each with its key."""
@@ -77,6 +90,17 @@ class Step(Placement):
         yield from (("payload", formula) for formula in formulas_in(self.payload))
         if self.when:
             yield "when", parse(self.when)
+        if self.check:
+            yield "read_back", self.check
+
+    def sent_value(self, scope: Scope, label: str) -> float | None:
+        """What `sent` is in its `read_back`: its first value, or the first formula of its payload."""
+        if not self.check or SENT not in self.check.names:
+            return None
+        first = next((each for key, each in self.formulas() if key in ("value", "payload")), parse(label))
+        if self.address is None or self.map:
+            return float(first.evaluate(scope))
+        return self.from_raw(self.raw_of(first.text, scope))
 
     def content(self, scope: Scope, label: str) -> Any:
         """Raw numbers for its registers, or else its payload. Raises ValueError if they would not fit."""
@@ -109,13 +133,19 @@ WriteSteps = Annotated[
 class Filled(NamedTuple):
     step: Step
     content: Any
+    sent: float | None = None
+
+    def is_shown(self, scope: Scope) -> bool | None:
+        """Whether its `read_back` formula is true of these readings. None if it has none."""
+        check = self.step.check
+        return bool(verdict(check.text, {**scope, SENT: self.sent})) if check else None
 
 
 def fill_steps(steps: Sequence[Step], scope: Scope, label: str = "") -> list[Filled]:
     """Those that apply now. Raises ValueError if any cannot be worked out, so that none is sent."""
     try:
         return [
-            Filled(step, step.content(scope, label))
+            Filled(step, step.content(scope, label), step.sent_value(scope, label))
             for step in steps
             if not step.when or parse(step.when).evaluate(scope)
         ]

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from controller.service.commissioning import check_points
 from tests.drivers.equipment.enapter import Enapter
 from tests.drivers.equipment.gensets import DeepSea
 from tests.drivers.equipment.inverters import Huawei, Studer
@@ -331,6 +332,58 @@ def test_the_write_function_can_be_chosen(bench, given, used):
     rig.poll(diesel={"run": 1})
     assert [each.function for each in fake.writes] == used
     assert ("write_failed" in rig.alarms) == (given == 16)
+
+
+@pytest.mark.parametrize(
+    ("step", "sent", "shown"),
+    [
+        ({}, [(16, 1, [7, 8])], "by function 16"),
+        ({"write_function": 6}, [(6, 1, [7]), (6, 2, [8])], "by function 6"),
+    ],
+)
+def test_a_list_under_function_6_says_how_it_goes(bench, step, sent, shown):
+    fake = Registers({0: 0, 1: 0, 2: 0})
+    points = {"power_kw": {"address": 0}, "run": {"write": {"address": 1, "value": [7, 8]} | step}}
+    rig = bench(fake, diesel=at(fake, points=points, modbus={"write_function": 6}))
+    rig.poll(diesel={"run": 1})
+    assert [each[1:] for each in fake.writes] == sent
+    found = check_points(rig.site, 0)
+    assert shown in found.writes[0].write
+    assert any("function 16" in each for each in found.warnings) == (not step)
+
+
+def test_a_formula_can_ask_whether_newer_firmware_has_a_register(bench):
+    fake = Registers({0: 5, 1: 7})
+    load = """
+        raw: {old: {address: 0}, new: {address: 1, optional: true, missing: 0xFFFF}}
+        points: {power_kw: {value: new if known(new) else old}}"""
+    rig = bench(fake, load=at(fake, load))
+    assert rig.poll()["load"]["power_kw"] == 7
+    fake.holding[1] = 0xFFFF
+    assert rig.poll()["load"]["power_kw"] == 5
+    del fake.tables[1][3][1]
+    assert (rig.poll()["load"]["power_kw"], rig.alarms) == (5, {})
+
+
+def test_a_value_that_has_gone_stale_is_not_one_that_the_device_lacks(bench, broker):
+    fake, raw = MqttFake(broker), {"old": {"topic": "old"}, "new": {"topic": "new", "stale_seconds": 5}}
+    load = {"mqtt": {}, "raw": raw, "points": {"power_kw": {"value": "new if known(new) else old"}}}
+    rig = bench(fake, broker=broker, load=load)
+    fake.say("old", "5")
+    fake.say("new", "7")
+    assert [rig.poll(seconds)["load"]["power_kw"] for seconds in (0, 6)] == [7, None]
+
+
+def test_an_absent_unit_costs_only_its_own_points_and_writes(bench):
+    fake = Registers({0: 3})
+    points = """points: {power_kw: {address: 0}, voltage_v: {unit: 2, address: 0},
+        frequency_hz: {unit: 2, address: 5}, limit_kw: {unit: 2, address: 9}}"""
+    rig = bench(fake, pv=at(fake, points))
+    rig.poll(pv={"limit_kw": 1})
+    fake.refusals.clear()
+    assert rig.poll(10, pv={"limit_kw": 1})["pv"]["power_kw"] == 3
+    assert [("unit 2" in rig.alarms.pop(code)) for code in ("bad_reading", "write_failed")] == [True, True]
+    assert (rig.alarms, [each.function for each in fake.refusals]) == ({}, [3, 16])  # each costs a timeout
 
 
 CONTROL_WORD = """

@@ -122,9 +122,12 @@ def test_a_profile_is_bounded(tmp_path, text, message):
         ("{address: 1}", "{value: 'phases[0]'}", 5, "'phases' is not a name that can be used here"),
         ("{address: 1}", "{address: 1, map: {on: 1}}", 5, "a register holds no text"),
         ("{address: 1}", "{address: '{apms}'}", 5, "{apms}"),
-        ("{address: 1}", "{address: 1, missing: 70000}", 5, "never"),
-        ("{address: 1}", "{address: 1, type: int16, missing: 0x8000}", 5, "it is -32768"),
-        ("{address: 1}", "{address: 1, mask: 0x10000}", 5, "16 bits"),
+        (
+            "{address: 1}",
+            "{address: 1, when: 'phases[0]'}",
+            5,
+            "'phases' is not a name that can be used here",
+        ),
         ("count: 3", "count: 3, scale: 0", 6, "must not be 0"),
         ("sum(phases)", "sum(phase)", 8, "did you mean 'phases'"),
         ("sum(phases)", "phases", 8, "is a list"),
@@ -138,6 +141,11 @@ def test_a_profile_is_bounded(tmp_path, text, message):
         ("{address: 10}", "{address: 10, when: limt_kw}", 14, "did you mean 'limit_kw'"),
         ("value: amps", "value: apms", 16, "'apms' is not a name"),
         ("value: amps", "value: [1, 2 +]", 16, "is not a formula"),
+        ("value: amps", "read_back: wrod == sent", 16, "'wrod' is not a name"),
+        ("value: amps", "read_back: word = sent", 16, "compare with =="),
+        ("value: amps", "value: sent", 16, "'sent' is not a name"),
+        ("sum(phases)}", "sum(phases), requires: {wrod: no}}", 8, "'wrod' is not a name"),
+        ("sum(phases)}", "sum(phases), adjust: soc * 2}", 8, "'soc' is not a name"),
         ("value: amps", "wait_seconds: 3", 16, "at most 2"),
         ("    release:", "    relase:", 17, "did you mean 'release'"),
         ("value: word", "value: wrod", 19, "'wrod' is not a name"),
@@ -182,7 +190,7 @@ def test_a_payload_that_is_not_json_is_refused(tmp_path, place, payload):
 ATOMS = st.sampled_from(["0", "1", "-1", "64", "0.5", "1e308", "9" * 30, "x", "many", "gone", "null", "true"])
 FORMS = [f"({{}} {sign} {{}})" for sign in ["+", "*", "/", "//", "%", "**", "<<", ">>", "&", "<", "in", "or"]]
 FORMS += ["~{}", "{}[{}]", "[{}, {}]", "({} if {} else {})", "sum({})", "min({})", "max({}, {})", "round({})"]
-FORMS += ["sqrt({})", "bits({}, {}, {})", "signed({}, {})"]
+FORMS += ["sqrt({})", "bits({}, {}, {})", "signed({}, {})", "known({})"]
 FORMULAS = st.recursive(
     ATOMS, lambda each: st.builds(str.format, st.sampled_from(FORMS), each, each, each), max_leaves=9
 )

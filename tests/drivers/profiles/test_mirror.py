@@ -64,6 +64,8 @@ def test_readings_and_commands_round_trip(bench, cleanup, broker, case):
         # A Victron's input limit goes in steps of 0.1 A on three phases, and a Studer's in whole amps.
         step_kw = 0.25 if "studer" in case.profile else 0.07
         assert {label: plant.values[label] for label in case.told} == pytest.approx(case.told, abs=step_kw)
+        for _ in range(4):  # long enough for a write that is not shown to be an alarm
+            rig.poll(5, **{case.device: case.told})
         assert rig.alarms == {}
     assert rig.stop() == []
     for label in ["run"] if "run" in case.told else case.told:
@@ -144,3 +146,12 @@ def test_a_battery_that_is_zeroed_before_it_reverses_round_trips(bench, cleanup)
     for kw in -3, -5, 6, 2, -4, 0:
         rig.poll(battery={"setpoint_kw": kw})
         assert plant.values["setpoint_kw"] == pytest.approx(kw, abs=0.02)
+
+
+def test_a_list_that_goes_by_function_6_round_trips(bench, cleanup):
+    rig, plant = emulated_set(
+        bench, cleanup, {"write": {"address": 1, "value": [7, "run"], "write_function": 6}}
+    )
+    for run in 1, 0:
+        rig.poll(diesel={"run": run})
+        assert (plant.values.get("run"), rig.alarms) == (run, {})

@@ -102,10 +102,10 @@ def test_a_profile_says_which_link_its_device_has(tmp_path):
 def test_slips_that_the_first_release_took_still_load_and_are_warned_of(tmp_path):
     load = {"modbus": {"host": "127.0.0.1"}, "points": {"power_kw": {"address": 0, "type": "int16"}}}
     load["points"] |= {"voltage_v": {"address": 1, "type": "int16", "missing": -0x8000}}
-    load["points"]["power_kw"]["missing"] = 0x8000
+    load["points"]["power_kw"]["missing"] = 0x80000000
     pv = {"mqtt": {"topic": "N/{serial}/x"}, "points": {"power_kw": {"path": "kw"}}}
     gateway = {"id": "t", "mqtt": {}, "devices": {"load": load, "pv": pv}}
     file = write_site(tmp_path, {"pv": ASSETS["pv"]}, {"load": [1], "sun": [0]}, gateway=gateway)
     missing, topic = map(str, wiring_warnings(read_site(file).site))
-    assert re.match(r"gateway.devices.load.points.power_kw.missing: .*it is -32768", missing)
+    assert re.match(r"gateway.devices.load.points.power_kw.missing: .*never holds 2147483648", missing)
     assert topic.startswith("gateway.devices.pv.mqtt.topic: {serial} is not a parameter")
