@@ -4,24 +4,28 @@ description: >-
   or discharge, which ends by itself a few minutes after the last command. The PV is only read.
 source: wlcrs/huawei-solar-lib (registers.py), wlcrs/huawei_solar (services.py) and evcc (huawei-sun2000-hybrid.yaml)
 one_source: >-
-  The inverter's AC power, and the forced discharge power. No source says whether the forced powers wear its flash;
-  they are taken to be in RAM, and battery-read-only writes nothing.
+  The inverter's AC power, the forced discharge power and the meter's state. No source says whether the forced
+  powers wear its flash; they are taken to be in RAM, and battery-read-only writes nothing.
 modbus: {settle_seconds: 1, pause_seconds: 0.05, timeout_seconds: 10}
 refresh_seconds: 30
 raw:
   export_w: {address: 37113, type: int32, missing: 0x7FFFFFFF}
+  meter_online: {address: 37100, optional: true, typical: 1}
+  off_grid: {address: 32003, type: uint32, mask: 1, optional: true, if_missing: 0}
 parts:
   load:
     raw:
       inverter_w: {address: 32080, type: int32, missing: 0x7FFFFFFF}
     points:
-      power_kw: {value: (inverter_w - export_w) / 1000}
+      power_kw:
+        value: (inverter_w - export_w) / 1000
+        requires: &meter {meter_online or off_grid: its power meter is offline or is not fitted}
   pv:
     points:
       power_kw: {address: 32064, type: int32, scale: 0.001, missing: 0x7FFFFFFF}
   grid:
     points:
-      power_kw: {value: -export_w / 1000}
+      power_kw: {value: -export_w / 1000, requires: *meter}
   battery-read-only:
     raw: &limits
       max_charge_w: {address: 37046, type: uint32, missing: 0xFFFFFFFF}

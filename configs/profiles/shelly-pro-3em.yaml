@@ -1,7 +1,8 @@
 format: 1
 description: >-
   Shelly Pro 3EM meters, over MQTT. Import is positive. Turn on "Generic status update over MQTT", which is off when
-  it is new. It is powered by what it meters, so in a blackout it falls silent.
+  it is new. It is powered by what it meters, so in a blackout it falls silent. In its single-phase mode, use
+  shelly-pro-em.
 source: Shelly's Gen2 API documentation and evcc (meter/shelly)
 one_source: The topic.
 parameters:

@@ -30,6 +30,6 @@ parts:
     points:
       auto: {value: output >= 0}  # it has no reading while the Shelly is silent
       run:
-        write: {topic: "{prefix}/command/switch:{channel}", map: {on: 1, off: 0}}
+        write: {topic: "{prefix}/command/switch:{channel}", map: {on: 1, off: 0}, read_back: output == sent}
   fuel_cell: *machine
   electrolyser: *machine

@@ -37,6 +37,7 @@ parts:
       dip_offset: 0
     raw:
       input_kw: {unit: "{11 + dip_offset}", table: input, address: 274, type: float32}
+      limit_amps: {unit: "{11 + dip_offset}", table: input, address: 34, type: float32}  # the one in force
     points:
       <<: *readings
       charge_limit_kw:  # what each takes now, and its share of the change in charge
@@ -45,4 +46,5 @@ parts:
           address: 6014
           type: float32
           value: min(max(round(1000 * (input_kw + (charge_limit_kw + power_kw) / xtenders) / input_volts), 2), max_input_amps)
+          read_back: limit_amps < sent + 1 or input_kw <= 0
     release: {unit: "{10 + dip_offset}", address: 6014, type: float32, value: max_input_amps}

@@ -29,6 +29,6 @@ parts:
     points:
       auto: {value: output >= 0}  # it has no reading while the relay is silent
       run:
-        write: {map: {ON: 1, OFF: 0}}
+        write: {map: {ON: 1, OFF: 0}, read_back: output == sent}
   fuel_cell: *machine
   electrolyser: *machine

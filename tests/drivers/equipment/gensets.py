@@ -101,10 +101,13 @@ class DeepSea(Genset):
     """GenComm, as on a 7310 MkII unless told otherwise.
 
     Sources: victronenergy/dbus-modbus-client (dse.py) and jgyates/genmon (Deepsea_controller.json).
-    The flags at 774 follow one of two third-party clients, which differ by one bit.
+    The flags at 774 follow one of two third-party clients, which differ by one bit. A first-generation panel
+    answers 0 where later ones have their alarms, and any key is acknowledged, as in
+    victronenergy/dse-modbus-simulator. Assumed: that the 7320's number is 7320.
 
     `alarms` maps a field's number to its code. `sentinels` maps an address to the sentinel that it gives:
-    0 is "unimplemented", the type's top value, and so on down to 7. `keys` holds the keys accepted.
+    0 is "unimplemented", the type's top value, and so on down to 7. `keys` holds the keys accepted,
+    and `offered` those that it obeys.
     """
 
     missing = {U16: 0xFFFF, I16: 0x7FFF, U32: 0xFFFF_FFFF, I32: 0x7FFF_FFFF}
@@ -114,12 +117,13 @@ class DeepSea(Genset):
     KEYS = (35700, 35701, 35702, 35705, 35732, 35733, 35734)
     # by model: the first alarm word, and how many there are
     ALARM_WORDS = {4623: (2049, 25), 32807: (39425, 11), 32800: (39425, 15), 32840: (39425, 20)}
-    ALARM_WORDS[32832] = (39425, 39)
+    ALARM_WORDS |= {6121: (2049, 25), 7320: (2049, 25), 32859: (39425, 15), 32832: (39425, 39)}
     FAIL_TO_START, OVERLOAD = 13, 30
 
     def __init__(self, unit=10, rtu=False, rated_w=16_000, model=32840):
         super().__init__(unit, rtu, rated_w)
         self.model, self.alarms, self.sentinels, self.keys = model, {}, {}, []
+        self.offered = self.KEYS
         self.add(768, U16, 1)
         self.add(769, U16, "model")
         self.add(770, U32, 1_234_567)
@@ -131,9 +135,10 @@ class DeepSea(Genset):
         self.add(first - 1, U16, 4 * count)
         for word in range(count):
             self.add(first + word, U16, lambda word=word: self._alarm_word(word))
-        offered = sum(1 << 127 - (key - 35700) for key in self.KEYS)
+        if first == 2049:
+            self.fill(39424, 39679)
         for word in range(8):
-            self.add(4096 + word, U16, offered >> 16 * (7 - word) & 0xFFFF)
+            self.add(4096 + word, U16, lambda word=word: self._offered_word(word))
         self.add(4104, U32, None, self._key, valid=self._is_key)
         for first, last in (768, 777), (1024, 1151), (1280, 1407), (1536, 1663), (1792, 1823):
             self.fill(first, last, 0xFFFF)
@@ -186,12 +191,17 @@ class DeepSea(Genset):
         healthy = (1, 1, 1, 15) if word % 2 else (1, 1, 0, 1)  # a sound set's words are not zero
         return sum(codes.get(4 * word + n, healthy[n]) << 12 - 4 * n for n in range(4))
 
+    def _offered_word(self, word):
+        return sum(1 << 127 - (key - 35700) for key in self.offered) >> 16 * (7 - word) & 0xFFFF
+
     def _is_key(self, pair):
         return pair >> 16 in self.KEYS and (pair >> 16) + (pair & 0xFFFF) == 0xFFFF
 
     def _key(self, pair):
         key = pair >> 16
         self.keys.append(key)
+        if key not in self.offered:
+            return
         if key in (35700, 35734):
             self.reset()
         if key in (35700, 35701, 35702):

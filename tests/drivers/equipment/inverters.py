@@ -79,8 +79,10 @@ class SunnyIsland(ModbusFake):
 class Deye(ModbusFake):
     """Deye or Sunsynk, of one or three phases. Discharge is positive; `pv_w` is by string.
 
-    Sources: kellerza/sunsynk (definitions), StephanJoubert/home_assistant_solarman, and evcc-io/evcc
-    (deye-hybrid-3p.yaml). Assumed: that every setting is kept in flash, the state codes, and 157.
+    Sources: kellerza/sunsynk (definitions), StephanJoubert/home_assistant_solarman, davidrapan/ha-solarman,
+    evcc-io/evcc (deye-hybrid-3p.yaml), and Lewa-Reka/esphome-deye-inverter on `ac_ratio`, the watts in which
+    a single-phase model counts its grid and its load. Where it has no strings 5 to 8, their registers hold
+    other numbers, as kellerza/sunsynk's users found. Assumed: that every setting is kept in flash, and 157.
     """
 
     functions = (3, 16)
@@ -92,6 +94,9 @@ class Deye(ModbusFake):
         self.hz, self.volts, self.faults = 50.0, 230.0, [0, 0, 0, 0]
         self.charge_limit_a, self.discharge_limit_a = 100, 100
         self.grid_charge, self.genset_charge, self.signals = 0, 0, 1  # bit 1 of `signals` is the genset's
+        self.ac_ratio, self.second_battery_w, self.on_grid = 1, 0, True
+        self.add(0, U16, 3 if phases == 1 else 6 if high_voltage else 5)
+        self.add(18 if phases == 1 else 22, U16, lambda: len(self.pv_w) << 8 | phases)
         if phases == 1:
             self._one_phase()
         else:
@@ -102,15 +107,20 @@ class Deye(ModbusFake):
         for n in range(4):
             self.add(faults + n, U16, lambda n=n: self.faults[n])
         for n, address in enumerate(strings):
-            self.add(address, U16, lambda n=n: [*self.pv_w, 0, 0, 0, 0][n], per=per)
+            self.add(address, U16, lambda n=n: self._string_w(n), per=per)
+
+    def _string_w(self, n):
+        return self.pv_w[n] if n < len(self.pv_w) else 0 if n < 4 else 12_340
 
     def _setting(self, address, name, top):
         self.add(address, U16, name, name, valid=between(0, top), flash=True)
 
     def _one_phase(self):
-        self._common(59, 103, range(186, 189), 1)
-        for address, name in (166, "genset_w"), (169, "grid_w"), (178, "load_w"), (190, "battery_w"):
+        self._common(59, 103, range(186, 190), 1)
+        for address, name in (54, "ac_ratio"), (166, "genset_w"), (190, "battery_w"), (194, "on_grid"):
             self.add(address, I16, name)
+        for address, name in (169, "grid_w"), (178, "load_w"):
+            self.add(address, I16, lambda name=name: getattr(self, name) / self.ac_ratio)
         for address in 154, 157:
             self.add(address, U16, "volts", per=10)
         for address, name in (183, "battery_v"), (192, "hz"), (193, "hz"):
@@ -122,10 +132,12 @@ class Deye(ModbusFake):
         self.fill(0, 330)
 
     def _three_phases(self, per):
-        self._common(500, 555, range(672, 676), per)
+        self._common(500, 555, (*range(672, 676), *range(727, 731)), per)
+        self.add(552, U16, lambda: 0b1001 | self.on_grid << 2)  # among other relays
         self.add(587, U16, "battery_v", per=100 * per)
         self.add(588, U16, "soc")
         self.add(590, I16, "battery_w", per=per)
+        self.add(595, I16, "second_battery_w", per=per)
         for low, high, name in (625, 690, "grid_w"), (653, 659, "load_w"), (667, 671, "genset_w"):
             self.add(low, I16, name)
             self.add(high, I16, lambda name=name: round(getattr(self, name)) >> 16)
@@ -147,7 +159,8 @@ class Studer(ModbusFake):
     battery monitor at 61. Lists have one entry for each device. Charging is taken to be positive.
 
     Sources: studer-innotec/xcom485i (client.py, addresses.py) and openHAB's Studer binding.
-    `input_limit_a` is in force; `stored_limit_a` is in flash, and is what a read gives.
+    `input_limit_a` is in force; `stored_limit_a` is in flash, and is what a read gives. Input 34 has the one
+    in force, by a third party's driver. `obeys` is assumed: no source says when a write is ignored.
     """
 
     functions, longest_read = (3, 4, 16), 2
@@ -158,6 +171,7 @@ class Studer(ModbusFake):
         self.output_w, self.input_w = [0.0] * xtenders, [0.0] * xtenders
         self.variotrack_w, self.variostring_w = [0.0] * variotracks, [0.0] * variostrings
         self.input_limit_a, self.stored_limit_a, self.input_v = [32.0] * xtenders, [32.0] * xtenders, 0.0
+        self.obeys = True
         for address, get in (0, "battery_v"), (2, self._amps), (4, "soc"), (6, "battery_w"):
             self.add(address, F32, get, tables=INPUT)
         for n in range(xtenders):
@@ -183,6 +197,7 @@ class Studer(ModbusFake):
         self._kilowatts(unit, 274, "input_w", n)
         for address, name in (22, "input_v"), (42, "volts"), (170, "hz"):
             self.add(address, F32, name, tables=INPUT, unit=unit)
+        self.add(34, F32, lambda: self.input_limit_a[n], tables=INPUT, unit=unit)
         stored = (lambda: self.stored_limit_a[n]), (lambda amps: self._limit([n], amps, True))
         self.add(14, F32, *stored, unit=unit, valid=valid)
         self.add(2014, F32, 2, unit=unit)
@@ -190,7 +205,7 @@ class Studer(ModbusFake):
         self.add(6014, F32, None, lambda amps: self._limit([n], amps), unit=unit, valid=valid)
 
     def _limit(self, xtenders, amps, store=False):
-        for n in xtenders:
+        for n in xtenders if self.obeys else ():
             self.input_limit_a[n] = amps
             if store:
                 self.stored_limit_a[n] = amps
@@ -204,8 +219,8 @@ class Huawei(ModbusFake):
     """A SUN2000 with a LUNA battery. Charging and export are positive.
 
     Sources: wlcrs/huawei-solar-lib (registers.py), wlcrs/huawei_solar (services.py) and evcc-io/evcc
-    (huawei-sun2000-hybrid.yaml). Assumed: the status codes, which settings are in flash, and that a forced
-    run takes its power and duration at the moment that 47100 is written.
+    (huawei-sun2000-hybrid.yaml). Assumed: the status codes, which settings are in flash, that a meter
+    that is offline reads 0, and that a forced run takes its power and duration as 47100 is written.
 
     `battery_w` is `forced_w` while that is not None, and otherwise `own_w`; `pv_w` is `sun_w` within the
     output limit. `settle_seconds` and `gap_seconds` are real time; `dropped` counts the requests ignored.
@@ -221,6 +236,7 @@ class Huawei(ModbusFake):
         self.soc, self.own_w, self.sun_w, self.meter_w, self.hz, self.volts = 50.0, 0, 0, 0, 50.0, 230.0
         self.limit_percent, self.limit_w, self.charge_from_ac, self.fault = 100, rated_w, 0, False
         self.charge_limit_w = self.discharge_limit_w = battery_rated_w
+        self.has_meter, self.off_grid = True, False
         self.charge_w = self.discharge_w = self.minutes = self.order = 0
         self.by_soc, self.forced_w, self.forced_seconds = 1, None, 0.0  # as a former user may have left it
         self._readings()
@@ -242,6 +258,7 @@ class Huawei(ModbusFake):
     def _readings(self):
         for address, kind, get, per in [
             (30073, U32, "rated_w", 1),
+            (32003, U32, "off_grid", 1),
             (32064, I32, "pv_w", 1),
             (32069, U16, "volts", 10),
             (32080, I32, lambda: (self.pv_w or 0) - (self.battery_w or 0), 1),
@@ -251,7 +268,8 @@ class Huawei(ModbusFake):
             (37004, U16, "soc", 10),
             (37046, U32, "battery_rated_w", 1),
             (37048, U32, "battery_rated_w", 1),
-            (37113, I32, "meter_w", 1),
+            (37100, U16, "has_meter", 1),
+            (37113, I32, lambda: self.meter_w if self.has_meter else 0, 1),
             (37758, U32, "capacity_wh", 1),
             (37760, U16, "soc", 10),
             (37762, U16, lambda: 3 if self.fault else 2, 1),

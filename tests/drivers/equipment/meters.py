@@ -117,11 +117,13 @@ class ShellyPro3em(Metering, MqttFake):
     """Sources: evcc-io/evcc (meter/shelly) and payloads that users have published.
 
     With `generic_status` it publishes `em:0` on change and `emdata:0` each minute, both on `advance`.
+    With `single_phase` it publishes `em1:0` to `em1:2` instead, one for each clamp.
     Assumed: those times, and its answers to `status_update`.
     """
 
     def __init__(self, port, prefix="shellypro3em-0001", generic_status=True):
         self.prefix, self.generic_status, self._sent, self._seconds = prefix, generic_status, None, 0.0
+        self.single_phase = False
         self.start_metering()
         super().__init__(port, f"{prefix}/command", f"{prefix}/rpc")
 
@@ -133,6 +135,12 @@ class ShellyPro3em(Metering, MqttFake):
             status[f"{phase}_freq"] = self.hz
         return status | {"n_current": None, "total_act_power": round(self.power_w, 3)}
 
+    def components(self):
+        if not self.single_phase:
+            return {"em:0": self.em()}
+        common = {"voltage": self.volts, "freq": self.hz}
+        return {f"em1:{n}": {"id": n, "act_power": watts} | common for n, watts in enumerate(self.phase_w)}
+
     def emdata(self):
         return {"id": 0, "total_act": round(self.import_wh, 2), "total_act_ret": round(self.export_wh, 2)}
 
@@ -141,7 +149,8 @@ class ShellyPro3em(Metering, MqttFake):
         minutes, self._seconds = divmod(self._seconds + seconds, 60)
         if self.generic_status and (minutes or self.em() != self._sent):
             self._sent = self.em()
-            self.say(f"{self.prefix}/status/em:0", self._sent)
+            for name, status in self.components().items():
+                self.say(f"{self.prefix}/status/{name}", status)
         if self.generic_status and minutes:
             self.say(f"{self.prefix}/status/emdata:0", self.emdata())
 

@@ -7,6 +7,7 @@ from tests.drivers.equipment.mqtt import MqttFake, is_number, parsed
 class MqttRelay(MqttFake):
     def __init__(self, port, *topics):
         self.on, self.load_w, self.switchings, self.timer = True, 0.0, 0, None  # seconds left
+        self.stuck = False  # as when its own input or a rule holds it
         super().__init__(port, *topics)
 
     @property
@@ -14,8 +15,9 @@ class MqttRelay(MqttFake):
         return self.load_w if self.on else 0.0
 
     def switch(self, on):
-        self.switchings += on != self.on
-        self.on = on
+        if not self.stuck:
+            self.switchings += on != self.on
+            self.on = on
 
     def supply(self, on):
         """Its own mains: without that the contact opens and the timer is lost."""

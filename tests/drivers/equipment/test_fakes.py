@@ -100,7 +100,9 @@ def test_a_gx_publishes_changes_only_while_it_is_kept_alive(mosquitto, cleanup, 
     assert everything["N/p/system/0/Ac/Genset/L1/Power"] == '{"value": null}'
     limit = "p/vebus/276/Ac/ActiveIn/CurrentLimit"
     assert talk(gx.mqtt, f"W/{limit}", "12") == {}
-    assert talk(gx.mqtt, f"W/{limit}", {"value": 12}) == {f"N/{limit}": '{"value": 12}'}
+    assert talk(gx.mqtt, f"W/{limit}", {"value": 12}) == dict.fromkeys(
+        (f"N/{limit}", "N/p/vebus/276/Ac/In/1/CurrentLimit"), '{"value": 12}'
+    )
     gx.gone.add("battery")
     gx.advance(59)
     heard = talk(gx.mqtt)

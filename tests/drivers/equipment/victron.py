@@ -1,9 +1,10 @@
 """A Victron GX, with one state behind both its Modbus server and its MQTT topics.
 
 Sources: victronenergy/dbus_modbustcp (attributes.csv, mappings.cpp, backend.cpp), the README of
-victronenergy/dbus-flashmq, and the Color Control GX manual on the input current limit.
-Assumed: that the input current limit is not kept in flash, the default units and instances,
-and registers 258, 896-900, 1052 and 1054.
+victronenergy/dbus-flashmq, the Color Control GX manual on the input current limit, and the paths for each
+input as victronenergy/gui-v2 and node-red-contrib-victron use them.
+Assumed: that the input current limit is not kept in flash, that with no input register 22 is the last
+active one's, the default units and instances, and registers 258, 896-900, 1052 and 1054.
 """
 
 from collections import namedtuple
@@ -26,7 +27,7 @@ UNITS = {"system": 100, "settings": 100, "hub4": 100, "battery": 225, "solarchar
 UNITS |= {"pvinverter": 20}
 INSTANCES = {"system": 0, "settings": 0, "hub4": 0, "battery": 512, "solarcharger": 279, "vebus": 276}
 INSTANCES |= {"pvinverter": 20}
-GRID, GENSET, NO_SOURCE = 1, 2, 240
+UNUSED, GRID, GENSET, NO_SOURCE = 0, 1, 2, 240
 OFF, FAULT, BULK, PASS_THROUGH, INVERTING, ASSISTING = 0, 2, 3, 8, 9, 10
 
 Item = namedtuple("Item", "service get put valid flash_key")
@@ -36,12 +37,16 @@ class VictronGx(ModbusFake):
     """Powers by phase are lists, short or empty where phases or equipment are absent.
 
     An absent value reads as 0 over Modbus and as null over MQTT. A service named in `gone` has left the
-    bus. With `mqtt_port` it is also on that broker, as `mqtt`, and publishes changes on `advance`.
+    bus: a Multi RS has no "vebus". With `mqtt_port` it is also on that broker, as `mqtt`, and publishes
+    changes on `advance`. `old_firmware` lacks the wide powers and the inputs' sources.
+
+    `inputs` and `limits_a` are by AC input, and `input_limit_a` is the set's. The GX acknowledges a limit
+    before the inverter has it, which is `lag_seconds` later, or never without `remote_overrules`.
     """
 
     halves, bad_value = True, NO_PATH
 
-    def __init__(self, mqtt_port=None, portal="c0619ab00001", phases=3):
+    def __init__(self, mqtt_port=None, portal="c0619ab00001", phases=3, old_firmware=False):
         super().__init__(UNITS["system"])
         self.phases, self.gone, self.items = phases, set(), {}
         self.soc, self.battery_w, self.battery_v = 50.0, 0.0, 52.0  # charging is positive
@@ -52,13 +57,18 @@ class VictronGx(ModbusFake):
         self.ac_pv_w, self.ac_pv_on_input_w, self.pv_limit_w, self.pv_rated_w = [], [], 10_000, 10_000
         self.source, self.state, self.mode, self.error = NO_SOURCE, INVERTING, 3, 0
         self.output_v, self.input_v, self.hz, self.overload, self.low_battery = 230.0, 0.0, 50.0, 0, 0
-        self.input_limit_a, self.least_input_limit_a, self.remote_overrules = 32.0, 5.3, True
+        self.inputs, self.limits_a, self._last_input = [GENSET, UNUSED], [32.0, None], 0
+        self.least_input_limit_a, self.remote_overrules, self.lag_seconds, self._coming = 5.3, True, 0, []
+        self.inverter_monitor, self.drawn_ah = False, None  # the inverters' own count of charge; a shunt's
         self.dvcc_limit_a, self.stored_setpoint_w, self.setpoint_w, self.relays = -1, 0, None, [0, 0]
         self._system()
         self._battery()
         self._vebus()
         self._solar()
         self._settings()
+        for address in (*range(884, 920), 2711, 2712) if old_firmware else ():
+            for table in BOTH:
+                del self.tables[UNITS["system"]][table][address]
         self.mqtt = None if mqtt_port is None else GxTopics(self, mqtt_port, portal)
 
     def close(self):
@@ -67,6 +77,9 @@ class VictronGx(ModbusFake):
             self.mqtt.close()
 
     def step(self, seconds):
+        self._coming = [(left - seconds, number, amps) for left, number, amps in self._coming]
+        while self._coming and self._coming[0][0] <= 0:
+            _, number, self.limits_a[number] = self._coming.pop(0)
         if self.mqtt:
             self.mqtt.step(seconds)
 
@@ -100,7 +113,7 @@ class VictronGx(ModbusFake):
             self._item(service, path.format(f"L{n + 1}"), read, *shifted)
 
     def _monitored(self, name):
-        return lambda: None if "battery" in self.gone else getattr(self, name)
+        return lambda: None if "battery" in self.gone and not self.inverter_monitor else getattr(self, name)
 
     @property
     def battery_a(self):
@@ -128,13 +141,20 @@ class VictronGx(ModbusFake):
             ("Power", "battery_w", (842, I16, 1)),
             ("Soc", "soc", (843, U16, 1)),
             ("State", "battery_state", (844, U16, 1)),
+            ("ConsumedAmphours", "drawn_ah", (845, U16, 10)),
         ]:
             self._item("system", f"Dc/Battery/{path}", self._monitored(name), register)
         self._item("system", "Dc/Pv/Power", "dc_pv_w", (850, U16, 1))
+        self._item("system", "Dc/Pv/Current", lambda: (self.dc_pv_w or 0) / self.battery_v, (851, I16, 10))
+        self._item(
+            "system",
+            "VebusService",
+            lambda: None if "vebus" in self.gone else "com.victronenergy.vebus.ttyS4",
+        )
         for n in range(2):
             get, put = (lambda n=n: self.relays[n]), (lambda value, n=n: self.relays.__setitem__(n, value))
             self._item("system", f"Relay/{n}/State", get, (806 + n, U16, 1), put=put, valid=one_of(0, 1))
-        for first, last in (800, 805), (845, 846), (851, 851), (855, 855), (860, 860), (865, 866):
+        for first, last in (800, 805), (846, 846), (855, 855), (860, 860), (865, 866):
             self.fill(first, last, tables=BOTH)
 
     def _battery(self):
@@ -155,14 +175,38 @@ class VictronGx(ModbusFake):
     def _input_w(self):
         return self.genset_w or self.grid_w or [0] * self.phases
 
-    def _limit_input(self, amps):
-        if not self.remote_overrules:
-            raise Refused(NO_PATH)
-        self.input_limit_a = max(amps, self.least_input_limit_a) if amps else 0
+    @property
+    def input_limit_a(self):
+        return self.limits_a[self.inputs.index(GENSET)]
+
+    @input_limit_a.setter
+    def input_limit_a(self, amps):
+        self.limits_a[self.inputs.index(GENSET)] = amps
+
+    def _input(self):
+        """The active input, or else the last."""
+        if self.source in self.inputs:
+            self._last_input = self.inputs.index(self.source)
+        return self._last_input
+
+    def _adjustable(self, number):
+        if self.limits_a[number] is None:
+            return None
+        return int(self.remote_overrules or self.inputs[number] != GENSET)
+
+    def _limit_input(self, amps, number=None):
+        number, amps = (
+            self._input() if number is None else number,
+            amps and max(amps, self.least_input_limit_a),
+        )
+        if self._adjustable(number) and self.lag_seconds:
+            self._coming.append((self.lag_seconds, number, amps))
+        elif self._adjustable(number):
+            self.limits_a[number] = amps
 
     def _vebus(self):
         def active_input():
-            return 240 if self.source == NO_SOURCE else 0
+            return 240 if self.source == NO_SOURCE else self._input()
 
         self._by_phase("vebus", "Ac/ActiveIn/{}/V", lambda: [self.input_v] * self.phases, (3, U16, 10))
         self._by_phase(
@@ -173,7 +217,13 @@ class VictronGx(ModbusFake):
         self._by_phase("vebus", "Ac/Out/{}/P", self._output_w, (23, I16, 0.1))
         self._item("vebus", "Ac/Out/L1/F", "hz", (21, I16, 100))
         limit = {"put": self._limit_input, "valid": between(0, 100)}
-        self._item("vebus", "Ac/ActiveIn/CurrentLimit", "input_limit_a", (22, I16, 10), **limit)
+        self._item(
+            "vebus", "Ac/ActiveIn/CurrentLimit", lambda: self.limits_a[self._input()], (22, I16, 10), **limit
+        )
+        for n in range(2):  # these have no registers
+            path, limit["put"] = f"Ac/In/{n + 1}/CurrentLimit", lambda amps, n=n: self._limit_input(amps, n)
+            self._item("vebus", path, lambda n=n: self.limits_a[n], **limit)
+            self._item("vebus", f"{path}IsAdjustable", lambda n=n: self._adjustable(n))
         self._item("vebus", "Dc/0/Voltage", "battery_v", (26, U16, 100))
         self._item("vebus", "Ac/NumberOfPhases", "phases", (28, U16, 1))
         self._item("vebus", "Ac/ActiveIn/ActiveInput", active_input, (29, U16, 1))
@@ -209,6 +259,9 @@ class VictronGx(ModbusFake):
             ("SystemSetup/MaxChargeCurrent", "dvcc_limit_a", 2705),
         ]:
             self._item("settings", f"Settings/{path}", name, (address, I16, 1), put=name, flash=True)
+        for n in range(2):
+            path = f"Settings/SystemSetup/AcInput{n + 1}"
+            self._item("settings", path, lambda n=n: self.inputs[n], (2711 + n, U16, 1))
         self._item("hub4", "Overrides/Setpoint", "setpoint_w", (2716, I32, 1), put="setpoint_w")
 
 
@@ -240,10 +293,7 @@ class GxTopics(MqttFake):
             return
         if item.valid and not item.valid(value):
             return
-        try:
-            item.put(value)
-        except Refused:
-            return
+        item.put(value)
         if item.flash_key:
             self.gx.flash[item.flash_key] += 1
         self._publish_changes()

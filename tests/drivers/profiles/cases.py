@@ -12,7 +12,7 @@ from tests.drivers.equipment.victron import GENSET, GRID, VictronGx
 from tests.drivers.profiles.bench import at
 
 DEVICES = {"generator": "diesel", "hydrogen_tank": "tank", "": "load"}
-MQTT = ("victron-gx-mqtt", "shelly-pro-3em", "shelly-relay", "tasmota-relay")
+MQTT = ("victron-gx-mqtt", "shelly-pro-3em", "shelly-pro-em", "shelly-relay", "tasmota-relay")
 NO_PAUSES = {"modbus": {"settle_seconds": 0, "pause_seconds": 0}}
 
 
@@ -84,7 +84,7 @@ def deye(profile, phases):
     return [
         case("load", reads={"power_kw": 3.2, "voltage_v": 230}),
         case("pv", reads={"power_kw": 2.5}),
-        case("grid", reads={"power_kw": -0.9}),
+        case("grid", reads={"power_kw": -0.9, "connected": 1}),
         case("battery", reads=battery),
         case(
             "battery-limits",
@@ -183,6 +183,13 @@ def meters():
         case("schneider-iem3000", fake=Schneider, reads=counted),
         case(
             "shelly-pro-3em", fake=ShellyPro3em, reads={"power_kw": 7.5005, "voltage_v": 231.5}, keys=shelly
+        ),
+        case(
+            "shelly-pro-em",
+            fake=ShellyPro3em,
+            state=state | {"single_phase": True},
+            reads={"power_kw": 1, "voltage_v": 231.5},
+            keys={"parameters": shelly["parameters"] | {"channel": 1}},
         ),
     ]
 

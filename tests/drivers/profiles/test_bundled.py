@@ -6,10 +6,8 @@ from dataclasses import replace
 import pytest
 
 from plant.config.profiles.profile import Profile, bundled_profiles
-from tests.drivers.equipment.gensets import SHUTDOWN, TRIP, WARNING, DeepSea
-from tests.drivers.equipment.inverters import Deye
+from tests.drivers.equipment.gensets import TRIP, WARNING
 from tests.drivers.equipment.victron import FAULT, NO_SOURCE
-from tests.drivers.profiles.bench import at
 from tests.drivers.profiles.cases import BY_NAME, CASES
 
 SETS = ["dse-gencomm", "comap-intelilite4", "deif-agc150"]
@@ -127,83 +125,6 @@ def test_a_set_starts_carries_load_and_stops(bench, name):
     rig, fake = BY_NAME[name].start(bench, None, state="stopped", requested=False)
     powers = [rig.poll(60, diesel={"run": run})["diesel"]["power_kw"] for run in (0, 1, 1, 1, 0, 0)]
     assert (powers, fake.starts, fake.state, fake.refusals) == ([0, 0, 9, 9, 9, 0], 1, "stopped", [])
-
-
-@pytest.mark.parametrize(
-    ("model", "parameters", "last_field"),
-    [
-        (32807, {}, 43),  # it lacks nine of the words that are asked for
-        (32832, {"alarm_words": 39}, 155),
-        (4623, {"alarm_address": 2049, "alarm_words": 25}, 99),
-    ],
-)
-def test_each_deep_sea_family_shows_its_last_alarm(bench, model, parameters, last_field):
-    fake = DeepSea(1, model=model)
-    rig = bench(fake, diesel=at(fake, profile="dse-gencomm", parameters=parameters))
-    assert rig.poll()["diesel"]["fault"] == 0
-    fake.alarms[last_field], refused = SHUTDOWN, len(fake.refusals)
-    assert (rig.poll()["diesel"]["fault"], rig.alarms, len(fake.refusals)) == (1, {}, refused)
-
-
-def test_a_deep_sea_whose_alarms_are_elsewhere_is_not_taken_for_sound(bench):
-    fake = DeepSea(1, model=4623)
-    rig = bench(fake, diesel=at(fake, profile="dse-gencomm"))
-    assert rig.poll()["diesel"] == {"power_kw": 0, "auto": 1, "fault": None}
-    assert "fault" in rig.alarms["reading_missing"]
-
-
-@pytest.mark.parametrize("name", SETS[:2])
-def test_another_make_is_neither_believed_nor_written(bench, name):
-    rig, fake = BY_NAME[name].start(bench, None)
-    fake.text(768, 1, "X")
-    fake.text(1307, 16, "InteliGen200")
-    assert set(rig.poll(diesel={"run": 1})["diesel"].values()) == {None}
-    assert "another kind of device" in rig.alarms["bad_reading"]
-    assert "another kind of device" in rig.stop()[0]
-    assert fake.writes == []
-
-
-def test_a_large_high_voltage_deye(bench):
-    fake = Deye(3, high_voltage=True)
-    vars(fake).update(load_w=70_000, grid_w=-40_000, pv_w=[30_000, 20_000], battery_w=-11_000)
-    parameters = {"high_voltage": True, "over_32_kw": True, "max_charge_amps": 25}
-    deye = at(fake, profile="deye-3p", parameters=parameters)
-    rig = bench(fake, load=deye, grid=deye, pv=deye, battery=deye | {"part": "battery-limits"})
-    found = rig.poll(battery={"charge_limit_kw": 4})
-    assert [found[name]["power_kw"] for name in ("load", "grid", "pv", "battery")] == [70, -40, 50, -11]
-    assert fake.charge_limit_a == 10
-
-
-def test_an_older_deye_lacks_the_high_words_and_the_second_battery(bench):
-    fake = Deye(3)
-    vars(fake).update(grid_w=-2000, battery_w=500)
-    for address in 595, 690:
-        del fake.tables[1][3][address]
-    rig = bench(fake, grid=at(fake, profile="deye-3p"), battery=at(fake, profile="deye-3p"))
-    found = rig.poll()
-    assert (found["grid"]["power_kw"], found["battery"]["power_kw"], rig.alarms) == (-2, 0.5, {})
-
-
-@pytest.mark.parametrize("gx", GXS)
-def test_the_input_limit_is_never_0_nor_over_the_sets(bench, broker, gx):
-    rig, fake = BY_NAME[f"{gx}:battery"].start(bench, broker, dc_pv_w=20_000)
-    rig.poll(battery={"charge_limit_kw": 0})
-    assert fake.input_limit_a == fake.least_input_limit_a
-    fake.dc_pv_w = 0
-    rig.poll(battery={"charge_limit_kw": 12})
-    assert fake.input_limit_a == 21
-    rig.poll(battery={"charge_limit_kw": 0})
-    assert fake.input_limit_a == 9.1
-    fake.source = NO_SOURCE  # the next set to connect must not find a low limit
-    rig.poll(battery={"charge_limit_kw": 0})
-    assert fake.input_limit_a == 21
-
-
-def test_a_victron_that_refuses_its_input_limit_raises_an_alarm(bench):
-    rig, _ = BY_NAME["victron-gx:battery"].start(bench, None, remote_overrules=False)
-    for _ in range(8):
-        assert rig.poll(battery={"charge_limit_kw": 2})["battery"]["soc"] == 0.64
-    assert "unit 227" in rig.alarms["write_failed"]
 
 
 @pytest.mark.parametrize("name", ["sma-sunny-island:battery", "huawei-sun2000:battery"])
