@@ -5,8 +5,8 @@ description: >-
   Start a panel that lacks the key, or a 4520 MkII, which ignores it, by a relay.
 source: victronenergy/dbus-modbus-client (dse.py) and jgyates/genmon (Deepsea_controller.json)
 one_source: >-
-  The keys 35732 and 35733, the modes' numbers, and each family's alarms. That every
-  model number under 32768 is a first-generation panel's is inferred from twelve of them.
+  The keys 35732 and 35733, the modes' numbers, and each family's alarms. That a model number under 32768 is of
+  the first generation is inferred from twelve models, two of which are.
 parameters:
   alarm_address: 39425  # only for a panel that gives no model number; 2049 if it is of the first generation
   alarm_words: 20  # likewise; any that it lacks are skipped

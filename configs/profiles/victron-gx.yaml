@@ -7,7 +7,8 @@ description: >-
 source: victronenergy/dbus_modbustcp (attributes.csv), evcc (victron-energy.yaml) and Victron's GX manual
 one_source: >-
   The load, the BMS's limits, and all of the inverters' unit. No source says whether the input limit is kept in
-  flash; it is taken to be in RAM. The wide registers of PV on the set's input are taken to follow the others.
+  flash; it is taken to be in RAM. The wide registers of PV on the set's input are taken to follow the others,
+  and a shunt that has no charge reading is taken to count no amp-hours.
 modbus: {unit: 100}
 parameters:
   vebus_unit: 227  # the inverters

@@ -26,9 +26,9 @@ REGISTER_TYPES = {
 }
 MODBUS_KEYS = {"address", "table", "type", "word_order", "unit", "mask", "count", "split"}
 MODBUS_KEYS |= {"wait_seconds", "write_function"}
-FLOAT32_ERROR = 1e-6  # as a share of the value
 MQTT_KEYS = {"path", "topic", "payload", "stale_seconds"}
 OTHER = "other"
+FLOAT32_ERROR = 1e-6  # as a share of the value
 TABLE_DIGITS = {1: "discrete", 3: "input", 4: "holding"}
 RegisterTable = Literal["holding", "input", "coil", "discrete"]
 
@@ -138,13 +138,10 @@ class Placement(Section):
 
     def same_bits(self, raw: float | str) -> float | str:
         """As its own type reads them: a manual's 65535 is -1 in an int16, and -1 is 65535 in a uint16."""
+        if isinstance(raw, str) or not self.holds_integers:
+            return raw
         size, low = 1 << 16 * self.width, int(self.raw_span[0])
-        if (
-            isinstance(raw, str)
-            or not self.holds_integers
-            or raw % 1
-            or not -size / 2 <= raw <= float(size - 1)
-        ):
+        if raw % 1 or not -size / 2 <= raw <= float(size - 1):
             return raw
         return (min(int(raw), size - 1) - low) % size + low  # as a float, the top of 64 bits is one too high
 
@@ -221,7 +218,7 @@ class Measured(Placement):
         if isinstance(raw, str):
             if not self.map:
                 raise ValueError("it is not a number")
-        elif raw is not None and self.lacks(raw):
+        elif raw is not None and self._lacking(raw):
             raw = None
         if raw is None:
             return self.if_missing
@@ -231,8 +228,7 @@ class Measured(Placement):
             raw = float(f"{raw:.7g}")  # a float32 holds about seven digits
         return self.from_raw(bool(int(raw) & self.mask) if self.mask else float(raw))
 
-    def lacks(self, raw: float) -> bool:
-        """Whether this raw value says that there is no reading."""
+    def _lacking(self, raw: float) -> bool:
         outside = self.valid is not None and not self.valid[0] <= raw <= self.valid[1]
         return outside or raw != raw or self.is_marker(raw)
 
