@@ -12,6 +12,8 @@ from plant.timeline import HOUR_S, Floats, Timeline, least_in, resample
 LOAD = "load"
 PEAK_LOAD = "load.peak"  # in sizing, the highest demand within each step
 PRICE_CHANGE = "load.price_change"  # demand's relative change with the price, by the site file's curve
+# Each follows an array's or a turbine's name: 1 while what the weather offers is a guess, and what it gives.
+CURTAILED, OUTPUT = ".curtailed", ".output"
 IMPORT_PRICE, EXPORT_PRICE = ".import_price", ".export_price"  # each follows a grid's name
 AVAILABLE = ".available"  # and so does this: the share of its power that can be had, which is 0 in an outage
 

@@ -2,23 +2,22 @@
 
 import copy
 import logging
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from controller.forecasting.recorded import RecordedSeries, keys_of
 from drivers.storage import sqlite_file
 from drivers.storage.sqlite_file import Batch, StoredRecord
-from plant.conditions import LOAD
+from plant.conditions import CURTAILED, LOAD
 from plant.errors import InputError, SkerryError
 from plant.files import csv_lines
 from plant.inputs.site_file import SiteFile
-from plant.inputs.stand_ins import column_of, unit_of
-from plant.timeline import DAY_S, Floats
+from plant.inputs.stand_ins import column_of, find_stand_ins, unit_of
+from plant.readers.columns import ESTIMATED
 from plant.wiring.point_limits import wired_devices
 
 log = logging.getLogger(__name__)
@@ -62,38 +61,39 @@ class Export:
         return path
 
     def _write_history(self, folder: Path) -> list[str]:
-        site, step_s = self.source.site, self.source.site.calendar.step_s
-        columns = {key: column_of(key) for key in (LOAD, *(a.name for a in site.renewables if a.unit_count))}
+        site = self.source.site
+        columns = {key: column_of(key) for key in keys_of(site)}
         found = list(
             sqlite_file.rows(self._path, "steps", "WHERE start >= ? AND start < ?", self.start, self.end)
         )
         if damaged := found.count(None):
             log.warning("%d of the steps' means in the store are damaged, and are left out", damaged)
-        steps = sorted(row for row in found if row and row[1] in columns)
-        if not steps:
+        steps = sorted(row for row in found if row)
+        if not any(key in columns for _, key, _ in steps):
             return [f"{HISTORY} is not written: no whole step has been recorded in this period"]
-        starts = range(steps[0][0], steps[-1][0] + step_s, step_s)
-        series = {key: np.full(len(starts), math.nan) for key in columns}
-        for start, key, value in steps:
-            series[key][(start - starts[0]) // step_s] = max(value, 0.0)
-        estimated = np.isnan(list(series.values())).any(axis=0)
-        filled = [_filled(values, DAY_S // step_s).round(6).tolist() for values in series.values()]
-        rows = zip(map(site.calendar.iso, starts), *filled, estimated.astype(int).tolist(), strict=True)
-        _write_csv(folder / HISTORY, [("time", *columns.values(), "estimated"), *rows])
-        (folder / HISTORY_SITE).write_text(self._site_on_history(folder, columns), encoding="utf-8")
-        return [
-            f"{HISTORY}: {len(starts):,} steps from {site.calendar.iso(starts[0])}, "
-            f"of which {estimated.sum():,} fill gaps and are marked as estimated",
-            f"{HISTORY_SITE}: the site with that as its series, for `skerry replay` and `skerry size`",
+        curtailed = any(value and key.endswith(CURTAILED) for _, key, value in steps)
+        history = RecordedSeries(site, steps, find_stand_ins(site).series if curtailed else {})
+        count = _write_csv(folder / HISTORY, chain([("time", *columns.values(), ESTIMATED)], history.rows()))
+        said = [
+            f"{HISTORY}: {count:,} steps from {site.calendar.iso(steps[0][0])}, of which "
+            f"{history.estimated_steps:,} fill gaps or allow for curtailment, and are marked as estimated"
         ]
+        if (whole := history.longest_whole()) is None:
+            return [*said, f"{HISTORY_SITE} is not written: in no step is every column known"]
+        period = whole if history.has_long_gaps else None
+        (folder / HISTORY_SITE).write_text(self._site_on_history(folder, columns, period), encoding="utf-8")
+        said.append(
+            f"{HISTORY_SITE}: the site with that as its series, for `skerry replay` and `skerry size`"
+        )
+        if period:
+            said.append(f"it reads only from {period[0]} to {period[1]}, since long gaps are not filled")
+        return said
 
-    def _site_on_history(self, folder: Path, columns: dict[str, str]) -> str:
+    def _site_on_history(self, folder: Path, columns: dict[str, str], period: list[str] | None) -> str:
         data = copy.deepcopy(self.source.data)
         del data["gateway"]  # a study's file must not be able to command the plant
-        history = (folder / HISTORY).resolve()
-        series = {
-            key: {"file": str(history), "column": name, "unit": unit_of(key)} for key, name in columns.items()
-        }
+        source = {"file": str((folder / HISTORY).resolve())} | ({"period": period} if period else {})
+        series = {key: source | {"column": name, "unit": unit_of(key)} for key, name in columns.items()}
         data["load"] = _reading(data["load"], series[LOAD], ())
         for asset in (each for each in self.source.site.renewables if each.name in columns):
             # The meter is after the losses that a series is put through.
@@ -139,18 +139,6 @@ def _reading(section: dict[str, Any], series: dict[str, Any], replaced: Sequence
     return {key: value for key, value in section.items() if key not in ("forecast", *replaced)} | {
         "series": series
     }
-
-
-def _filled(values: Floats, steps_a_day: int) -> Floats:
-    """A gap takes the same time of the nearest day that has it; failing that, a line between its ends."""
-    filled = values.copy()
-    for place in range(min(steps_a_day, len(values))):
-        daily = filled[place::steps_a_day]
-        if (known := np.flatnonzero(~np.isnan(daily))).size:
-            for gap in np.flatnonzero(np.isnan(daily)):
-                daily[gap] = daily[known[np.abs(known - gap).argmin()]]
-    known = np.flatnonzero(~np.isnan(filled))
-    return np.interp(np.arange(len(filled)), known, filled[known]) if known.size else np.zeros(len(filled))
 
 
 def _write_csv(path: Path, rows: CsvRows) -> int:

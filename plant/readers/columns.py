@@ -1,5 +1,6 @@
 """Reads the columns that a site file names, as series in Skerry's units."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from plant.readers.times.steps import Steps, place_rows
 from plant.timeline import Calendar
 from plant.timeseries.series import Series
 
+ESTIMATED = "estimated"  # the column in which `skerry export` marks a row with 1
 FAR_KM = 300  # the nearest station may well be a town or two away; further is more likely the wrong file
 EARTH_RADIUS_KM = 6371  # the mean
 
@@ -69,6 +71,7 @@ class Tables:
             series = reader.series(reader.rows(low, high, advice), self._calendar, origin)
         except InputError as error:
             raise self.fault(key, error) from None
+        reader.notes += _estimated(table, steps, series)
         if key == LOAD_KEY:
             self._span = series.edges[0], series.edges[-1]
         elif self._span and (steps.typical or not key.endswith("forecast")):  # a forecast is for its own date
@@ -90,6 +93,15 @@ class Tables:
             if found[1] > max_dark_share:
                 raise InputError(f"{series.origin}: {found[0]}")
             self.note(key, found[0])
+
+
+def _estimated(table: Table, steps: Steps, series: Series) -> Iterator[str]:
+    """Say how many of a series' rows the file itself marks as not measured."""
+    for column in (each for each in table.columns if each.name == ESTIMATED):
+        times = steps.start + steps.slots * steps.step_s
+        read = (series.edges[0] <= times) & (times < series.edges[-1])
+        if marked := int((column.cells[read] == (1 if column.cells.dtype.kind == "f" else "1")).sum()):
+            yield f"{marked:,} of its {read.sum():,} rows ({marked / read.sum():.0%}) are marked as estimated"
 
 
 def _distance_km(one: Place, other: Place) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.live.readings import PointValues, reading
 from plant.assets.base.renewable import Renewable
+from plant.conditions import CURTAILED, OUTPUT
 from plant.site import Site
 from plant.timeline import HOUR_S, Timeline
 
@@ -23,6 +24,7 @@ CLEARNESS_MEMORY_HOURS = 3  # longer than a cloud, and shorter than a change of 
 class AvailablePower:
     site: Site
     asset: Renewable
+    metered: dict[str, float] = field(default_factory=dict)  # for the record, of the last poll that saw it
     _seen: float = 0.0  # fading sums of output, and of the default shape, while it was not curtailed
     _shape: float = 0.0
     _shape_at: tuple[float, float] = field(default=(-math.inf, 0.0))
@@ -49,11 +51,14 @@ class AvailablePower:
         output = max(power_kw, 0.0) / rated_kw
         limit_kw = reading(readings, name, "limit_kw")
         limited = limit_kw is not None and limit_kw < rated_kw and power_kw >= limit_kw - HELD_BACK * rated_kw
-        if (available_kw := reading(readings, name, "available_kw")) is not None:
+        available_kw = reading(readings, name, "available_kw")
+        curtailed = available_kw is None and (limited or (spilling and output > 0))
+        self.metered = {name + CURTAILED: float(curtailed), name + OUTPUT: output}
+        if available_kw is not None:
             offered = max(available_kw / rated_kw, output)
             return offered if limited or spilling else output, offered
         shape = self.shape_now(time)
-        if not limited and not (spilling and output):
+        if not curtailed:
             fading = math.exp(-hours / CLEARNESS_MEMORY_HOURS)
             self._seen, self._shape = (
                 self._seen * fading + output * hours,

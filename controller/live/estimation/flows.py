@@ -70,7 +70,7 @@ class FlowMeters:
                 found.faults.append(EquipmentFault("tripped", name, "it reports a fault"))
             found.counted_on[name] = both[0] if both and not tripped else 0.0
             if both and not tripped and not balance.fading:
-                found.offered[name] = both[1]
+                found.offered.update({name: both[1], **available.metered})
             # One that sleeps at night must still be in tomorrow's plan.
             self._state.assets[name].in_service = (bool(both) or name in asleep) and not tripped
         return found
