@@ -89,7 +89,9 @@ class Renewable(RatedAsset):
         return self.model_copy(update={"unit_kw": self.unit_kw * self.retention(year)})
 
     def read_per_kw(self, tables: Tables, column: Column, key: str) -> Series:
-        advice = "it must be kW per installed kW, so divide by the size of the plant that was measured"
+        advice = (
+            "it must be kW per installed kW, so set `rated_kw` to the size of the plant that was measured"
+        )
         return tables.read(column, f"assets.{self.name}.{key}", 0, MAX_KW_PER_KW, advice)
 
     def availability(self, tables: Tables, location: Location, roughly: bool = False) -> Series | None:
