@@ -201,6 +201,14 @@ def _encoding(name: str) -> str:
 
 
 DateOrTime = Annotated[str, BeforeValidator(_date_or_time)]
+OneOrMore = Annotated[
+    Annotated[str, Tag("<scalar>")] | Annotated[list[str], Field(min_length=1), Tag("<list>")],
+    Discriminator(_shape, custom_error_type="names", custom_error_message="write a name, or a list of them"),
+]
+
+
+def as_list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
 
 
 class Source(Section):
@@ -210,6 +218,8 @@ class Source(Section):
     """The data file, from the site file's folder. Its format is told from its content."""
     sheet: str | None = None
     """The sheet of a workbook that has data on several."""
+    rows: dict[str, OneOrMore] | None = None
+    """Read only the rows with these labels, by column. Those with different labels are added."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     """The code page of a file that is not Unicode, such as cp1251."""
     decimal: Literal[".", ","] | None = None
@@ -233,8 +243,8 @@ class Source(Section):
 
 
 class Column(Source):
-    column: str | None = None
-    """The column's name. Not needed if the file has only one, or its format says which."""
+    column: OneOrMore | None = None
+    """The column's name, or several to add. Not needed if the file has only one, or its format says which."""
     unit: str | None = None
     """The column's unit, such as W, MW, kWh (in each step) or km/h. Default: the header's."""
     cumulative: bool | None = None

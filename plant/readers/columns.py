@@ -1,6 +1,9 @@
 """Reads the columns that a site file names, as series in Skerry's units."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +11,14 @@ import numpy as np
 from plant.config.fields import Column, Source
 from plant.errors import InputError
 from plant.readers import units
-from plant.readers.convert import LOAD_KEY, ColumnReader
+from plant.readers.convert import LOAD_KEY, ColumnReader, quantity_at
 from plant.readers.formats.detect import open_table
+from plant.readers.parts import choose_parts, zero_idle
 from plant.readers.table import Place, Table
 from plant.readers.times import daylight
 from plant.readers.times.align_years import align_years
 from plant.readers.times.steps import Steps, place_rows
-from plant.timeline import Calendar
+from plant.timeline import Calendar, resample
 from plant.timeseries.series import Series
 
 ESTIMATED = "estimated"  # the column in which `skerry export` marks a row with 1
@@ -31,7 +35,7 @@ class Tables:
         self.files: dict[Path, str] = {}  # the format of each
         self._calendar = calendar
         self._site_file = site_file
-        self._opened: dict[tuple[object, ...], tuple[Table, Steps]] = {}
+        self._opened: dict[str, tuple[Table, Steps]] = {}
         self._span: tuple[float, float] | None = None
 
     def note(self, key: str, text: str) -> None:
@@ -43,7 +47,7 @@ class Tables:
         return InputError(f"{self._site_file}: {key}: {message}")
 
     def open(self, source: Source, key: str) -> tuple[Table, Steps]:
-        same = tuple(getattr(source, name) for name in Source.model_fields if name not in ("period", "gaps"))
+        same = source.model_dump_json(include=set(Source.model_fields) - {"period", "gaps"})
         if same not in self._opened:
             try:
                 table = open_table(source)
@@ -65,25 +69,36 @@ class Tables:
         `key` is its place in the site file, which also says what quantity it is.
         """
         table, steps = self.open(source, key)
+        origin = f"{self._site_file}: {key}: {source.file}"
         try:
-            reader = ColumnReader(table, steps, source, key)
-            origin = f"{self._site_file}: {key}: {source.file}"
-            series = reader.series(reader.rows(low, high, advice), self._calendar, origin)
+            columns = choose_parts(table, source, quantity_at(key))
+            readers = [ColumnReader(table, steps, source, key, column) for column in columns]
+            parts = zero_idle([reader.by_step(low, high, advice) for reader in readers])
+            each = [one.series(parts[n], self._calendar, origin) for n, one in enumerate(readers)]
         except InputError as error:
             raise self.fault(key, error) from None
-        reader.notes += _estimated(table, steps, series)
+        each = self.on_shared_steps(each, key)
+        series = replace(each[0], values=np.sum([one.values for one in each], axis=0))
+        for text in chain(*(reader.notes for reader in readers), _estimated(table, steps, series)):
+            self.note(key, text)
         if key == LOAD_KEY:
             self._span = series.edges[0], series.edges[-1]
         elif self._span and (steps.typical or not key.endswith("forecast")):  # a forecast is for its own date
             offset = self._calendar.local(self._span[0]).utcoffset()
             offset_s = offset.total_seconds() if offset else 0
-            weekly = reader.quantity == units.PRICE and not steps.typical
-            if lined := align_years(series.edges, series.values, self._span, offset_s, steps.typical, weekly):
-                series = Series(series.origin, lined[0], lined[1])
-                reader.notes.append(lined[2])
-        for text in reader.notes:
-            self.note(key.rpartition(".")[0] if ".weather." in key and "by calendar" in text else key, text)
+            weekly = quantity_at(key) == units.PRICE and not steps.typical
+            if lined := align_years(series, self._span, offset_s, steps.typical, weekly):
+                series, done = lined
+                self.note(key.rpartition(".")[0] if ".weather." in key else key, done)
         return series
+
+    def on_shared_steps(self, each: list[Series], key: str) -> list[Series]:
+        """Cut to the span that all have. The shortest then speaks for them in messages."""
+        edges = reduce(np.intersect1d, [series.edges for series in each])
+        if len(edges) < 2:
+            raise self.fault(key, "its columns have no time in common; name only those that are complete")
+        origin = min(each, key=lambda series: len(series.values)).origin
+        return [Series(origin, edges, resample(series.edges, series.values, edges)) for series in each]
 
     def check_daylight(
         self, series: Series, key: str, allowed_hours: float, max_dark_share: float = 1
@@ -98,7 +113,7 @@ class Tables:
 def _estimated(table: Table, steps: Steps, series: Series) -> Iterator[str]:
     """Say how many of a series' rows the file itself marks as not measured."""
     for column in (each for each in table.columns if each.name == ESTIMATED):
-        times = steps.start + steps.slots * steps.step_s
+        times = steps.edges[steps.slots]
         read = (series.edges[0] <= times) & (times < series.edges[-1])
         if marked := int((column.cells[read] == (1 if column.cells.dtype.kind == "f" else "1")).sum()):
             yield f"{marked:,} of its {read.sum():,} rows ({marked / read.sum():.0%}) are marked as estimated"

@@ -6,32 +6,18 @@ from typing import Any
 import numpy as np
 
 from plant.config.fields import Source
-from plant.errors import InputError
 from plant.readers.formats.detect import open_table
-from plant.readers.numbers import NUMBER, read_numbers
+from plant.readers.numbers import read_numbers
 from plant.readers.repair import runs, spikes
 from plant.readers.table import Table, TableColumn
 from plant.readers.times.steps import Steps, place_rows
-
-SAMPLE_CELLS = 100  # enough to tell a column of numbers from one of words
 
 
 def describe(source: Source) -> dict[str, Any]:
     """Figures are in the file's own units, over its rows as they stand, before any repair."""
     table = open_table(source)
     steps = place_rows(table, source, None, None)
-    figures = {}
-    faults = []
-    for column in table.columns:
-        try:
-            figures[column.name] = _figures(table, column, source)
-        except InputError as error:
-            sample = column.cells[:SAMPLE_CELLS]
-            if 2 * sum(1 for cell in sample if NUMBER.fullmatch(cell)) >= len(sample):
-                raise  # a column of numbers with a fault, not a column of words
-            faults.append(error)
-    if not figures:
-        raise faults[0]
+    numeric = [column for column in table.columns if not column.words] or table.columns
     empty = np.bincount(steps.slots[steps.slots >= 0]) == 0
     firsts, stops = runs(empty)
     minutes = steps.step_s / 60
@@ -39,8 +25,8 @@ def describe(source: Source) -> dict[str, Any]:
         "format": table.format,
         "step_minutes": int(minutes) if minutes.is_integer() else minutes,
         "rows": len(table.lines),
-        "from": _shown(steps.start, steps),
-        "to": _shown(steps.start + len(steps) * steps.step_s, steps),
+        "from": _shown(steps.edges[0], steps),
+        "to": _shown(steps.edges[-1], steps),
         "clock": steps.clock,
         "typical_year": steps.typical,
         "rated_kw": table.rated_kw,
@@ -48,7 +34,7 @@ def describe(source: Source) -> dict[str, Any]:
         "rows_between_steps": steps.between,
         "missing_steps": int(empty.sum()),
         "longest_gap_hours": float((stops - firsts).max(initial=0) * minutes / 60),
-        "columns": figures,
+        "columns": {column.name: _figures(table, column, source) for column in numeric},
         "notes": table.notes,
     }
 

@@ -9,10 +9,11 @@ from contextlib import suppress
 import numpy as np
 
 from plant.readers.table import Flags, Table, TableColumn, Texts
-from plant.timeline import Floats
+from plant.timeline import Floats, Ints
 
 MARKER = re.compile(
-    r"|[-–—?*.#]+|#.*[!?]|#?n/?a|n\.a\.|n/?d|n/e|[-+]?(nan|inf)|null|none|nil|missing|no ?data|err(or)?|\\n",
+    r"|[-–—?*.#]+|#.*[!?]|#?n/?a|n\.a\.|n/?d|n/e|[-+]?(nan|inf)|null|none|nil|missing|no ?data|err(or)?|\\n"
+    r"|unavailable|unknown",
     re.I,
 )
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'\u2019\s]*|[.,]\d+)(e[-+]?\d+)?", re.I)
@@ -49,15 +50,21 @@ def lacks_reading(cells: Texts | Floats, or_zero: bool = False) -> Flags:
     return np.array([bool(pattern.fullmatch(str(cell))) for cell in cells], bool)
 
 
+def distinct(cells: Texts) -> tuple[list[str], Ints]:
+    """The different cells, and which of them each row has."""
+    seen: dict[str, int] = {}
+    codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in cells), np.int64)
+    return list(seen), codes
+
+
 def _parse(table: Table, column: TableColumn, decimal: str | None) -> Floats:
     if decimal == "." or (decimal is None and table.delimiter != ";"):
         with suppress(ValueError):
             return np.where(column.cells == "", "nan", column.cells).astype(float)
-    distinct: dict[str, int] = {}
-    codes = np.fromiter((distinct.setdefault(cell, len(distinct)) for cell in column.cells), np.int64)
-    decimal = decimal or _decimal_mark(table, column, list(distinct))
-    values = np.full(len(distinct), np.nan)
-    for cell, code in distinct.items():
+    cells, codes = distinct(column.cells)
+    decimal = decimal or _decimal_mark(table, column, cells)
+    values = np.full(len(cells), np.nan)
+    for code, cell in enumerate(cells):
         if not MARKER.fullmatch(cell):
             values[code] = _number(unicodedata.normalize("NFKC", cell), decimal)
             if math.isnan(values[code]):

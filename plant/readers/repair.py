@@ -4,17 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from plant.errors import InputError
-from plant.readers.table import Flags, Table, count
-from plant.readers.times import timestamps as stamp
+from plant.readers.table import Flags, Refusal, count
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 HELD_S = HOUR_S  # for about this long, the last value is a better guess than the day before's
 SHORT_GAP_S = 3 * HOUR_S  # filled unasked; a longer gap could hide a whole evening's peak
 MIN_ROWS_FOR_SPIKES = 200  # with fewer, the 1st and 99th percentiles would be set by the spikes themselves
 FILLED_BY = {
-    "hold": "the value before",
-    "next": "the value after, as there is none before",
     "previous_day": "the value before for an hour, then the same time of the day before",
     "linear": "a straight line, which looks ahead to the gap's end",
     "zero": "zero",
@@ -45,66 +41,45 @@ def spikes(values: Floats) -> Ints:
     return np.asarray(rows[(above | below) & (high > 0)])
 
 
-def describe_spikes(table: Table, values: Floats) -> str | None:
-    if not (rows := spikes(values)).size:
-        return None
-    lowest, highest = values[rows].min(), values[rows].max()
-    worst = rows[np.abs(values[rows] - np.nanmedian(values)).argmax()]
-    span = f"{highest:g}" if lowest == highest else f"from {lowest:g} to {highest:g}"
-    return f"{count(len(rows), 'outlier')} kept ({span}), the furthest on line {table.lines[worst]}"
-
-
 def fill_gaps(
     values: Floats,
-    start: float,
+    edges: Floats,
     step_s: float,
     method: str | None,
     when: Callable[[float], str],
-    fault: Callable[[str], InputError],
+    fault: Refusal,
 ) -> list[str]:
     """Fill in place, and say what was done.
 
     Only earlier values are used, unless a gap opens the series or `method` is linear.
     """
     firsts, stops = runs(np.isnan(values))
-    a_day = round(DAY_S / step_s)
-    filled: dict[str, list[tuple[int, int]]] = {}
+    how = method or "previous_day"
     for first, stop in zip(firsts.tolist(), stops.tolist(), strict=True):
-        length_s, time = (stop - first) * step_s, start + first * step_s
-        short = length_s <= SHORT_GAP_S or (length_s == DAY_S and _is_leap_day(time))
-        if method == "refuse" or (method is None and not short):
+        length_s, time = (stop - first) * step_s, edges[first]
+        leap_day = length_s == DAY_S and "-02-29T" in when(time + DAY_S / 2)  # many downloads leave it out
+        if method == "refuse" or (method is None and length_s > SHORT_GAP_S and not leap_day):
             raise fault(
                 f"has a gap of {length_s / HOUR_S:g} hours ({count(stop - first, 'missing value')}) from "
                 f"{when(time)}; to fill it, set `gaps` to previous_day, linear or zero; "
                 "or leave it out with `period`"
             )
-        # The first hour is held whatever follows, so that a fill never depends on when the gap will end.
-        how = method or "previous_day"
-        _fill(values, first, stop, how, a_day, held=max(int(HELD_S // step_s), 1))
-        held = how == "previous_day" and (length_s <= HELD_S or first < a_day)
-        done = "next" if not first and how != "zero" else "hold" if held else how
-        filled.setdefault(done, []).append((first, stop))
+        _fill(values, first, stop, how, step_s)
+    if not firsts.size:
+        return []
+    opening = ", and the value after at the very start" if firsts[0] == 0 and how != "zero" else ""
     return [
-        f"{count(sum(stop - first for first, stop in gaps), 'missing value')} in {count(len(gaps), 'gap')} "
-        f"filled with {FILLED_BY[how]}; the first is at {when(start + gaps[0][0] * step_s)}"
-        for how, gaps in filled.items()
+        f"{count(int((stops - firsts).sum()), 'missing value')} in {count(len(firsts), 'gap')} "
+        f"filled with {FILLED_BY[how]}{opening}; the first is at {when(edges[firsts[0]])}"
     ]
 
 
-def _is_leap_day(time: float) -> bool:
-    """Many downloads leave it out. Its start is within 14 hours of UTC's."""
-    _, months, days = stamp.parts_of(np.array([round(time / DAY_S)]))
-    return (months[0], days[0]) == (2, 29)
-
-
-def _fill(values: Floats, first: int, stop: int, how: str, a_day: int, held: int) -> None:
+def _fill(values: Floats, first: int, stop: int, how: str, step_s: float) -> None:
     before = values[first - 1] if first else values[stop]
-    if how == "zero":
-        values[first:stop] = 0
-    elif how == "linear":
-        after = values[stop] if stop < len(values) else before
-        values[first:stop] = np.linspace(before, after, stop - first + 2)[1:-1]
-    else:
-        values[first:stop] = before
-        for step in range(max(first + held, a_day), stop):
-            values[step] = values[step - a_day]
+    values[first:stop] = 0 if how == "zero" else before
+    if how == "linear" and stop < len(values):
+        values[first:stop] = np.linspace(before, values[stop], stop - first + 2)[1:-1]
+    # The first hour is held whatever follows, so that a fill never depends on when the gap will end.
+    a_day, held = round(DAY_S / step_s), max(int(HELD_S // step_s), 1)
+    for step in range(max(first + held, a_day), stop) if how == "previous_day" else ():
+        values[step] = values[step - a_day]

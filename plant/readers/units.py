@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
+from plant.readers.table import fold, spaced
 from plant.timeline import HOUR_S
 
 LOAD, OUTPUT, PRICE = "load", "output", "price"
@@ -24,7 +26,7 @@ KNOWN: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
         SUNSHINE,
         (
             "W/m²",
-            {"w/m2": 1.0, "kw/m2": 1e3, "mj/h": 1e6 / HOUR_S},  # NASA POWER's MJ/hr is for a square metre
+            {"w/m2": 1.0, "kw/m2": 1e3, "mj/h": 1e6 / HOUR_S, "j/h": 1 / HOUR_S},  # each for a square metre
             {"wh/m2": 1.0, "kwh/m2": 1e3, "j/m2": 1 / HOUR_S, "kj/m2": 1e3 / HOUR_S, "mj/m2": 1e6 / HOUR_S},
         ),
     ),
@@ -54,12 +56,16 @@ SPELLINGS = (
     (r"^(ct?|cents?|p|øre|öre|¢)/kwh$", "c/kwh"),
     (r"^(?!c/|[kmg]?wh?/)[^/\d]{1,4}/([km]wh)$", r"/\1"),
 )
+ANYWHERE = re.compile(
+    r"(?<![^\W_])([kmg]wh?|wh|(?<=[(\[/])w|((kilo|mega)[ _-]?)?watt[ _-]?hours?)(?![^\W_]|/)", re.I
+)
 # What may follow the unit in a name: a phase, or how the step was summed up.
 QUALIFIER = re.compile(
     r"[\s_(\[-]+(?:(?:ph(?:ase)?[\s_]?)?(?:[abcrst]|l[123](?:-?n)?)|avg|mean|max|min|total)[)\]]?$", re.I
 )
 
 
+@lru_cache(maxsize=1024)
 def plain(unit: str) -> str:
     """One spelling for each unit."""
     unit = unicodedata.normalize("NFKC", unit).casefold().strip("[]() ")
@@ -79,30 +85,22 @@ def is_electrical(text: str) -> bool:
 
 def unit_in(name: str) -> str:
     """The unit that a header names, as in `Load (kW)`, `load_kwh`, `MW demand` or `Energy Wh (A)`."""
-    stem = name
-    for _ in range(2):
-        stem = QUALIFIER.sub("", stem) if len(stem) < MAX_NAME_CHARACTERS else stem
-    unit, before = _last_unit(name), _last_unit(stem)
+    name = spaced(name[-MAX_NAME_CHARACTERS:])
+    unit, before = _last_unit(name), _last_unit(QUALIFIER.sub("", QUALIFIER.sub("", name)))
     return before if not unit or is_electrical(before) else unit
 
 
 def without_unit(name: str) -> str:
-    """A header's words, less its unit and all that is in brackets."""
-    words = re.split(r"[\s_,]+", re.sub(r"[(\[][^()\[\]]*[)\]]", " ", QUALIFIER.sub("", name)).strip())
-    tails = (
-        start
-        for start in range(1, len(words))[-3:]
-        for glue in ("", "/")
-        if is_unit(glue.join(words[start:]))
-    )
-    return " ".join(words[: next(tails, None)])
+    """A header, folded, less its unit and all that is in brackets."""
+    words = re.sub(r"[(\[][^()\[\]]*[)\]]|[\W_]per[\W_]", "", QUALIFIER.sub("", name))
+    return fold(words).removesuffix(fold(unit_in(name)))
 
 
 def _last_unit(name: str) -> str:
     for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         if is_unit(bracketed):
             return str(bracketed.strip())
-    words = re.split(r"[\s_,()\[\]-]+|(?<=[a-z]{2})(?=[kKM]?Wh?$)", name.strip())
+    words = re.split(r"[\s_,()\[\]-]+", name.strip())
     for start in range(max(len(words) - 3, 0), len(words)):  # a unit is at most three words, as in kWh per kW
         tail = words[start:]
         for unit in ("".join(tail), "/".join(tail)):
@@ -110,12 +108,11 @@ def _last_unit(name: str) -> str:
             a_label = len(unit) == 1 and unit.lower() not in ("cfk" if "temp" in name.lower() else "w%")
             if is_unit(unit) and not no_currency and not a_label:
                 return unit.replace("per", "/")
-    anywhere = re.findall(r"(?<![^\W_])(?:[kmg]wh?|wh|(?<=[(\[/])w)(?![^\W_]|/)", name, re.I)
-    return str(anywhere[0]) if anywhere else ""
+    return re.sub(r"[_-]", " ", found[0]) if (found := ANYWHERE.search(name)) else ""
 
 
-def is_absolute(unit: str) -> bool:
-    return plain(unit) in POWER_KW | ENERGY_KWH
+def is_amount(unit: str, quantity: str) -> bool:
+    return plain(unit) in KNOWN[quantity][2]
 
 
 def conversion(unit: str, quantity: str, step_s: float) -> tuple[float, float] | None:

@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
 from pydantic import model_validator
 
 from plant.config.fields import Column, KeyFault, Source
 from plant.errors import InputError
 from plant.readers.columns import Tables
-from plant.readers.table import COARSEST_STEP_S, Table, listed
+from plant.readers.table import COARSEST_STEP_S, listed
 from plant.readers.units import SUNSHINE
 from plant.timeline import HOUR_S
 from plant.timeseries import solar_position
@@ -57,7 +56,9 @@ class Weather(Source):
         if steps.step_s > COARSEST_STEP_S:
             fault = f"has steps of {steps.step_s / HOUR_S:g} hours; PV needs the hourly download"
             raise tables.fault(key, table.fault(fault))
-        names = self._column_names(table)
+        names = [name for name in RANGES if getattr(self, name) or (not self.ghi and table.holding(name))]
+        if not {"dni", "dhi"} <= set(names):
+            names = [name for name in names if name not in ("dni", "dhi")]
         place = table.place or tables.place
         if "ghi" not in names and not ("dni" in names and place):
             advice = "name the column of global horizontal irradiance with `ghi`"
@@ -69,11 +70,11 @@ class Weather(Source):
             raise tables.fault(key, table.fault(fault))
         shared = {name: getattr(self, name) for name in Source.model_fields}
         found = {}
-        for quantity, name in names.items():
+        for quantity in names:
             unit = self.irradiance_unit if quantity in SUNSHINE else None
-            source = Column.model_construct(**shared, column=name, unit=unit)
+            source = Column.model_construct(**shared, column=getattr(self, quantity), unit=unit)
             found[quantity] = tables.read(source, f"{key}.{quantity}", *RANGES[quantity])
-        found = _on_shared_steps(found, tables, key)
+        found = dict(zip(names, tables.on_shared_steps(list(found.values()), key), strict=True))
         if "ghi" not in found and place:
             beam = found["dni"].values * solar_position.mean_height(found["dni"].edges, *place)
             found["ghi"] = replace(found["dhi"], values=found["dhi"].values + beam)
@@ -85,29 +86,3 @@ class Weather(Source):
             )
         tables.check_daylight(found["ghi"], key, ALLOWED_LAG_HOURS, MAX_DARK_SHARE)
         return found
-
-    def _column_names(self, table: Table) -> dict[str, str]:
-        """Those that the site file gives. If it gives no `ghi`, also those that the format does."""
-        names = {quantity: name for quantity in RANGES if (name := getattr(self, quantity))}
-        for quantity in RANGES if self.ghi is None else ():
-            if quantity not in names and (held := table.holding(quantity)):
-                names[quantity] = min(held, key=lambda one: one.height_m or 0).name
-        if not {"dni", "dhi"} <= set(names):
-            names = {quantity: name for quantity, name in names.items() if quantity not in ("dni", "dhi")}
-        return names
-
-
-def _on_shared_steps(found: dict[str, Series], tables: Tables, key: str) -> dict[str, Series]:
-    """Cut to the span that all the columns have. The shortest then speaks for them in messages."""
-    start = max(series.edges[0] for series in found.values())
-    end = min(series.edges[-1] for series in found.values())
-    if end <= start:
-        raise tables.fault(key, "its columns have no time in common; name only those that are complete")
-    origin, cut = min(found.values(), key=lambda series: len(series.values)).origin, {}
-    for quantity, series in found.items():
-        first, stop = np.searchsorted(series.edges, [start, end])
-        whole = stop - first == len(series.values)
-        cut[quantity] = (
-            series if whole else Series(origin, series.edges[first : stop + 1], series.values[first:stop])
-        )
-    return cut

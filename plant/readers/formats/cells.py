@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import islice, zip_longest
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,7 @@ from plant.files import MAX_DATA_BYTES
 from plant.readers.table import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Texts, fold
 from plant.timeline import Ints
 
-CHUNK_ROWS = 2_000  # Python's strings are large, so only this many rows are held in them
-CHUNK_CHARACTERS = 1 << 20  # StringIO copies its text, so it is given only this much at a time
+CHUNK_ROWS = 250  # held as Python's strings, which are large; more also wakes the garbage collector
 SAMPLE_LINES = 300  # enough to get past a publisher's preamble and well into the data
 MAX_LINES_A_ROW = 5  # a header's cell may be wrapped, but more lines mean a quotation mark left open
 SPREADSHEET = ""  # stands for the delimiter of a workbook
@@ -38,9 +38,7 @@ class CellGrid:
         return [column[index] for column in self.columns]
 
 
-def split_text(text: str, path: Path) -> CellGrid:
-    if text.count("\n") > 2 * MAX_ROWS:  # some programs end every row twice
-        raise _too_large(path)
+def split_text(text: str, path: Path, width: int | None = None) -> CellGrid:
     delimiter = find_delimiter(text)
     lines = _lines(text)
     if delimiter == " ":
@@ -53,12 +51,12 @@ def split_text(text: str, path: Path) -> CellGrid:
             for row in reader:
                 if reader.line_num - last > MAX_LINES_A_ROW:
                     raise csv.Error("a quotation mark is not closed")
-                yield last + 1, row
+                yield last + 1, row[:width] if width else row
                 last = reader.line_num
         except csv.Error as error:
             raise InputError(f"{path}:{last + 1}: is not a CSV table: {error}") from None
 
-    return _gather(rows(), delimiter, path)
+    return gather(rows(), delimiter, path)
 
 
 def split_workbook(data: bytes, sheet: str | None, path: Path) -> CellGrid:
@@ -77,7 +75,7 @@ def split_workbook(data: bytes, sheet: str | None, path: Path) -> CellGrid:
                 page.reset_dimensions()  # some programs state them wrongly
             samples = {page.title: list(islice(page.values, SAMPLE_LINES)) for page in book.worksheets}
             rows = ([_cell_text(cell) for cell in row] for row in book[_sheet(samples, sheet, path)].values)
-            return _gather(enumerate(rows, 1), SPREADSHEET, path)
+            return gather(enumerate(rows, 1), SPREADSHEET, path)
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in the zip, XML or any other layer
@@ -111,11 +109,7 @@ def _cell_text(cell: object) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + CHUNK_CHARACTERS) + 1 or len(text)
-        yield from io.StringIO(text[start:stop])
-        start = stop
+    return map(itemgetter(0), re.finditer(r".*\n|.+", text))  # StringIO would copy it, at four bytes a letter
 
 
 def find_delimiter(text: str) -> str:
@@ -135,22 +129,18 @@ def find_delimiter(text: str) -> str:
     return ","
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(
-        f"{path}: is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
-        "keep only the columns and years that the study needs"
-    )
-
-
-def _gather(rows: Iterable[tuple[int, list[str]]], delimiter: str, path: Path) -> CellGrid:
+def gather(rows: Iterable[tuple[int, list[str]]], delimiter: str, path: Path) -> CellGrid:
     parts: list[list[Texts]] = []
     lines: list[Ints] = []
-    total, filled_rows = 0, (numbered for numbered in rows if "".join(numbered[1]).strip())
+    total, filled_rows = 0, (numbered for numbered in rows if any(map(str.strip, numbered[1])))
     while chunk := list(islice(filled_rows, CHUNK_ROWS)):
         numbers, cells = zip(*chunk, strict=True)
         total, width = total + len(chunk), max(len(parts), *map(len, cells))
         if total > MAX_ROWS or width > MAX_COLUMNS or total * width > MAX_CELLS:
-            raise _too_large(path)
+            raise InputError(
+                f"{path}: is past the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} "
+                "cells; keep only the columns and years that the study needs"
+            )
         parts += [[np.zeros(total - len(chunk), StringDType())] for _ in range(width - len(parts))]
         for part, column in zip_longest(parts, zip_longest(*cells, fillvalue="")):
             part.append(np.array(list(map(str.strip, column or [""] * len(chunk))), StringDType()))

@@ -1,13 +1,16 @@
 """Opens a data file, and tells its format from its content."""
 
+import re
+
 from plant.config.fields import Source
 from plant.errors import InputError
 from plant.files import MAX_DATA_BYTES, decode, read_bytes
-from plant.readers.formats import cells, headings, json_files, layout, publishers, weather_years
+from plant.readers.formats import cells, epw, green_button, headings, json_files, layout, publishers
 from plant.readers.table import Table
 from plant.readers.times import timestamps as stamp
 
-OPENING_CHARACTERS = 20_000  # ample for the two lines that tell a format, however they are padded
+TREE = re.compile(r"\s*((?P<json>\{|\[[{\n ])|<.{0,20000}?naesb\.org/espi)", re.S)  # JSON, or Green Button
+MAX_TREE_CHARACTERS = 100_000_000  # as Python's objects it is ten times larger
 UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "is an old or locked Excel workbook; save it as xlsx or CSV, with no password",
     b"\x1f\x8b": "is compressed with gzip; unpack it",
@@ -20,6 +23,7 @@ UNREADABLE = {
 
 def open_table(source: Source) -> Table:
     table = _open(source)
+    publishers.label(table)
     headings.number_repeats(table)
     if table.stamps and not table.stamps.typical and stamp.has_mixed_years(table.stamps):
         table.stamps = stamp.as_typical(table.stamps)
@@ -39,13 +43,12 @@ def _open(source: Source) -> Table:
         if not (is_unicode or source.encoding):
             notes.append("is not UTF-8, and was read as Windows-1252; if names look wrong, set `encoding`")
         del data
-        start = text[:OPENING_CHARACTERS]
-        if start.lstrip().startswith(("{", "[{", "[\n", "[ ")):
-            return json_files.read_json(text, path)
-        if weather_years.EPW.match(start):
-            return weather_years.read_epw(text, path)
-        if weather_years.TMY3.match(start):
-            return weather_years.read_tmy3(text, path)
+        if header := epw.HEADER.match(text):
+            return epw.read_epw(text, header, source)
+        if (tree := TREE.match(text)) and len(text) > MAX_TREE_CHARACTERS:
+            raise InputError(f"{path}: is over {MAX_TREE_CHARACTERS // 10**6} MB, the limit for JSON or XML")
+        if tree:
+            return json_files.read_json(text, path) if tree["json"] else green_button.read_feed(text, source)
         grid = cells.split_text(text, path)
         del text
     table, above = layout.find_table(grid, source)

@@ -13,6 +13,7 @@ UNIT_LABEL = re.compile(
     r"(?:(units|uom|unitofmeasure(?:ment)?)|.*(?:units?|einheit|unite|unidade?|eenheid))\d*"
 )
 VALUE_LABEL = re.compile(r"value|usage|consumption|quantity|reading|wert|valeur|valor")
+ENERGY_WORD = re.compile(r"(?!.*(power|demand|load)).*(consum|consom|usage|energ|verbr[au]|volume)", re.I)
 # As in "Demand (MW)" or "Values in kWh", but not a plant's kWp.
 REMARKED_UNIT = re.compile(r"(?:\bin\s+|[(\[])([^\s()\[\],;]*[wh])\b", re.I)
 Headings = Sequence[Sequence[str]]
@@ -76,6 +77,7 @@ def find_units(
             _give(rest, figures, None)
         elif not any(map(NUMBER.fullmatch, row)):
             _doubt(figures, REMARKED_UNIT.findall(" ".join(row)))
+    _doubt([column for column in figures if ENERGY_WORD.match(column.name)], ["kWh"])
     return list(of_units)
 
 

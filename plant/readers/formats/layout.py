@@ -1,16 +1,18 @@
 """Finds the table in a grid of cells: its header, its units, its time and its rows of data."""
 
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from plant.config.fields import Source
+from plant.config.fields import Source, as_list
 from plant.errors import InputError
 from plant.readers.formats import headings
 from plant.readers.formats.cells import SAMPLE_LINES, SPREADSHEET, CellGrid
 from plant.readers.numbers import NUMBER
-from plant.readers.table import Flags, Table, TableColumn, count, fold
+from plant.readers.parts import choose_rows
+from plant.readers.table import Flags, Table, TableColumn, fold
 from plant.readers.times.time_columns import (
     DATE,
     EMPTY,
@@ -33,7 +35,8 @@ Above = list[list[str]]
 def find_table(grid: CellGrid, source: Source) -> tuple[Table, Above]:
     """The table, and the rows above its header."""
     head = [grid.row(index) for index in range(min(len(grid.lines), SAMPLE_LINES))]
-    kinds = [[kind_of(cell) for cell in row] for row in head]
+    kind_once = cache(kind_of)
+    kinds = [list(map(kind_once, row)) for row in head]
     usual = _usual_kinds(kinds)
     start = _first_data_row(kinds, usual, head, source.file)
     header, units = _header_rows(head[:start], kinds, usual)
@@ -51,12 +54,14 @@ def find_table(grid: CellGrid, source: Source) -> tuple[Table, Above]:
     used, readable = read_time(table, usual, source)
     if table.stamps and not any(column.cells[-1] for column in columns if column not in used):
         readable[-1] = False  # a closing stamp with no reading, or a row that was cut short
-    if unread := _stray_rows(table, grid, first, readable, used):
-        table.notes.append(unread)
-    table.lines, table.stamps = table.lines[readable], table.stamps and table.stamps[readable]
+    table.note_rows(_stray_rows(table, grid, first, readable, used), "of totals, text or no reading left out")
+    if used and used[0].name and (headers := used[0].cells == used[0].name).any():
+        table.numbering = TableColumn("table", (np.cumsum(headers) + 1).astype(used[0].cells.dtype))
+        for column in columns:  # a later table may be in another unit
+            column.doubts += filter(None, map(unit_in, set(column.cells[headers]) - {column.name}))
+    table.keep(readable)
     for place, column in enumerate(columns):
-        column.cells = column.cells if readable.all() else column.cells[readable]
-        column.name = column.name or f"column {place + 1}"
+        column.name, column.words = column.name or f"column {place + 1}", usual[place] not in (FIGURE, EMPTY)
     if header is not None and grid.delimiter != SPREADSHEET:  # whose cells cannot slip sideways
         _refuse_extra_cells(table, names)
     table.columns = [
@@ -64,6 +69,8 @@ def find_table(grid: CellGrid, source: Source) -> tuple[Table, Above]:
         for column, name in zip(columns, names, strict=True)
         if column not in used and (name or (column.cells != "").any())
     ]
+    if source.rows:
+        choose_rows(table, {name: as_list(labels) for name, labels in source.rows.items()})
     if len(table.lines) < 2 or not table.columns:
         raise table.fault("needs a column of numbers with at least two rows of data")
     above = head[: start if header is None else header]
@@ -111,19 +118,16 @@ def _usual_kinds(kinds: list[list[str]]) -> list[str]:
 def _first_data_row(kinds: list[list[str]], usual: list[str], head: Above, path: Path) -> int:
     key = next((usual.index(kind) for kind in (DATE, FIGURE) if kind in usual), None)
     if key is None:
-        what = "is a web page, not the download" if head[0][0].startswith("<") else "holds no table"
+        what = "is a web page, or XML but not Green Button's" if head[0][0][:1] == "<" else "holds no table"
         raise InputError(f"{path}: {what}; it needs a header row and at least two rows of plain numbers")
-    fits = [row[key] == usual[key] and (usual[key] == DATE or not _is_labelled(row, usual)) for row in kinds]
+    labelled = [usual[key] != DATE and row[0] == WORDS != usual[0] for row in kinds]
+    fits = [row[key] == usual[key] and not labelled[index] for index, row in enumerate(kinds)]
     runs = (
         index
         for index in range(len(fits))
         if all(fits[index : index + MIN_DATA_RUN]) and index + 1 < len(fits)
     )
     return next(runs, fits.index(True) if True in fits else 0)
-
-
-def _is_labelled(row: list[str], usual: list[str]) -> bool:
-    return row[0] == WORDS != usual[0]
 
 
 def _header_rows(above: Above, kinds: list[list[str]], usual: list[str]) -> tuple[int | None, int | None]:
@@ -133,22 +137,16 @@ def _header_rows(above: Above, kinds: list[list[str]], usual: list[str]) -> tupl
         for index in range(max(len(above) - MAX_HEADING_ROWS, 0), len(above))
         if WORDS in kinds[index] and DATE not in kinds[index][:1]
     }
+    timed = [index for index in named if any(TIME_NAME.fullmatch(fold(cell)) for cell in above[index])]
     for index in named:
         cells = [cell for cell, kind in zip(above[index], usual, strict=True) if cell and kind == FIGURE]
         only_units = cells and 2 * sum(map(is_unit, cells)) >= len(cells)
-        names_time = any(TIME_NAME.fullmatch(fold(cell)) for cell in above[index])
         below_names = named.get(index - 1, 0) >= named[index] and all(
             above[index - 1][place]
             for place, cell in enumerate(above[index])
             if cell and usual[place] == FIGURE
         )
-        time_below = any(TIME_NAME.fullmatch(fold(row[0])) for row in above[index + 1 :])
-        if (
-            only_units
-            and below_names
-            and not time_below
-            and (not names_time or _repeats_time_name(above, index))
-        ):
+        if only_units and below_names and (index - 1 in timed or max(timed, default=-1) < index):
             return index - 1, index
     if not named:
         return None, None
@@ -158,10 +156,6 @@ def _header_rows(above: Above, kinds: list[list[str]], usual: list[str]) -> tupl
     candidates = [index for index in named if named[index] >= enough]
     wordy = [index for index in named if (FIGURE, FIGURE) not in zip(kinds[index], usual, strict=True)]
     return max([index for index in candidates if index in wordy] or candidates), None
-
-
-def _repeats_time_name(above: Above, index: int) -> bool:
-    return any(TIME_NAME.fullmatch(fold(cell)) for cell in above[index - 1]) and above[index][0].isupper()
 
 
 def _first_body_row(kinds: list[list[str]], usual: list[str], last_heading: int, start: int) -> int:
@@ -186,12 +180,10 @@ def _refuse_extra_cells(table: Table, names: list[str]) -> None:
             raise table.fault(f"has {place} cells but the header has {width}; {advice}", int(row))
 
 
-def _stray_rows(
-    table: Table, grid: CellGrid, first: int, readable: Flags, used: list[TableColumn]
-) -> str | None:
+def _stray_rows(table: Table, grid: CellGrid, first: int, readable: Flags, used: list[TableColumn]) -> Flags:
     """Rows without a time may be totals, remarks or the header again, but must not hold a reading."""
     strays = np.flatnonzero(~readable)
-    totals = []
+    noted = np.zeros(len(readable), bool)
     for seen, row in enumerate(strays.tolist()):
         cells = grid.row(first + row)
         text = " ".join(column.cells[row] for column in used).strip()
@@ -206,9 +198,5 @@ def _stray_rows(
                 "write it like 2025-07-01T06:00+06:00",
                 row,
             )
-        if has_figures or readable[row:].any() or text[:1].isdigit():
-            totals.append(row)
-    if not totals:
-        return None
-    line = table.lines[totals[0]]
-    return f"left out {count(len(totals), 'row')} of totals, text or no reading, the first on line {line}"
+        noted[row] = has_figures or readable[row:].any() or text[:1].isdigit()
+    return noted

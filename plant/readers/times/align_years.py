@@ -5,7 +5,7 @@ import numpy as np
 from plant.readers.table import MAX_ROWS
 from plant.readers.times.timestamps import days_of, parts_of
 from plant.timeline import DAY_S, Floats, Ints
-from plant.timeseries.series import MEAN_YEAR_DAYS
+from plant.timeseries.series import MEAN_YEAR_DAYS, Series
 
 YEAR_S = 365 * DAY_S  # the shortest span that is a whole year
 
@@ -32,18 +32,14 @@ def _on_the_same_weekday(edges: Floats, middles: Floats, days_away: Ints, by_dat
 
 
 def align_years(
-    edges: Floats,
-    values: Floats,
-    span: tuple[float, float],
-    offset_s: float,
-    typical: bool,
-    weekly: bool = False,
-) -> tuple[Floats, Floats, str] | None:
-    """New edges and values that cover `span`, and what was done; None if that cannot or need not be.
+    series: Series, span: tuple[float, float], offset_s: float, typical: bool, weekly: bool
+) -> tuple[Series, str] | None:
+    """A series that covers `span`, and what was done; None if that cannot or need not be.
 
     A step that the series lacks takes the same date and time from the nearest year that has it.
     `offset_s` is the site's, which decides where a date begins. What is `weekly` keeps its weekdays.
     """
+    edges, values = series.edges, series.values
     step_s = edges[1] - edges[0]
     overlaps = edges[0] < span[1] and span[0] < edges[-1]
     if (edges[0] <= span[0] and span[1] <= edges[-1]) or (overlaps and edges[-1] - edges[0] < YEAR_S):
@@ -62,9 +58,8 @@ def align_years(
     middles = new_edges[:-1] + step_s / 2
     days = ((middles + offset_s) // DAY_S).astype(np.int64)
     years, months, days_of_month = parts_of(days)
-    needed = (middles > span[0]) & (middles < span[1])
     shifts = range(own[0] - years[-1] - 1, own[1] - years[0] + 2)
-    new_values, borrowed, sources = np.full(len(middles), np.nan), 0, set()
+    new_values = np.full(len(middles), np.nan)
     for shift in sorted(shifts, key=lambda shift: (abs(shift - usual_shift), shift)):
         month_ends = days_of(years + shift, months + 1, np.zeros_like(days))
         moved = np.minimum(days_of(years + shift, months, days_of_month), month_ends)  # 29 February
@@ -73,26 +68,13 @@ def align_years(
             places = _on_the_same_weekday(edges, middles, moved - days, places)
         taken = np.isnan(new_values) & (places >= 0) & (places < len(values))
         new_values[taken] = values[places[taken]]
-        if shift and (taken := taken & needed).any():
-            borrowed += int(taken.sum())
-            sources |= set((years[taken] + shift).tolist())
         if not np.isnan(new_values).any():
             break
     else:
         return None
-    source = "its typical year" if typical else " and ".join(map(str, sorted(sources)))
-    part = (
-        "lined up with the load"
-        if typical or not overlaps
-        else f"lacks {borrowed:,} of the load's steps, filled"
-    )
-    if weekly:
-        return new_edges, new_values, f"{part} by calendar date from {source}, keeping the days of the week"
-    leap = ((months == 2) & (days_of_month == 29) & needed).any()
-    return new_edges, new_values, f"{part} by calendar date from {source}{_leap_rule(bool(leap), edges)}"
-
-
-def _leap_rule(needs_leap_day: bool, edges: Floats) -> str:
-    if needs_leap_day:
-        return "; 29 February repeats the 28th where that year has none"
-    return "; its 29 February is not used" if edges[-1] - edges[0] == YEAR_S + DAY_S else ""
+    overlaps &= not typical
+    source = "its typical year" if typical else " to ".join(map(str, sorted(set(own))))
+    lacking = np.ceil((max(edges[0] - span[0], 0) + max(span[1] - edges[-1], 0)) / step_s)
+    done = f"lacks {lacking:,.0f} of the load's steps, filled" if overlaps else "lined up with the load"
+    weekdays = ", keeping the days of the week" if weekly else ""
+    return Series(series.origin, new_edges, new_values), f"{done} by calendar date from {source}{weekdays}"

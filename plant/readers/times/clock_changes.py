@@ -10,7 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from plant.readers.numbers import lacks_reading
-from plant.readers.table import JITTER, Flags, Table, count
+from plant.readers.table import JITTER, Flags, Table
 from plant.readers.times.zones import offset_at, standard_time
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
@@ -34,10 +34,6 @@ class ClockChange:
     before_s: float  # the offset from UTC
     jump_s: float
 
-    @property
-    def day(self) -> str:
-        return f"{datetime.fromtimestamp(self.wall, UTC):%Y-%m-%d}"
-
     def touches(self, wall: Floats) -> Flags:
         """Which of these times were skipped, or came twice."""
         low, high = sorted((self.wall, self.wall + self.jump_s))
@@ -60,7 +56,7 @@ def real_times(
     for change in changes:
         rows = np.flatnonzero(np.abs(starts - change.wall) <= NEARBY_S)[::direction]
         night, times[rows] = _read_night(table, rows, starts[rows], step_s, ending, change)
-        nights.setdefault(night, change.day)
+        nights.setdefault(night, f"{datetime.fromtimestamp(change.wall, UTC):%Y-%m-%d}")
     standard = standard_time(zone, starts[0])
     in_standard = starts - offset_at(standard, 0)
     if not sure and not np.array_equal(times, in_standard):
@@ -74,8 +70,7 @@ def real_times(
             )
     if Night.SHORT in nights:
         table.notes.append(f"is an hour short on {nights[Night.SHORT]}, so it was taken to follow the clocks")
-    if padding := int(np.isnan(times).sum()):
-        table.notes.append(f"left out {count(padding, 'row')} in the hour that the clocks skipped")
+    table.note_rows(np.isnan(times), "left out in the hour that the clocks skipped")
     return times
 
 
@@ -127,7 +122,7 @@ def _read_night(
             return Night.FOLLOWS if exact or counted else Night.LONG, times
         return Night.FOLLOWS if exact and not zeros else Night.SHORT, times
     times[(starts >= change.wall) & ~touched] -= change.jump_s
-    if not touched.any():
+    if not touched.any() or step_s == DAY_S:  # a date stands for its day, even if that skips midnight
         return Night.UNSEEN, times
     if change.jump_s > 0:
         times[touched] = np.nan

@@ -15,8 +15,7 @@ CLOUD_LAG_HOURS = 2  # allowed for cloud in a single day; over n days it average
 def lag_hours(middles: Floats, values: Floats, longitude: float) -> float:
     """How long after mean solar noon the sunshine's circular mean falls; NaN if it has no daily swing."""
     light = np.maximum(np.nan_to_num(values), 0)
-    angles = 2 * np.pi * (middles % DAY_S / DAY_S - 0.5 + longitude / 360)
-    swing = complex((light * np.cos(angles)).sum(), (light * np.sin(angles)).sum())
+    swing = (light * np.exp(2j * np.pi * (middles % DAY_S / DAY_S - 0.5 + longitude / 360))).sum()
     if abs(swing) <= MIN_SWING * light.sum():
         return math.nan
     return math.atan2(swing.imag, swing.real) * 12 / math.pi

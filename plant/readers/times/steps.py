@@ -1,5 +1,6 @@
 """Puts a table's rows on even steps of real time."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from plant.config.fields import Source
 from plant.readers.numbers import read_numbers
-from plant.readers.table import JITTER, MAX_ROWS, PLAIN_FORMATS, Flags, Place, Stamps, Table, count
+from plant.readers.table import JITTER, MAX_ROWS, PLAIN_FORMATS, Flags, Place, Stamps, Table
 from plant.readers.times import daylight, zones
 from plant.readers.times import timestamps as stamp
 from plant.readers.times.clock_changes import real_times
@@ -24,10 +25,11 @@ MAX_LAG_HOURS = 1  # of sunshine from solar noon, for a clock to fit the sun; cl
 
 @dataclass
 class Steps:
-    """Row i lies in step `slots[i]`, which starts at `start + slots[i] × step_s`; -1 drops the row."""
+    """Row i lies in the step that starts at `edges[slots[i]]`; -1 drops the row."""
 
-    start: float
+    edges: Floats  # `step_s` apart, but for a step of several hours in which the clocks change
     step_s: float
+    times: Floats  # the moment that each row's stamp shows
     slots: Ints
     repeated: Flags  # rows whose stamp an earlier row has too
     between: int  # rows off the grid
@@ -36,7 +38,7 @@ class Steps:
     zone: tzinfo | None = None  # the same, where the file or its keys fix it
 
     def __len__(self) -> int:
-        return int(self.slots.max()) + 1
+        return len(self.edges) - 1
 
 
 def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place | None) -> Steps:
@@ -45,33 +47,31 @@ def place_rows(table: Table, source: Source, zone: tzinfo | None, place: Place |
     if table.stamps and source.start:
         raise table.fault("has its own dates, so `start` has no effect; use `period` to choose a part")
     wall = stamps.days * float(DAY_S) + stamps.seconds
-    absolute = stamps.offsets_s is not None and not np.isnan(stamps.offsets_s).any()
-    step_s = _step_s(
-        wall - (0 if stamps.offsets_s is None else np.nan_to_num(stamps.offsets_s)), table, source
-    )
+    offsets_s = np.array([np.nan]) if stamps.offsets_s is None else stamps.offsets_s
+    step_s = _step_s(wall - np.nan_to_num(offsets_s), table, source)
     ending_s = step_s if _is_ending(table, stamps, source, step_s) else 0.0
     if table.mid_step and not source.stamps:
         wall -= wall % step_s
-    if absolute and stamps.offsets_s is not None:
-        times, said = wall - ending_s - stamps.offsets_s, "the offset in each stamp"
+    if not np.isnan(offsets_s).any():
+        times, said = wall - offsets_s, "the offset in each stamp"
         if source.timezone:
             table.notes.append("its stamps give their own offsets, so `timezone` has no effect")
-        fixed: tzinfo | None = timezone(timedelta(seconds=stamps.offsets_s[0]))
+        fixed: tzinfo | None = timezone(timedelta(seconds=offsets_s[0]))
     else:
         clock, sure = _choose_clock(table, source, wall + (step_s / 2 - ending_s), zone, place)
         if clock is None and (stamps.typical or table.stamps is None):
             clock = STANDARD
         shown = _zone_of(clock, wall, zone, table.place or place)
         if isinstance(shown, timezone):
-            times = wall - ending_s - zones.offset_at(shown, 0)
+            times = wall - zones.offset_at(shown, 0)
         else:
-            times = real_times(table, wall - ending_s, step_s, bool(ending_s), shown, sure)
+            back_s = ending_s if step_s <= HOUR_S else 0  # a longer step's own length may change
+            times = real_times(table, wall - back_s, step_s, bool(back_s), shown, sure) + back_s
         unsure = len(table.clocks) > 1 and not (zone or source.timezone)
         said = " or ".join(map(str, table.clocks)) if unsure else str(clock or LOCAL)
         fixed = shown if not unsure and (isinstance(clock, tzinfo) or shown != UTC) else None
-        if stamps.offsets_s is not None:
-            times = np.where(np.isnan(stamps.offsets_s), times, wall - ending_s - stamps.offsets_s)
-    steps = _on_grid(times, step_s, table)
+        times = np.where(np.isnan(offsets_s), times, wall - offsets_s)
+    steps = _on_grid(times, step_s, bool(ending_s), table)
     steps.typical, steps.clock, steps.zone = stamps.typical, said, fixed
     return steps
 
@@ -101,8 +101,7 @@ def _count_rows(table: Table, source: Source) -> Stamps:
         f"has no dates; its rows were read as {step_s / 60:g}-minute steps from {first:%Y-%m-%d %H:%M}"
     )
     wall = first.replace(tzinfo=UTC).timestamp() + np.arange(rows) * step_s
-    offset = first.utcoffset()
-    offsets_s = None if offset is None else np.full(rows, offset.total_seconds())
+    offsets_s = None if (offset := first.utcoffset()) is None else np.full(rows, offset.total_seconds())
     return Stamps((wall // DAY_S).astype(np.int64), wall % DAY_S, offsets_s, typical=not source.start)
 
 
@@ -127,9 +126,7 @@ def _step_s(times: Floats, table: Table, source: Source) -> float:
     if (share < 0.5 and step_s % 60) or abs(step_s - nearest_s) <= JITTER * nearest_s / 2:
         step_s = nearest_s
     if step_s > DAY_S:
-        raise table.fault(
-            f"has a row every {step_s / DAY_S:.3g} days; a study needs hourly data, or daily at least"
-        )
+        raise table.fault(f"has a row every {step_s / DAY_S:.3g} days; a study needs one a day at least")
     return step_s
 
 
@@ -139,8 +136,7 @@ def _is_ending(table: Table, stamps: Stamps, source: Source, step_s: float) -> b
     plain = table.format in PLAIN_FORMATS
     to_24 = (stamps.seconds == DAY_S).any() and (stamps.seconds > 0).all() and stamps.seconds[0] != DAY_S
     if plain and (table.ending or to_24):
-        why = "the header says so" if table.ending else "the days run to 24:00"
-        table.notes.append(f"each stamp was taken as the end of its step, as {why}")
+        table.notes.append("each stamp was taken as the end of its step; `stamps` overrides that")
     elif plain and stamps.seconds[0] == step_s and stamps.seconds[-1] == 0:
         table.notes.append(
             "its days run from a step past midnight to midnight; if stamps end steps, set `stamps: end`"
@@ -156,9 +152,12 @@ def _choose_clock(
         return zones.named_zone(source.timezone), True
     if not table.clocks and (season := zones.season_in(table.time_name, zone, middles[0])):
         return season[0], not season[1]  # a winter name is often used all year
-    remarked = zones.season_in(table.time_remarks, zone, middles[0])
-    if table.stamps and not table.clocks and remarked and remarked[0] is not zone:
-        table.clocks = (LOCAL, remarked[0])
+    season = zones.season_in(
+        " ".join(re.findall(r"(?im)^.*(?:time|zeit).*", table.remarks)), zone, middles[0]
+    )
+    remarked = zones.zone_in(table.remarks) or (season[0] if season else None)
+    if table.stamps and not table.clocks and remarked and remarked is not zone:
+        table.clocks = (LOCAL, remarked)  # a remark may be about the rows, or only about the export
     if len(table.clocks) < 2 or zone is None:
         return (table.clocks[0], table.clocks[0] != LOCAL) if table.clocks else (None, None)
     place = table.place or place
@@ -174,9 +173,7 @@ def _choose_clock(
         lags = [abs(daylight.lag_hours(middles - each[0], values, place[1])) for each in offsets_s]
         if min(lags) < MAX_LAG_HOURS and lags[0] != lags[1]:
             best = choices[int(np.argmin(lags))]
-            table.notes.append(
-                f"its times were taken as {best}, which fits the sun; `timezone` overrides that"
-            )
+            table.notes.append(f"its times were taken as {best}, by the sun; `timezone` overrides that")
             return best, None
     raise table.fault(
         f"does not say whether its times are in {table.clocks[0]} or {table.clocks[1]}; "
@@ -192,7 +189,7 @@ def _zone_of(clock: FileClock | None, wall: Floats, zone: tzinfo | None, place: 
     return zone or UTC if clock in (None, LOCAL) else zones.standard_time(zone or UTC, wall[0])
 
 
-def _on_grid(times: Floats, step_s: float, table: Table) -> Steps:
+def _on_grid(times: Floats, step_s: float, ending: bool, table: Table) -> Steps:
     kept = ~np.isnan(times)
     if kept.sum() < 2:
         raise table.fault("needs at least two rows of data")
@@ -200,31 +197,35 @@ def _on_grid(times: Floats, step_s: float, table: Table) -> Steps:
     phase_s, share = _commonest(np.round(times[kept] / grain_s) * grain_s % step_s)
     if share <= MIN_PHASE_SHARE:
         phase_s = 0
-    places = (times - phase_s) / step_s
+    shifts_s = _summer_time_shifts(times - phase_s, step_s)
+    places = (times - shifts_s - phase_s) / step_s
     whole = np.floor(places + JITTER)
     first = np.nanmin(whole)
     if np.nanmax(whole) - first >= MAX_ROWS:
         raise table.fault(
-            f"is so far from the other rows that the file spans over {MAX_ROWS:,} steps; correct its date",
+            f"is so far from the other rows that the file spans over {MAX_ROWS:,} steps; "
+            "correct its date, or set a longer `step_minutes`",
             int(np.nanargmax(np.abs(times - np.nanmedian(times)))),
         )
     order = np.argsort(times, kind="stable")
     repeated = np.zeros(len(times), bool)
     repeated[order[1:]] = np.diff(times[order]) == 0
-    between = int((places - whole > JITTER).sum())
+    between = places - whole > JITTER
     slots = np.where(kept, whole - first, -1).astype(np.int64)
-    backwards = np.flatnonzero(np.diff(times[~repeated]) < 0)
-    if backwards.size:
-        line = table.lines[~repeated][backwards[0] + 1]
-        table.notes.append(f"its rows were put in order of time; line {line} is the first that goes back")
-    if repeated.any():
-        table.notes.append(
-            f"{count(int(repeated.sum()), 'row')} with a repeated time, the first on line "
-            f"{table.lines[repeated.argmax()]}, averaged with the row repeated"
-        )
-    if between:
-        table.notes.append(
-            f"{count(between, 'row')} between the {step_s / 60:g}-minute steps, the first on line "
-            f"{table.lines[np.argmax(places - whole > JITTER)]}, averaged into the step"
-        )
-    return Steps(first * step_s + phase_s, step_s, slots, repeated, between)
+    edges = (first - ending + np.arange(slots.max() + 2)) * step_s + phase_s
+    if np.any(shifts_s):
+        rows = order[: kept.sum()]
+        edges += np.round(np.interp(edges, (times - shifts_s)[rows], shifts_s[rows]) / HOUR_S) * HOUR_S
+        table.notes.append("its steps move by an hour with summer time; if they should not, set `timezone`")
+    table.note_rows(np.append(False, np.diff(times) < 0) & ~repeated, "put in order of time")
+    table.note_rows(repeated, "with a repeated time averaged")
+    table.note_rows(between, f"between the {step_s / 60:g}-minute steps, averaged in if not a total")
+    return Steps(edges, step_s, times, slots, repeated, int(between.sum()))
+
+
+def _summer_time_shifts(times: Floats, step_s: float) -> Floats:
+    """An hour either way for each row that is so far off a grid of several hours, and otherwise 0."""
+    if step_s <= HOUR_S or step_s % HOUR_S:
+        return np.zeros(1)
+    off_s = (times + step_s / 2) % step_s - step_s / 2
+    return np.where(np.abs(np.abs(off_s) - HOUR_S) < JITTER * HOUR_S, np.sign(off_s) * HOUR_S, 0)

@@ -8,15 +8,15 @@ import numpy as np
 
 from plant.config.fields import Source
 from plant.readers.formats.cells import SAMPLE_LINES
-from plant.readers.numbers import MARKER, NUMBER, read_numbers
-from plant.readers.table import Flags, Stamps, Table, TableColumn, fold, without_brackets
+from plant.readers.numbers import MARKER, NUMBER, distinct, read_numbers
+from plant.readers.table import Flags, Stamps, Table, TableColumn, fold, spaced, without_brackets
 from plant.readers.times import timestamps as stamp
 from plant.readers.times.zones import LOCAL, zone_in
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
 DATE, TIME, FIGURE, WORDS, EMPTY = "date", "time", "figure", "words", "empty"
 TIME_NAME = re.compile(
-    r"(local|utc|unix)?(date|time|datetime|timestamp|epoch|ts|mtu|fecha|datum|zeit)(utc|local|m?s)?"
+    r"(local|utc|unix|valid)?(date|time|datetime|timestamp|epoch|ts|mtu|fecha|datum|zeit)(utc|local|m?s)?"
 )
 PART_NAMES = {
     "year": "year|yr|yyyy|ano|annee|jahr",
@@ -30,6 +30,7 @@ ENDING = re.compile(r"(?<![a-z])(end|ending|ended|he|until)(?![a-z])|^end(time|d
 SUMMARY = re.compile(
     r"\W*((grand|sub|daily|monthly) ?)?(tota|sum|mean|average|avg|max|min|count|gesamt)", re.I
 )
+TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\s*[ap]\.?m)", re.I)
 SOME_STAMP = re.compile(r"\b(19|20)\d\d\b.*\d:\d\d")
 MAX_STAMP_CHARACTERS = 60  # longer than any date or number, so the cell is spared the patterns
 
@@ -41,7 +42,7 @@ def kind_of(cell: str) -> str:
         return WORDS
     if not cell.replace(".", "", 1).isdigit() and stamp.is_date(cell):
         return DATE
-    return TIME if stamp.is_time_of_day(cell) else FIGURE if NUMBER.fullmatch(cell) else WORDS
+    return TIME if TIME_OF_DAY.match(cell) else FIGURE if NUMBER.fullmatch(cell) else WORDS
 
 
 def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[TableColumn], Flags]:
@@ -65,15 +66,12 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
     in_parts = {"month", "day"} <= set(parts) or {"year", "day_of_year"} <= set(parts)
     dated = [column for column in of_kind[DATE] if not stamp.lacks_year(_sample(column))]
     if dates := dated or compact or ([] if in_parts else of_kind[DATE]):
-        used, readable = _from_dates(table, dates, of_kind[TIME], parts, counted, source)
+        used = _from_dates(table, dates, parts.get("year"), source)
     elif in_parts:
-        used, readable = _from_parts(table, parts, of_kind[TIME])
-    elif counted and (stamps := stamp.from_counts(values := _figures(table, counted[0]))):
-        table.stamps, used, readable = stamps, counted[:1], ~np.isnan(values)
-        if of_kind[TIME] and not stamps.seconds.any():  # a spreadsheet's days, with the time beside them
-            used.append(min(of_kind[TIME], key=_ends))
-            stamps.seconds = _times_of_day(table, used[-1])
-            readable &= ~np.isnan(stamps.seconds)
+        used = _from_parts(table, parts)
+        of_kind[TIME] = [] if "hour" in parts else of_kind[TIME]
+    elif counted and (stamps := stamp.from_counts(_figures(table, counted[0]))):
+        table.stamps, used = stamps, counted[:1]
     elif unread := [one for one in of_kind[WORDS] if one in named or SOME_STAMP.search(_sample(one))]:
         raise table.fault(
             f"'{unread[0].cells[0]:.40}' is not a date and time; write it like 2025-07-01T06:00+06:00", 0
@@ -81,11 +79,14 @@ def read_time(table: Table, usual: list[str], source: Source) -> tuple[list[Tabl
     else:
         return [*of_kind[TIME], *counted, *parts.values()], _undated_rows(table, of_kind[FIGURE][-1])
     assert table.stamps
+    if dates and (hours := [column for column in counted if column not in used]):
+        parts.setdefault("hour", hours[0])
+    used += _add_time_of_day(table, table.stamps, of_kind[TIME], parts)
     _close_days(table.stamps)
-    table.time_name = " ".join(f"{column.name} {column.unit}" for column in used)
+    table.time_name = spaced(" ".join(f"{column.name} {column.unit}" for column in used))
     table.ending = bool(ENDING.search(table.time_name))
     _find_clock(table, of_kind[WORDS])
-    return used, readable
+    return used, ~np.isnan(table.stamps.seconds)
 
 
 def _find_clock(table: Table, words: list[TableColumn]) -> None:
@@ -112,41 +113,35 @@ def _sample(column: TableColumn) -> str:
 
 
 def _from_dates(
-    table: Table,
-    dates: list[TableColumn],
-    times: list[TableColumn],
-    parts: dict[str, TableColumn],
-    counted: list[TableColumn],
-    source: Source,
-) -> tuple[list[TableColumn], Flags]:
-    def rank(column: TableColumn) -> tuple[bool, bool]:
-        return not stamp.split(_sample(column))[1], _ends(column)
-
-    day = min(dates, key=rank)
-    only_days = len({stamp.split(cell)[1] for cell in day.cells[:SAMPLE_LINES] if stamp.is_date(cell)}) <= 1
+    table: Table, dates: list[TableColumn], year: TableColumn | None, source: Source
+) -> list[TableColumn]:
+    day = min(dates, key=lambda column: (not stamp.split(_sample(column))[1], _ends(column)))
     pairs: Iterator[tuple[str, str]] = map(stamp.split, day.cells)
-    used = [day]
-    hour = parts.get("hour") or next((column for column in counted if column is not day), None)
-    if only_days and times:
-        used.append(time := min(times, key=_ends))
-        spans = all(re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", cell) for cell in time.cells[:2])
-        clock = (cell.partition("-")[0] if spans else cell or "?" for cell in time.cells)
-        pairs = zip((date for date, _ in pairs), clock, strict=True)
-    elif only_days and hour:
-        used += [hour, *([parts["minute"]] if "minute" in parts else [])]
     if yearless := stamp.lacks_year(_sample(day)):
-        used += [parts["year"]] if "year" in parts else []
-        years = parts["year"].cells if "year" in parts else repeat(stamp.NOMINAL_LEAP_YEAR)
-        pairs = (
-            (stamp.with_year(date, year), time) for (date, time), year in zip(pairs, years, strict=False)
-        )
-    table.stamps, readable = stamp.read_stamps(table, pairs, source.date_order, f"{day.name} {day.unit}")
-    if yearless and "year" not in parts:
-        table.stamps = stamp.as_typical(table.stamps)
-    if only_days and hour and not times:
-        table.stamps.seconds = _seconds(table, hour, parts.get("minute"))
-        readable &= ~np.isnan(table.stamps.seconds)
-    return used, readable
+        years = year.cells if year else repeat(stamp.NOMINAL_LEAP_YEAR)
+        pairs = ((stamp.with_year(date, one), time) for (date, time), one in zip(pairs, years, strict=False))
+    stamps = stamp.read_stamps(table, pairs, source.date_order, f"{day.name} {day.unit}")
+    table.stamps = stamp.as_typical(stamps) if yearless and not year else stamps
+    return [day, year] if yearless and year else [day]
+
+
+def _add_time_of_day(
+    table: Table, stamps: Stamps, times: list[TableColumn], parts: dict[str, TableColumn]
+) -> list[TableColumn]:
+    """To stamps that give only the day. Returns the columns that it came from."""
+    hour, minute, undated = parts.get("hour"), parts.get("minute"), np.isnan(stamps.seconds)
+    if not (times or hour) or len(np.unique(stamps.seconds[~undated][:SAMPLE_LINES])) > 1:
+        return []
+    if hour and not times:
+        used, seconds = [hour, *([minute] if minute else [])], _seconds(table, hour, minute)
+    else:
+        used = [min(times, key=_ends)]
+        spans = all(re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", cell) for cell in used[0].cells[:2])
+        cells, codes = distinct(used[0].cells)
+        clock = (cell.partition("-")[0] if spans else cell or "?" for cell in cells)
+        seconds, stamps.offsets_s = stamp.read_times(clock, codes)
+    stamps.seconds = np.where(undated, np.nan, seconds)
+    return used
 
 
 def _figures(table: Table, column: TableColumn) -> Floats:
@@ -159,11 +154,7 @@ def _figures(table: Table, column: TableColumn) -> Floats:
 
 
 def _ends(column: TableColumn) -> bool:
-    return bool(ENDING.search(column.name))
-
-
-def _times_of_day(table: Table, column: TableColumn) -> Floats:
-    return stamp.read_stamps(table, zip(repeat("1970-01-01"), column.cells), "ymd")[0].seconds
+    return bool(ENDING.search(spaced(column.name)))
 
 
 def _seconds(table: Table, hour: TableColumn, minute: TableColumn | None) -> Floats:
@@ -175,31 +166,22 @@ def _seconds(table: Table, hour: TableColumn, minute: TableColumn | None) -> Flo
     return np.where((seconds >= 0) & ((seconds <= DAY_S) | extra), seconds, np.nan)
 
 
-def _from_parts(
-    table: Table, parts: dict[str, TableColumn], times: list[TableColumn]
-) -> tuple[list[TableColumn], Flags]:
-    rows = len(table.lines)
-
+def _from_parts(table: Table, parts: dict[str, TableColumn]) -> list[TableColumn]:
     def whole(part: str, low: int, high: int) -> Ints:
         values = _figures(table, parts[part])
         fits = (values >= low) & (values <= high)
-        readable[~fits] = False
+        seconds[~fits] = np.nan
         return np.where(fits, values, low).astype(np.int64)
 
-    readable = np.ones(rows, bool)
+    seconds = np.zeros(len(table.lines))
     by_month = {"month", "day"} <= set(parts)
-    months = whole("month", 1, 12) if by_month else np.ones(rows, np.int64)
+    months = whole("month", 1, 12) if by_month else np.ones(len(seconds), np.int64)
     days = whole("day", 1, 31) if by_month else whole("day_of_year", 1, 366)
-    typical = "year" not in parts
-    years = stamp.nominal_years(months, days) if typical else whole("year", stamp.YEARS[0], stamp.YEARS[-1])
-    table.stamps = Stamps(stamp.days_of(years, months, days), np.zeros(rows), typical=typical)
-    if by_month:
-        readable &= stamp.parts_of(table.stamps.days)[1] == months
-    if "hour" in parts:
-        table.stamps.seconds = _seconds(table, parts["hour"], parts.get("minute"))
-    elif times:
-        table.stamps.seconds = _times_of_day(table, times[0])
-    return [*parts.values(), *times[:1]], readable & ~np.isnan(table.stamps.seconds)
+    years = whole("year", stamp.YEARS[0], stamp.YEARS[-1]) if "year" in parts else stamp.NOMINAL_LEAP_YEAR
+    stamps = Stamps(stamp.days_of(years, months, days), seconds)
+    seconds[by_month & (stamp.parts_of(stamps.days)[1] != months)] = np.nan
+    table.stamps = stamps if "year" in parts else stamp.as_typical(stamps)
+    return [column for part, column in parts.items() if part not in ("hour", "minute")]
 
 
 def _undated_rows(table: Table, values: TableColumn) -> Flags:

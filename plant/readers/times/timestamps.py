@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from plant.readers.table import Flags, Stamps, Table
+from plant.readers.table import Stamps, Table
 from plant.readers.times.zones import offset_s
 from plant.timeline import DAY_S, HOUR_S, Floats, Ints
 
@@ -46,13 +46,11 @@ def split(stamp: str) -> tuple[str, str]:
     if ":" in stamp[1:3] and (leading := TIME_FIRST.fullmatch(stamp)):
         return leading[2], leading[1]
     found = TIME_STARTS.search(stamp)
-    if found is None or (found[0].isdigit() and " " in stamp and _is_only_date(stamp)):  # 1 Mar 25
+    if found is None or (
+        found[0].isdigit() and " " in stamp and DATE.fullmatch(with_year(stamp))
+    ):  # 1 Mar 25
         return stamp, ""
     return stamp[: found.start()], stamp[found.start() :]
-
-
-def _is_only_date(text: str) -> bool:
-    return bool(DATE.fullmatch(text) or YEARLESS.fullmatch(text))
 
 
 def lacks_year(cell: str) -> bool:
@@ -68,26 +66,24 @@ def is_date(cell: str) -> bool:
     return not cell.isdigit() and any(_day(day, order) is not None for order in ORDERS)
 
 
-def is_time_of_day(cell: str) -> bool:
-    return bool(re.match(r"\d\d?(:\d\d|\s*[ap]\.?m)", cell, re.I))
-
-
 def read_stamps(
     table: Table, pairs: Iterable[tuple[str, str]], order: str | None, header: str = ""
-) -> tuple[Stamps, Flags]:
-    """The stamps of these dates and times, and which of them could be read."""
+) -> Stamps:
     dates: dict[str, int] = {}
     times: dict[str, int] = {}
     codes: Ints = np.fromiter(
         ((dates.setdefault(day, len(dates)), times.setdefault(time, len(times))) for day, time in pairs),
         np.dtype((np.int32, 2)),
     )
-    days = _days(table, list(dates), order, len(times) > 1, header, codes[:, 0])[codes[:, 0]]
-    clock = np.array([_time(time) for time in times])
-    seconds = clock[codes[:, 1], 0]
-    offsets_s = None if np.isnan(clock[:, 1]).all() else clock[codes[:, 1], 1]
-    readable = ~np.isnan(days + seconds)
-    return Stamps(np.nan_to_num(days).astype(np.int64), seconds, offsets_s), readable
+    days = _days(table, list(dates), order, header, codes[:, 0])[codes[:, 0]]
+    seconds, offsets_s = read_times(times, codes[:, 1])
+    return Stamps(np.nan_to_num(days).astype(np.int64), np.where(np.isnan(days), np.nan, seconds), offsets_s)
+
+
+def read_times(times: Iterable[str], codes: Ints) -> tuple[Floats, Floats | None]:
+    """Each row's seconds into the day, and its offset if any has one. Row i has time number `codes[i]`."""
+    seconds, offsets_s = np.array([_time(time) for time in times]).T
+    return seconds[codes], None if np.isnan(offsets_s).all() else offsets_s[codes]
 
 
 def _time(text: str) -> tuple[float, float]:
@@ -131,12 +127,10 @@ def _day(text: str, order: str) -> int | None:
     return None
 
 
-def _days(table: Table, dates: list[str], order: str | None, timed: bool, header: str, codes: Ints) -> Floats:
+def _days(table: Table, dates: list[str], order: str | None, header: str, codes: Ints) -> Floats:
     """Each date's day, in the one order of its parts that fits them all. Row i has `dates[codes[i]]`."""
-    if order is None and not any(re.match(r"\d\d?\W+\d", WEEKDAY.sub("", text)) for text in dates):
-        order = "dmy"  # every date shows its own
-    if order is None and all(re.match(r"\d\d?\.\d\d?\.\d{4}|\D|$", text) for text in dates):
-        order = "dmy"  # no country puts the month first between points
+    if order is None and all(re.match(r"(\d\d?\.\d\d?\.)?\d{4}|\D|$", text) for text in dates):
+        order = "dmy"  # each date shows its own, as no country puts the month first between points
     readings = {
         one: np.array([_day(text, one) for text in dates], dtype=float)
         for one in ([order] if order else ORDERS)
@@ -152,6 +146,7 @@ def _days(table: Table, dates: list[str], order: str | None, timed: bool, header
     spans = {one: np.nanmax(days) - np.nanmin(days) + 1 for one, days in fitting.items()}
     best, second = sorted(spans, key=spans.__getitem__)[:2]
     # The right order packs the days together, while the wrong one spreads them a month apart.
+    timed = len(codes) >= 2 * len(dates)
     if (timed or len(dates) > 12) and spans[best] <= 2 * len(dates) and spans[second] > 5 * spans[best]:
         if second != "ymd":
             table.notes.append(f"dates were read {ORDERS[best]}, as only then do the days follow one another")
@@ -167,7 +162,7 @@ def _days(table: Table, dates: list[str], order: str | None, timed: bool, header
     )
 
 
-def days_of(years: Ints, months: Ints, days: Ints) -> Ints:
+def days_of(years: Ints | int, months: Ints, days: Ints) -> Ints:
     """Days since 1970. A day past its month's end runs into the next month."""
     firsts = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
     return np.asarray(firsts.astype("datetime64[D]").astype(np.int64) + days - 1)
@@ -180,14 +175,10 @@ def parts_of(days: Ints) -> tuple[Ints, Ints, Ints]:
     return number // 12 + 1970, number % 12 + 1, days - months.astype("datetime64[D]").astype(np.int64) + 1
 
 
-def nominal_years(months: Ints, days: Ints) -> Ints:
-    leap = ((months == 2) & (days == 29)).any()
-    return np.full(len(months), NOMINAL_LEAP_YEAR if leap else NOMINAL_YEAR)
-
-
 def as_typical(stamps: Stamps) -> Stamps:
     _, months, days = parts_of(stamps.days)
-    return Stamps(days_of(nominal_years(months, days), months, days), stamps.seconds, stamps.offsets_s, True)
+    year = NOMINAL_LEAP_YEAR if ((months == 2) & (days == 29)).any() else NOMINAL_YEAR
+    return Stamps(days_of(year, months, days), stamps.seconds, stamps.offsets_s, True)
 
 
 def has_mixed_years(stamps: Stamps) -> bool:
@@ -200,7 +191,7 @@ def has_mixed_years(stamps: Stamps) -> bool:
 
 def from_counts(values: Floats) -> Stamps | None:
     """From Unix time in seconds or finer, or a spreadsheet's days since 1900."""
-    middle, values = np.nanmedian(values), np.nan_to_num(values)
+    middle = np.nanmedian(values)
     if 20_000 < middle < 80_000:  # 1954 to 2119
         seconds, offsets_s = np.round((values - EXCEL_1970) * DAY_S), None
     elif scales := [scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < middle / scale < 5e9]:  # 1979 to 2128
@@ -208,4 +199,4 @@ def from_counts(values: Floats) -> Stamps | None:
     else:
         return None
     seconds = np.clip(seconds, -2e9, 7e9)  # within YEARS
-    return Stamps((seconds // DAY_S).astype(np.int64), seconds % DAY_S, offsets_s)
+    return Stamps(np.nan_to_num(seconds // DAY_S).astype(np.int64), seconds % DAY_S, offsets_s)

@@ -3,9 +3,11 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from plant.errors import InputError
+from plant.timeline import resample
 from tests.plant.readers.reading import Reader
 
 # The days on which the clocks went forward and back. Santiago's change at midnight.
@@ -172,3 +174,36 @@ def test_labels_that_jump_late_in_both_seasons_may_be_another_zones(tmp_path):
 def test_spans_with_seconds_and_a_mark_for_no_entry(tmp_path):
     export = Export("Europe/Warsaw", "2024-03-31").pad("n/e")
     assert export.is_read(tmp_path, "MTU,load", "{0:%d/%m/%Y %T} - {0:%d/%m/%Y %H:59:59},{1}")
+
+
+@pytest.mark.parametrize("zone", CHANGES)
+@pytest.mark.parametrize("season", [0, 1])
+@pytest.mark.parametrize(("hours", "before"), [(3, 2), (6, 5), (24, 2), (24, 5)])
+def test_rows_of_several_hours_keep_their_place_and_their_energy(tmp_path, zone, season, hours, before):
+    first = datetime.fromisoformat(CHANGES[zone][season]) - timedelta(days=before)
+    shown = [(first + n * hours * HOUR).replace(tzinfo=ZoneInfo(zone)) for n in range(8 * 24 // hours + 1)]
+    edges = np.array([time.timestamp() for time in shown])
+    if hours < 24:  # Santiago skips midnight, which only a date can stand for
+        shown = [datetime.fromtimestamp(time, ZoneInfo(zone)) for time in edges]
+    kwh = [10 + 7 * n % 23 for n in range(len(shown) - 1)]
+    totals = np.cumsum([1000, *kwh])
+    for header, stamps, values, keys in (
+        ("time,kWh", [f"{time:%F %H:%M}" for time in shown], kwh, {}),
+        ("time,kWh", [time.isoformat() for time in shown], kwh, {}),
+        ("time,kWh", edges.astype(int), kwh, {}),
+        ("End,kWh", [f"{time:%F %H:%M}" for time in shown[1:]], kwh, {}),
+        ("End,kWh", [time.isoformat() for time in shown[1:]], kwh, {}),
+        ("time,kW", [f"{time:%F %H:%M}" for time in shown], kwh / np.diff(edges) * 3600, {}),
+        ("time,kWh", [f"{time:%F %H:%M}" for time in shown], totals, {"cumulative": True}),
+    ):
+        text = "\n".join(
+            [header, *(f"{stamp},{value}" for stamp, value in zip(stamps, values, strict=False))]
+        )
+        load = Reader(tmp_path, zone).load(text, **keys)
+        assert load.edges[[0, -1]].tolist() == edges[[0, -1]].tolist(), text
+        assert resample(load.edges, load.values, edges) * np.diff(edges) / 3600 == pytest.approx(kwh), text
+
+
+@pytest.mark.parametrize("season", [0, 1])
+def test_rows_that_are_truly_three_hours_apart_stay_so(tmp_path, season):
+    assert Export("Europe/Warsaw", CHANGES["Europe/Warsaw"][season], minutes=180).is_read(tmp_path)

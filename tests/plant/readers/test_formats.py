@@ -219,3 +219,27 @@ def test_a_huge_file_is_refused_unread(reader):
         file.truncate(10**9)
     with pytest.raises(InputError, match="larger than 500 MB"):
         reader.load(path)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"ghi": "ssrd", "temp_air": "t2m", "irradiance_unit": "J/m2", "timezone": "UTC", "stamps": "end"}],
+)
+def test_era5_has_kelvin_joules_of_the_hour_before_and_wind_in_two_parts(reader, keys):
+    cells = [f"3.0,-4.0,-6.0,8.0,300.15,{3600 * ghi},21,90" for ghi in SUN_UTC * 2]
+    text = rows(cells, "2025-03-01T01:00", header="valid_time,u10,v10,u100,v100,t2m,ssrd,latitude,longitude")
+    weather = reader.weather(text if keys else text.upper(), **keys)
+    assert [reader.at(weather["ghi"], f"2025-03-02T{hour:02}:00") for hour in range(24)] == pytest.approx(SUN)
+    assert weather["temp_air"].values == pytest.approx(27)
+    for height_m, speed in ((10, 5), (100, 10)):
+        wind = reader.tables.read(WindSpeed(file=reader.file(text), height_m=height_m), "a.wind_speed")
+        assert wind.values.tolist() == [speed] * 48
+
+
+def test_kelvin_and_the_winds_parts_in_any_table(reader):
+    weather = reader.weather(
+        rows(
+            [f"{ghi},300.15,-18,0" for ghi in SUN], header="time,GHI,Air temperature,U10M (km/h),V10M (km/h)"
+        )
+    )
+    assert (weather["temp_air"].values[0], weather["wind_speed"].values[0]) == pytest.approx((27, 5))

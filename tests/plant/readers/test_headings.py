@@ -226,3 +226,48 @@ def test_a_header_that_spells_the_dates_settles_their_order(reader):
         assert reader.start(reader.load(text))[:10] == day
     resaved = rows([1, 2], "2025-03-22", stamp="%d/%m/%Y %H:%M", header="Date (MM/DD/YYYY),load")
     assert reader.start(reader.load(resaved))[:10] == "2025-03-22"
+
+
+@pytest.mark.parametrize(
+    ("name", "kw"),
+    [
+        ("ElectricityUsageKwh", 2),
+        ("usagekWh", 2),
+        ("NETKWH", 2),
+        ("kWhUsed", 2),
+        ("kwhimport", 2),
+        ("energy.kwh.in", 2),
+        ("KilowattHoursUsed", 2),
+        ("watt_hours_delivered", 0.002),
+        ("MWDemand", 500),
+        ("MWhUsed", 2000),
+        ("AvgWh", 0.002),
+        ("SystemWh", 0.002),
+        ("PeakW", 0.0005),
+        ("Bigwheel", 0.5),
+        ("功率\uff08W\uff09", 0.0005),
+        ("ActivePowerWAvg", 0.0005),
+        ("consumptionkw", 0.5),
+        ("Power consumption", 0.5),
+        ("Kwale", 0.5),
+        ("BMW", 0.5),
+    ],
+)
+def test_words_count_however_a_heading_joins_them(reader, name, kw):
+    assert reader.load(quarters(0.5, f"time,{name}")).values[0] == pytest.approx(kw)
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("IntervalEnd", "02-28T23:45"), ("timestampUtc", "03-01T06:00"), ("TIMEUTC", "03-01T06:00")],
+)
+def test_so_do_those_over_the_time(reader, name, start):
+    assert reader.start(reader.load(quarters(1, f"{name},load"))) == f"2025-{start}+06:00"
+
+
+@pytest.mark.parametrize("name", ["consumption", "ElectricityUsage", "Energy", "Verbrauch"])
+def test_a_word_for_energy_with_no_unit_is_asked_about_where_it_matters(reader, name):
+    with pytest.raises(InputError, match=r"may be in kW or in kWh.*set `unit`"):
+        reader.load(quarters(0.5, f"time,{name}"))
+    assert reader.load(quarters(0.5, f"time,{name}"), unit="kWh").values[0] == 2
+    assert reader.load(rows([3, 4], header=f"time,{name}")).values.tolist() == [3, 4]

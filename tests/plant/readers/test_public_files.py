@@ -164,6 +164,8 @@ def test_tmy3_saved_again_by_a_european_spreadsheet(tmp_path):
     text = "\r\n".join(lines).replace(",", ";").replace(".", ",").replace("01/0", "1/")
     reader = Reader(tmp_path, "America/Anchorage", (55.3, -160.5))
     assert reader.weather(text.encode("utf-16"))["wind_speed"].values[0] == 2.1
+    for retyped in (text.upper(), text.replace("\r\n", "\r\nExported;today\r\n", 1)):
+        assert reader.start(reader.weather(retyped)["ghi"]) == "2025-01-01T00:00-09:00"
     with pytest.raises(InputError, match=":50: is cut short"):
         reader.weather(text[:-60])
 

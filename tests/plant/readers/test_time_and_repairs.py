@@ -70,9 +70,8 @@ def test_a_download_without_its_leap_day(reader):
 @pytest.mark.parametrize("marker", [None, "", "NaN", "#N/A", "-", "#DIV/0!", -999, -9999.0, 9999, 65535])
 def test_a_missing_value_takes_the_one_before(reader, marker):
     assert reader.load(rows([1, 2, marker, 9, 4])).values.tolist() == [1, 2, 2, 9, 4]
-    assert (
-        "1 missing value in 1 gap filled with the value before; the first is at 2025-03-01T02" in reader.notes
-    )
+    assert "1 missing value in 1 gap filled with the value before" in reader.notes
+    assert "the first is at 2025-03-01T02" in reader.notes
 
 
 @pytest.mark.parametrize(
@@ -108,7 +107,7 @@ def test_impossible_values_and_repeats_are_counted(reader):
 
 def test_two_meters_in_one_column_are_not_averaged(reader):
     with pytest.raises(InputError, match="keep one meter to a column"):
-        reader.load(rows([1] * 30) + rows([5] * 30))
+        reader.load(rows([1] * 30) + rows([5] * 30).partition("\n")[2])
 
 
 def test_sunshine_at_midnight_is_a_time_zone_mistake(tmp_path, reader):
