@@ -69,10 +69,12 @@ class LocalStore:
     def _recover(self) -> None:
         """Open the database, and fill the memory from the newer of it and the spare copy."""
         spare = self._spare.read() or Spare(self._gateway.state_dir / SPARE_NAME).read()
-        emptied = self.path.is_file() and not self.path.stat().st_size
+        emptied = False
+        with suppress(OSError):
+            emptied = self.path.is_file() and not self.path.stat().st_size
         if self.path.parent != self._gateway.state_dir:
             later = f"{db.FILE_NAME} is marked as a later release's, and is left untouched"
-            self.report_damage(f"{later}; records go to {self.path}")
+            self.report_damage(f"{later}, with its samples and events; new records go to {self.path}")
         opened = self._attempt(lambda _: None)
         revision, committed = self._memory.get(REVISION, 0), spare.pop(COMMITTED, 1 if spare else 0)
         if opened and not self._latched and (emptied or revision < committed):
@@ -99,7 +101,8 @@ class LocalStore:
         oldest = "DELETE FROM steps WHERE start = (SELECT min(start) FROM steps) AND start < ?"
         with self._lock:
             for key, value in values.items():
-                if math.isfinite(value):  # SQLite would turn -0.0 to 0.0, after the checksum
+                if math.isfinite(value):
+                    # Adding 0.0 turns -0.0 to 0.0, as SQLite would after the checksum was taken.
                     self._statements.append(db.sealed("steps", int(start), key, float(value) + 0.0))
             self._statements.append((oldest, (start - STEPS_KEPT_DAYS * DAY_S,)))
 
@@ -267,20 +270,23 @@ class LocalStore:
 
     def _open(self) -> sqlite3.Connection:
         """A new file begins with what can be read of the damaged one, or of a later release's."""
-        source = None if self._database or self.path.exists() else self._gateway.state_dir / db.FILE_NAME
+        aside, usual = None, self._gateway.state_dir / db.FILE_NAME
         if self._damage:
             if self._database:
                 self._database.close()
             self._database = None
-            source = set_aside(self.path)
-            self.report_damage(f"{self.path.name} was damaged ({self._damage}), and is kept as {source}")
+            aside = set_aside(self.path)
+            self.report_damage(f"{self.path.name} was damaged ({self._damage}), and is kept as {aside}")
             self._damage = ""
         if self._database is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
+            inherits = self.path != usual and not self.path.exists()
             database = db.open_for_writing(self.path)
             try:
-                if source and source != self.path:
-                    self.report_damage(salvage(source, database))
+                if aside:
+                    self.report_damage(salvage(aside, database))
+                elif inherits:
+                    salvage(usual, database, ("memory", "steps"))
                 self._load(database)
             except db.ERRORS:
                 database.close()

@@ -1,7 +1,7 @@
 """Saving what can still be read of a damaged store."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from drivers.storage.sqlite_file import StoredRow
 
 MAX_FILES_ASIDE = 3  # damaged files are evidence, but a failing disk must not be filled with them
 MAX_UNREADABLE_BATCHES = 2000  # in a row: enough to pass a run of bad pages, yet a ruined file is given up
+ROWS_A_COMMIT = 10_000  # so that the write-ahead log does not become a third copy
 HOLDS = {
     "memory": "the counters since their spare copy",
     "steps": "the history of demand and weather",
@@ -32,30 +33,25 @@ def set_aside(path: Path) -> Path:
     return aside
 
 
-def salvage(source: Path, database: sqlite3.Connection) -> str:
-    """Copy each row that is whole, and say what was lost."""
+def salvage(source: Path, database: sqlite3.Connection, tables: Iterable[str] = HOLDS) -> str:
+    """Copy each row that is whole, as far as the disk has room, and say what was lost."""
     lost = []
-    with database:
-        for table, holds in HOLDS.items():
-            saved, spoilt = 0, not _is_sound(source, table)
+    for table in tables:
+        saved, whole = 0, False
+        with suppress(*db.ERRORS), database:
+            damaged = 0
             for row in _batches(source) if table == "batches" else _from_both_ends(source, table):
-                if row is None:
-                    spoilt = True
-                    continue
-                saved += 1
-                if table == "batches":
-                    database.execute("REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", row)
-                else:
+                if row:
                     database.execute(*db.sealed(table, *row))
-            lost += [f"some of {holds}" if saved else holds] if spoilt else []
-        database.execute(DATE_THE_OLD)
+                saved, damaged = saved + bool(row), damaged + (not row)
+                if saved % ROWS_A_COMMIT == 0:
+                    database.commit()
+            database.execute(DATE_THE_OLD)
+            database.commit()
+            whole = not damaged and not db.flaw(source, table)
+        if not whole:
+            lost.append(f"some of {HOLDS[table]}" if saved else HOLDS[table])
     return f"lost: {', '.join(lost) or 'nothing'}"
-
-
-def _is_sound(source: Path, table: str) -> bool:
-    with suppress(*db.ERRORS):
-        return not db.flaw(source, table)
-    return False
 
 
 def _from_both_ends(source: Path, table: str) -> Iterator[StoredRow | None]:

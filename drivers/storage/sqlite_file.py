@@ -86,8 +86,9 @@ def checksum(*values: Any) -> int:
 
 
 def sealed(table: str, *values: Any) -> tuple[str, tuple[Any, ...]]:
-    """The statement that writes a row of `steps` or `memory` with its checksum."""
-    return f"REPLACE INTO {table} VALUES ({'?, ' * len(values)}?)", (*values, checksum(*values))
+    """The statement that writes a row, with its checksum if it has one."""
+    values += () if table == "batches" else (checksum(*values),)
+    return f"REPLACE INTO {table} VALUES ({', '.join('?' * len(values))})", values
 
 
 def checked(table: str, row: StoredRow) -> StoredRow | None:

@@ -26,7 +26,7 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EROFS, errno.EIO):  # a failed disk is only an alarm
+        if error.errno not in (errno.ENOSPC, errno.EROFS):  # such a disk is only an alarm
             raise InputError(f"{folder}: cannot be made: {error.strerror}; check gateway.state_dir") from None
     if sys.platform == "win32" or not folder.exists():
         yield

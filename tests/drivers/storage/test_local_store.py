@@ -285,7 +285,7 @@ def test_migrations_keep_the_data_and_a_later_store_is_left_alone(tmp_path, monk
             fill(store, range(10 * hours, 10 * hours + 10))
             ((code, _, message),) = store.faults()
             assert (code, "a later release's, and is left untouched" in message) == ("store_damaged", True)
-    assert len(stored(store.path.parent, "telemetry")) == 30
+    assert len(stored(store.path.parent, "telemetry")) == 20
     assert {name: (tmp_path / name).read_bytes() for name in theirs} == theirs
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from benchmarks.store_damage import FAILURES, damage_run
-from tests.controller.service.rig import FULL, RULES_ONLY, island
+from tests.controller.service.rig import FULL, NOON, RULES_ONLY, island
 from tests.servers import stored
 
 
@@ -56,11 +56,20 @@ def test_a_flipped_digit_in_the_counters_gives_way_to_the_spare_copy(stopped):
     assert stopped.service.state.assets["electrolyser"].run_hours == pytest.approx(before, abs=0.01)
 
 
-@pytest.mark.parametrize("place", [18, 62, 63], ids=["read-only", "far later", "later"])
-def test_a_flipped_bit_in_the_header_loses_nothing(stopped, place):
-    flip(stopped.state_dir / "skerry.db", place, 2)
+@pytest.mark.parametrize(("place", "bit"), [(18, 2), (63, 1)], ids=["read-only", "no schema yet"])
+def test_a_flipped_bit_in_the_header_loses_nothing(stopped, place, bit):
+    flip(stopped.state_dir / "skerry.db", place, bit)
     assert "lost: nothing" in damage_said(stopped)
-    assert len(stored(stopped.service.store.path.parent, "telemetry")) > 12
+    assert len(stored(stopped.state_dir, "telemetry")) > 12
+
+
+def test_a_later_releases_store_is_untouched_and_its_history_is_still_learned_from(stopped):
+    flip(file := stopped.state_dir / "skerry.db", 62, 0)
+    before = file.read_bytes()
+    assert "a later release's" in damage_said(stopped)
+    assert min(start for start, *_ in stopped.service.store.steps_since(0)) == NOON
+    stopped.stop()
+    assert file.read_bytes() == before
 
 
 @pytest.mark.parametrize("names", [["skerry.db"], ["skerry.db", "counters.bin"]])
