@@ -44,12 +44,12 @@ def set_clock(site, error_s, restart=False):
     ("error_s", "restart", "wrong_hours"),
     [
         (-YEAR_S, False, 0.2),
-        (-YEAR_S, True, 0.2),
         (2 * DAY_S, False, 0.5),
-        (DAY_S, False, 0.5),
-        (-2 * DAY_S, False, 0.5),
         (9.5 * HOUR_S, False, 4),  # a false midnight passes
-        (-16 * HOUR_S, False, 4),
+        pytest.param(-YEAR_S, True, 0.2, marks=pytest.mark.slow),
+        pytest.param(DAY_S, False, 0.5, marks=pytest.mark.slow),
+        pytest.param(-2 * DAY_S, False, 0.5, marks=pytest.mark.slow),
+        pytest.param(-16 * HOUR_S, False, 4, marks=pytest.mark.slow),
     ],
 )
 def test_no_step_brings_a_second_allowance(rig, mosquitto, error_s, restart, wrong_hours):
@@ -72,6 +72,7 @@ def test_a_restart_on_a_later_date_does_not_wipe_the_day_that_the_clock_comes_ba
     assert [*site.hours_off.values()] == [WHOLE_ALLOWANCE]
 
 
+@pytest.mark.slow
 def test_the_next_day_has_its_allowance_after_a_visit_to_it(rig, mosquitto):
     site = short_of_supply(rig, mosquitto, start=NOON + 9 * HOUR_S)
     live(site, 2.5)
@@ -82,7 +83,8 @@ def test_the_next_day_has_its_allowance_after_a_visit_to_it(rig, mosquitto):
     assert [*site.hours_off.values()] == [WHOLE_ALLOWANCE] * 2
 
 
-def test_so_has_a_computer_that_boots_with_the_time_at_which_it_stopped(rig, mosquitto):
+@pytest.mark.slow
+def test_a_computer_that_boots_at_the_time_when_it_stopped_has_the_new_days_allowance(rig, mosquitto):
     site = short_of_supply(rig, mosquitto, start=NOON + 9 * HOUR_S)
     live(site, 2.5)
     site.stop()

@@ -30,8 +30,12 @@ def sunny(rig, mosquitto):
 
 @pytest.mark.parametrize(
     "wrong",
-    [message([500] * 24), message([150] * 24, 13), message([33] * 3 + [500] * 21), message([0] * 24)],
-    ids=["now", "from the next hour", "later", "nothing"],
+    [
+        pytest.param(message([500] * 24), id="now"),
+        pytest.param(message([150] * 24, 13), id="from the next hour", marks=pytest.mark.slow),
+        pytest.param(message([33] * 3 + [500] * 21), id="later", marks=pytest.mark.slow),
+        pytest.param(message([0] * 24), id="nothing", marks=pytest.mark.slow),
+    ],
 )
 def test_a_retained_one_starts_no_set_and_the_next_is_used(sunny, scada, wrong):
     scada.send("forecast/load", wrong, retain=True)

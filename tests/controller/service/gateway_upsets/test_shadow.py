@@ -36,7 +36,9 @@ def site_file(folder, assets):
     return write_site(folder, assets, series, step_minutes=15, gateway=gateway)
 
 
-@pytest.mark.parametrize("fleet", FLEETS)
+@pytest.mark.parametrize(
+    "fleet", ["hybrid", *(pytest.param(each, marks=pytest.mark.slow) for each in [*FLEETS][1:])]
+)
 def test_the_plant_stays_lit_through_a_day_and_through_the_take_over(tmp_path, cleanup, fleet):
     file, clock = site_file(tmp_path, FLEETS[fleet]), SteppedClock(NOON - 4 * 3600)
     plant = cleanup.enter_context(closing(Emulator(inputs_of(file), clock, ticking=False, own_controls=True)))
