@@ -44,9 +44,9 @@ class TimedReplay(Replay):
         super().__post_init__()
         self.seconds, self.resident_mib = [], {}
 
-    def replan(self, reading):
+    def replan(self, reading, first_step_only=False):
         began = time.perf_counter()
-        plan = super().replan(reading)
+        plan = super().replan(reading, first_step_only)
         self.seconds.append(time.perf_counter() - began)
         if len(self.seconds) in (200, 2000, 8000):
             self.resident_mib[len(self.seconds)] = round(psutil.Process().memory_info().rss / 2**20)
