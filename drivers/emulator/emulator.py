@@ -8,8 +8,6 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from pydantic import ValidationError
-
 from drivers.background import is_loopback
 from drivers.clock import Clock
 from drivers.emulator.mirror import Board, Mirror
@@ -85,11 +83,7 @@ class Emulator:
 
     def upset(self, **trouble: Any) -> None:
         """A silent device keeps running. It silences any other at the same Modbus unit."""
-        try:
-            checked = Trouble.model_validate(trouble)
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise ValueError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}"[:300]) from None
+        checked = Trouble.read(trouble)
         with self._lock:
             self.testbed.upset(checked)
 

@@ -8,6 +8,7 @@ from plant.dynamics.protection import INVERTER, Relay
 RESTART_S = 60.0  # after an overload, the inverter tries again by itself
 RECOVERY = 0.02  # of the capacity: what must go back in before the BMS allows discharge again
 ABSORPTION = 0.01  # over this last part of the capacity, the BMS tapers the charge to nothing
+LAST_LIMIT = 0.05  # of the rating: what a BMS that gives warning still allows, just before it cuts off
 
 
 @dataclass(slots=True, eq=False)
@@ -28,7 +29,10 @@ class BatteryInverter:
     # What befalls it.
     faulted: bool = False
     derating: float = 1.0
+    warning_soc: float = 0.0  # over so much above its cut-off, the BMS lowers its discharge limit
+    drift_per_s: float = 0.0  # of its gauge
     # Its state.
+    gauge_error: float = 0.0  # until it is next full or empty
     power_kw: float = 0.0
     cut_off: bool = False
     restart_in_s: float = 0.0
@@ -51,7 +55,12 @@ class BatteryInverter:
     @property
     def max_discharge_kw(self) -> float:
         """As the BMS reports it."""
-        return 0.0 if self.cut_off else self.rated_kw * self.derating
+        left = (self.soc - self.cut_off_soc) / self.warning_soc if self.warning_soc else 1.0
+        return 0.0 if self.cut_off else self.rated_kw * min(self.derating, max(left, LAST_LIMIT))
+
+    @property
+    def gauge(self) -> float:
+        return self.soc + self.gauge_error
 
     @property
     def max_charge_kw(self) -> float:
@@ -72,6 +81,12 @@ class BatteryInverter:
         self.restart_in_s = max(self.restart_in_s - seconds, 0.0)
         self.cut_off = self.soc <= self.cut_off_soc + (RECOVERY if self.cut_off else 0.0)
         self.power_kw = 0.0
+        if self.cut_off or self.soc > self.full_soc - ABSORPTION / 2:
+            self.gauge_error = 0.0
+        else:
+            self.gauge_error = min(
+                max(self.gauge_error + self.drift_per_s * seconds, -self.soc), 1 - self.soc
+            )
 
     def overloads(self, seconds: float) -> bool:
         """Whether it trips on the power that it has been given."""

@@ -10,6 +10,7 @@ from plant.dynamics.protection import ENGINE, REVERSE_POWER, Relay
 
 SYNCHRONISE_S = 15.0  # all that an engine which is still turning needs, to close its breaker again
 COOL_DOWN_S = 120.0
+STALLS_IN_S = 5.0
 OPENS_BELOW = 0.05  # of the rating: a set that is unloading opens its breaker here
 NEXT_SET_ABOVE, LAST_SET_BELOW = 0.9, 0.6  # the loadings at which a bank's own controller adds or drops one
 
@@ -22,6 +23,18 @@ class MachineState(Enum):
     UNLOADING = auto()
     COOLING = auto()
     LOCKED_OUT = auto()  # it failed to start, and stays so until the call is taken away
+
+
+@dataclass(slots=True)
+class FuelTank:
+    capacity_litres: float
+    level: float = 1.0
+    refilled: bool = True  # somebody fills it as it runs dry, so that a run of any length has fuel
+
+    def draw(self, litres: float) -> None:
+        self.level -= litres / self.capacity_litres
+        if self.level <= 0:
+            self.level = float(self.refilled)
 
 
 @dataclass(slots=True, eq=False)
@@ -40,18 +53,23 @@ class PlantMachine:
     efficiencies: list[tuple[float, float]] = field(default_factory=list)  # a module's, by its load
     standby_kw: float = 0.0  # of each module that is not running
     warm_up_kw: float = 0.0
+    idle_litres_per_hour: float = 0.0
+    litres_per_kwh: float = 0.0
+    fuel_tank: FuelTank | None = None  # if it has a gauge
     # What is written to it.
     called: bool = False
     setpoint_kw: float | None = None  # None on a machine that only starts and stops
     # What befalls it.
     faulted: bool = False
     derating: float = 1.0
+    stalls_above: float = math.inf  # of its rating
     starts_to_fail: int = 0
     in_auto: bool = True
     # Its state.
     sequence: MachineState = MachineState.STOPPED
     wait_s: float = 0.0
     power_kw: float = 0.0
+    stalling_s: float = 0.0
     overload: Relay = field(default_factory=lambda: Relay(ENGINE))
     reverse: Relay = field(default_factory=lambda: Relay(REVERSE_POWER))
     starts: int = 0
@@ -60,7 +78,7 @@ class PlantMachine:
     kwh: float = 0.0
     auxiliary_kwh: float = 0.0
     loaded_hours: float = 0.0
-    turning_hours: float = 0.0
+    litres: float = 0.0
 
     @property
     def max_kw(self) -> float:
@@ -73,7 +91,8 @@ class PlantMachine:
 
     @property
     def settled(self) -> bool:
-        return self.sequence not in (MachineState.STARTING, MachineState.UNLOADING) and not self.overload.heat
+        strained = self.overload.heat or self.stalling_s
+        return self.sequence not in (MachineState.STARTING, MachineState.UNLOADING) and not strained
 
     @property
     def about_to_close(self) -> bool:
@@ -108,7 +127,8 @@ class PlantMachine:
         if sequence is MachineState.STOPPED and not self.called:
             return
         self.wait_s -= seconds
-        if self.faulted or not fuelled or not (bus_live or self.supplies):
+        dry = not fuelled or (self.fuel_tank and self.fuel_tank.level <= 0)
+        if self.faulted or dry or not (bus_live or self.supplies):
             self.sequence, self.power_kw = MachineState.STOPPED, 0.0
         elif not self.in_auto and sequence is not MachineState.LOADED:
             self._stop(seconds)
@@ -148,7 +168,17 @@ class PlantMachine:
             self.sequence = MachineState.READY if self.supplies else MachineState.STOPPED
 
     def overloads(self, seconds: float) -> bool:
-        """Whether its breaker opens on the power that it has been given. It closes again if still called."""
+        """Whether it stalls, or its breaker opens, on the power that it has been given.
+
+        It comes back if it is still called.
+        """
+        straining = self.power_kw > self.stalls_above * self.rated_kw
+        # A long step stands for a calm spell, so the strain has only just begun in it.
+        self.stalling_s = self.stalling_s + min(seconds, 1.0) if straining else 0.0
+        if self.stalling_s >= STALLS_IN_S:
+            self.sequence, self.power_kw, self.stalling_s = MachineState.STOPPED, 0.0, 0.0
+            self.trips += 1
+            return True
         loading = self.power_kw / self.max_kw if self.max_kw else math.inf
         self.reversed |= loading < -OPENS_BELOW
         if tripped := self.overload.trips(loading, seconds) or self.reverse.trips(-loading, seconds):
@@ -159,7 +189,10 @@ class PlantMachine:
     def count(self, hours: float) -> None:
         if self.sequence in (MachineState.STOPPED, MachineState.LOCKED_OUT):
             return
-        self.turning_hours += hours
+        litres = (self.idle_litres_per_hour + self.litres_per_kwh * max(self.power_kw, 0.0)) * hours
+        self.litres += litres
+        if self.fuel_tank:
+            self.fuel_tank.draw(litres)
         self.kwh += self.power_kw * hours
         if self.sequence in (MachineState.LOADED, MachineState.UNLOADING):
             self.loaded_hours += hours

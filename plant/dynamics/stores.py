@@ -1,4 +1,4 @@
-"""Hydrogen and fuel tanks, and a machine's store of its own product."""
+"""Hydrogen tanks, and a machine's store of its own product."""
 
 from dataclasses import dataclass
 
@@ -15,19 +15,6 @@ class Vessel:
     sale_kg_per_hour: float = 0.0
     sold_kg: float = 0.0
     vented_kg: float = 0.0
-
-
-@dataclass(slots=True)
-class FuelTank:
-    """Somebody fills it as it runs dry, so that a run of any length has fuel."""
-
-    capacity_litres: float
-    level: float = 1.0
-
-    def draw(self, litres: float) -> None:
-        self.level -= litres / self.capacity_litres
-        if self.level < 0:
-            self.level = 1.0
 
 
 def flow_hydrogen(tanks: list[Vessel], net_kg: float, hours: float) -> None:

@@ -52,27 +52,24 @@ class Accounts:
 
     def _machine(self, asset: Machine, outcome: Outcome) -> None:
         name, fuel, row = asset.name, asset.fuel_curve, outcome.row
-        units = [(bank, each) for bank in self._site.devices_of(asset) for each in self._parts.banks[bank]]
-        for device, machine in units:
+        units = [each for bank in self._site.devices_of(asset) for each in self._parts.banks[bank]]
+        for machine in units:
             row[f"{name}_kw"] += asset.sign * machine.kwh / outcome.hours
             starts, self._starts[machine] = machine.starts - self._starts[machine], machine.starts
             outcome.started += [name] * starts
             outcome.costs["starts"] += starts * asset.start_cost
             if asset.counts_sets:
-                litres = fuel.idle_litres_per_hour * machine.turning_hours
-                litres += fuel.litres_per_kwh * max(machine.kwh, 0.0)
+                litres = machine.litres
                 row[f"{name}_running"] += machine.loaded_hours / outcome.hours
                 row[f"{name}_litres"] += litres
                 outcome.costs["fuel"] += litres * fuel.price_per_litre
                 outcome.fuel_litres += litres
                 outcome.co2_kg += litres * fuel.co2_kg_per_litre
-                if tank := self._parts.fuel_tanks.get(device):
-                    tank.draw(litres)
             for cause in asset.product_causes[:1]:
                 outcome.costs[cause] -= machine.kwh * asset.cost_per_kwh({}, 0.0)
             if any(asset.auxiliaries):
                 row[asset.auxiliary_column] -= machine.auxiliary_kwh / outcome.hours
-            machine.kwh = machine.auxiliary_kwh = machine.turning_hours = machine.loaded_hours = 0.0
+            machine.kwh = machine.auxiliary_kwh = machine.litres = machine.loaded_hours = 0.0
 
     def _stores(self, outcome: Outcome) -> None:
         site, parts, row = self._site, self._parts, outcome.row

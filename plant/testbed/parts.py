@@ -4,10 +4,10 @@ import math
 
 from plant.assets.base.machine import Machine
 from plant.dynamics.battery import BatteryInverter
-from plant.dynamics.machines import PlantMachine
+from plant.dynamics.machines import FuelTank, PlantMachine
 from plant.dynamics.microgrid import Microgrid
 from plant.dynamics.sources import Array, GridSupply
-from plant.dynamics.stores import FuelTank, ProductStore, Vessel
+from plant.dynamics.stores import ProductStore, Vessel
 from plant.dynamics.village import Feeder, Village
 from plant.site import Site
 from plant.wiring.point_limits import fuel_tanks_litres
@@ -42,10 +42,12 @@ class Parts:
             for tank in site.tanks
             if tank.unit_count
         }
+        self.fuel_tanks = {name: FuelTank(litres) for name, litres in fuel_tanks_litres(site).items()}
         self.banks = {
-            name: _bank(each) for name, each in site.device_assets.items() if isinstance(each, Machine)
+            name: _bank(each, self.fuel_tanks.get(name))
+            for name, each in site.device_assets.items()
+            if isinstance(each, Machine)
         }
-        self.fuel_tanks = _fuel_tanks(site)
         self.products = {
             store.name: ProductStore(
                 [machine for device in site.devices_of(store) for machine in self.banks[device]],
@@ -79,7 +81,7 @@ class Parts:
         )
 
 
-def _bank(asset: Machine) -> list[PlantMachine]:
+def _bank(asset: Machine, fuel_tank: FuelTank | None) -> list[PlantMachine]:
     """Sets are so many machines. The modules of anything else work as one."""
     count, modules = (asset.unit_count, 1) if asset.counts_sets else (1, asset.unit_count)
     usual_ramp = ENGINE_RAMP if asset.counts_sets else CELL_RAMP if asset.supplies else LOAD_RAMP
@@ -97,13 +99,12 @@ def _bank(asset: Machine) -> list[PlantMachine]:
             efficiencies=asset.efficiency_curve,
             standby_kw=asset.auxiliaries.standby_kw,
             warm_up_kw=asset.auxiliaries.warm_up_kw,
+            idle_litres_per_hour=asset.fuel_curve.idle_litres_per_hour,
+            litres_per_kwh=asset.fuel_curve.litres_per_kwh,
+            fuel_tank=fuel_tank,
         )
         for _ in range(count)
     ]
-
-
-def _fuel_tanks(site: Site) -> dict[str, FuelTank]:
-    return {name: FuelTank(litres) for name, litres in fuel_tanks_litres(site).items()}
 
 
 def _batteries(site: Site) -> dict[str, BatteryInverter]:

@@ -1,7 +1,8 @@
 """The second-by-second plant behind its devices' points. It obeys only what is written to them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+import random
+from collections.abc import Callable, Iterator
 
 from plant.conditions import AVAILABLE, LOAD
 from plant.config.points import FAULT, FUEL_LEVEL, HEARTBEAT, RUN
@@ -10,6 +11,7 @@ from plant.dynamics.machines import MachineState, command
 from plant.inputs.site_series import Inputs
 from plant.state import Outcome
 from plant.testbed.accounts import Accounts
+from plant.testbed.mishaps import befall, check_parts
 from plant.testbed.parts import Parts
 from plant.testbed.trouble import Trouble
 from plant.testbed.world import World
@@ -169,7 +171,7 @@ class Testbed:
             limits = {"max_charge_kw": battery.max_charge_kw, "max_discharge_kw": battery.max_discharge_kw}
             yield (
                 name,
-                {"power_kw": battery.power_kw, "soc": battery.soc, FAULT: battery.tripped * 1.0} | limits,
+                {"power_kw": battery.power_kw, "soc": battery.gauge, FAULT: battery.tripped * 1.0} | limits,
             )
         for name, grid in parts.grids.items():
             status = {"connected": grid.connected * 1.0, FAULT: grid.dead * 1.0}
@@ -189,7 +191,6 @@ class Testbed:
 
     def upset(self, trouble: Trouble) -> None:
         """Raises ValueError, and does nothing, if it names what the site lacks."""
-        parts = self.parts
         self._check(trouble)
         self._upset_until = self.time + trouble.ramp_seconds + UPSET_S
         for key, factor in trouble.scale.items():
@@ -201,44 +202,14 @@ class Testbed:
             )
         for name, silent in trouble.silent.items():
             (self.silent.add if silent else self.silent.discard)(name)
-        singles: dict[str, object] = {**parts.arrays, **parts.batteries, **parts.grids}
-        tables: dict[str, Mapping[str, float]] = {
-            "faulted": trouble.tripped,
-            "derating": trouble.derated,
-            "soc": trouble.soc,
-            "in_auto": trouble.auto,
-        }
-        for attribute, table in tables.items():
-            for name, value in table.items():
-                for part in parts.banks[name] if name in parts.banks else [singles[name]]:
-                    setattr(part, attribute, value)
-        for name, count in trouble.failed_starts.items():
-            parts.banks[name][0].starts_to_fail = count
-        for asset in self.site.batteries:
-            if asset.name in trouble.capacity:
-                parts.batteries[asset.name].capacity_kwh = trouble.capacity[asset.name] * asset.capacity
-        for name, level in trouble.fuel.items():
-            parts.fuel_tanks[name].level = level
-        for name, deaf in trouble.deaf.items():
-            parts.groups[name].deaf = deaf
-        if trouble.unmetered_kw is not None:
-            self.bus.unmetered_kw = trouble.unmetered_kw
+        befall(self.site, self.parts, trouble)
         self._upset_meters(trouble)
 
     def _check(self, trouble: Trouble) -> None:
-        parts = self.parts
-        for keys, names in (
-            (["scale"], [LOAD, *(asset.name for asset in self.site.renewables)]),
-            (["silent", "meters"], [*self.devices]),
-            (["tripped"], [*parts.arrays, *parts.batteries, *parts.grids, *parts.banks]),
-            (["derated"], [*parts.batteries, *parts.banks]),
-            (["failed_starts", "auto"], [*parts.banks]),
-            (["soc", "capacity"], [*parts.batteries]),
-            (["fuel"], [*parts.fuel_tanks]),
-            (["deaf"], [*parts.groups]),
-        ):
-            for key in keys:
-                trouble.require_known(key, names)
+        trouble.require_known("scale", [LOAD, *(asset.name for asset in self.site.renewables)])
+        for key in ("silent", "meters"):
+            trouble.require_known(key, self.devices)
+        check_parts(self.parts, trouble)
         for name, points in trouble.meters.items():
             if unknown := set(points) - set(self._read[name]):
                 raise ValueError(f"meters: {name} has no read point {min(unknown)!r:.70}")
@@ -246,7 +217,8 @@ class Testbed:
     def _upset_meters(self, trouble: Trouble) -> None:
         for name, points in trouble.meters.items():
             for point, change in points.items():
-                instrument = self._instruments.setdefault(name, {}).setdefault(point, Instrument())
+                new = Instrument(chance=random.Random(f"{name} {point}"))  # the same noise in every run
+                instrument = self._instruments.setdefault(name, {}).setdefault(point, new)
                 for key in change.model_fields_set:
                     setattr(instrument, key, getattr(change, key))
                 if "glitch" in change.model_fields_set:
