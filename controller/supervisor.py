@@ -26,7 +26,8 @@ class Supervisor:
         self, site: Site, state: State, history: History, rule: Rule | None = None, follows_plans: bool = True
     ) -> None:
         """`rule` replaces the site's own simple policy. A plan that is not followed is only a forecast."""
-        self.site, self.state, self.history = site, state, history
+        self.given_site, self.state, self.history = site, state, history
+        self.site = site  # on a gateway, as its meters have corrected it
         self.given_rule, self.follows_plans = rule, follows_plans
         self.plan: Plan | None = None
         self._chosen: tuple[int, Rule] | None = None

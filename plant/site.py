@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
@@ -22,6 +23,7 @@ from plant.demand_response.adlc import ADLC
 from plant.demand_response.rtp import RTP
 from plant.errors import InputError, suggest
 from plant.expansion.section import Expansion
+from plant.learned import Learned
 from plant.sections.economics import Economics, SizingLimits
 from plant.sections.gateway import Gateway, with_parts
 from plant.state import State
@@ -241,6 +243,17 @@ class Site(Versioned, Equipment):
     def in_year(self, year: int) -> "Site":
         """The site with its equipment as worn as it is in this year of the project."""
         return self.replace(assets={name: asset.in_year(year) for name, asset in self.assets.items()})
+
+    def corrected(self, learned: Mapping[str, Learned], trials: bool = True) -> "Site":
+        """The plant as its meters show it. Where an asset's units differ, each is taken at their mean."""
+        assets = dict(self.assets)
+        for name, asset in self.assets.items():
+            own = [learned[device] for device in self.devices_of(asset) if device in learned]
+            tables = [each.keys_in_force if trials else each.keys for each in own]
+            if keys := {key for table in tables for key in table}:
+                means = {key: fmean(each.get(key) or getattr(asset, key) for each in tables) for key in keys}
+                assets[name] = asset.corrected(means)
+        return self if assets == self.assets else self.replace(assets=assets)
 
     def replace(self, **sections: Any) -> "Site":
         """The same site with these sections replaced, unchecked."""

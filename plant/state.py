@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol, TypeVar
 
+from plant.learned import Learned
 from plant.timeline import Calendar
 
 RUNNING_KW = 2e-3  # a machine below this is off
@@ -41,6 +42,8 @@ class AssetState:
     max_discharge_kw: float | None = None
     gauge: float | None = None  # what a store's gauge showed when it last moved
     counted_since: float = 0.0  # and the change that has been counted since then; both are fractions
+    topping: bool = False  # a battery whose gauge drifts is charged until it refuses, whatever that shows
+    fuel_litres: float | None = None  # in a generator's tanks, where gauges show it
 
     @property
     def running(self) -> bool:
@@ -88,6 +91,7 @@ class State:
     rtp_today_used_kwh: float = 0.0
     rtp_today_bill: float = 0.0
     units: dict[str, UnitState] = field(default_factory=dict)
+    learned: dict[str, Learned] = field(default_factory=dict)  # by device
 
     def working(self, assets: Iterable[AssetT]) -> list[AssetT]:
         """Those that are installed and in service."""

@@ -18,7 +18,9 @@ from controller.live.guard.guard import Guarded, guard
 from controller.live.guard.rules import DeadBusIsRestored, ReserveIsHeld
 from controller.live.guard.terms import Action
 from controller.live.inverter_check import InverterCheck
-from controller.live.machines.fleet import restore_units, show_as_assets
+from controller.live.learning.learner import Learner
+from controller.live.learning.watcher import Seen
+from controller.live.machines.fleet import banks, restore_units, show_as_assets, unit_specs
 from controller.live.machines.transitions import Order, Unwatched, transition
 from controller.live.machines.unit import UnitsByKey
 from controller.live.readings import EquipmentFault, Poll
@@ -28,13 +30,16 @@ from controller.live.steady import is_steady
 from controller.plan import Plan
 from controller.planning.mpc import PlanRequest
 from controller.supervisor import DecisionSource, Supervisor
+from plant.site import Site
 from plant.state import Outcome
+from plant.timeseries.series import Series
 
 Authority = DecisionSource | Literal["safe"]
 
 
 @dataclass(frozen=True)
 class Decision:
+    site: Site  # as its meters have corrected it
     authority: Authority
     writes: Writes
     outcome: Outcome | None  # of the interval that has just ended
@@ -55,9 +60,11 @@ class _LastCycle(NamedTuple):
 class LiveController:
     """Its methods are all that the service may ask of it."""
 
-    def __init__(self, supervisor: Supervisor, poll_s: float, last_time: float) -> None:
-        """`last_time` is when the supervisor's state was last true."""
-        site, state = self.site, self.state = supervisor.site, supervisor.state
+    def __init__(
+        self, supervisor: Supervisor, poll_s: float, last_time: float, expected: Mapping[str, Series]
+    ) -> None:
+        """`last_time` is when the supervisor's state was last true. `expected` are the site file's series."""
+        site, state = self.site, self.state = supervisor.given_site, supervisor.state
         self._supervisor, self._poll_s, self._counted_to = supervisor, poll_s, last_time
         self._customers = LiveAdlc(site, state, poll_s)
         self._estimator = Estimator(site, state, self._customers, poll_s)
@@ -66,18 +73,23 @@ class LiveController:
         self._inverters = InverterCheck(site, poll_s)
         self._replanning = Replanning(supervisor, poll_s)
         self._last = _LastCycle()
-        self._keep(restore_units(site, state, poll_s, last_time))
+        self._learner = Learner(site, state, poll_s, expected)
+        self._keep(restore_units(unit_specs(site, state.learned, poll_s), state, last_time))
+        self._keys: list[dict[str, float]] = []
+        self._believe()
 
     def cycle(self, poll: Poll) -> Decision:
         last, shadow = self._last, poll.mode == "shadow"
         self.count_to(poll.time - poll.elapsed_s if last.previous else poll.time)
         if shadow:
             self._apply_to_all(Order.FORGET)
-        estimate = self._estimator.estimate(poll, self._units, last.previous)
+        told = self._units
+        estimate = self._estimator.estimate(poll, told, last.previous)
         now, self._counted_to = estimate.snapshot, poll.time
         self._keep(estimate.units)  # whatever fails from here on
         price = self._supervisor.begin(poll.time)
         ended_step = self._replanning.observe(estimate.seen, poll.elapsed_s)
+        self._replanning.note_levels(estimate.unexplained)
         strays = self._inverters.observe(
             estimate.readings, last.in_force, bool(now.buffers.grids), poll.elapsed_s
         )
@@ -94,12 +106,15 @@ class LiveController:
         self._keep(guarded.units)
         if shadow:  # something else runs the plant, so a start that was not sent is not kept
             self._apply_to_all(Order.FORGET)
+        if last.previous:
+            self._learn(Seen(poll, estimate, last.previous, banks(estimate.units), banks(told)))
         request.setpoints.price = None if shadow else price
         previous = Previous(now, request.setpoints, {} if shadow or not writes else guarded.commands.power_kw)
         self._last = _LastCycle(
             previous, {} if shadow else writes, guarded.commands.led, tuple(poll.announced)
         )
         return Decision(
+            self._supervisor.site,
             self._supervisor.source(poll.time) if decided else "safe",
             writes,
             estimate.outcome,
@@ -109,6 +124,27 @@ class LiveController:
             guarded.margin.reserve_kw,
             guarded.margin.reserve_needed_kw,
         )
+
+    def _learn(self, seen: Seen) -> None:
+        known = self.state.learned
+        self._learner.observe(seen)
+        if self.state.learned is not known:
+            self._believe()
+
+    def _believe(self) -> None:
+        """From now on, have every stage work from the plant as it has been learned."""
+        learned, before = self.state.learned, self._supervisor.site
+        if (keys := [each.keys_in_force for each in learned.values()]) == self._keys:
+            return
+        site = self._supervisor.site = self.site.corrected(learned)
+        for battery, old in zip(site.batteries, before.batteries, strict=True):
+            if (
+                self._keys and battery.unit_count
+            ):  # at the start, the level is already of the battery as learned
+                self.state.assets[battery.name].stored *= battery.capacity / old.capacity
+        self._keys, specs = keys, unit_specs(self.site, learned, self._poll_s)
+        self._estimator.believe(site)
+        self._keep({key: unit._replace(spec=specs[key]) for key, unit in self._units.items()})
 
     def _keep(self, units: UnitsByKey) -> None:
         """The store and the page are shown the same frozen states."""
@@ -131,11 +167,12 @@ class LiveController:
         self, now: Snapshot, estimated: list[EquipmentFault], strays: list[EquipmentFault]
     ) -> list[EquipmentFault]:
         faults = estimated + [fault for unit in self._units.values() for fault in unit.faults()]
-        faults += strays + self._customers.check.faults()
+        faults += strays + self._customers.check.faults() + self._learner.drifts()
+        faults += self._learner.fuel_shortages(now.interval.start)
         if now.dark:
             faults.append(EquipmentFault("blackout", None, DARK))
-        if self._follower.failure:
-            faults.append(EquipmentFault("cycle_failed", None, self._follower.failure))
+        if failure := self._follower.failure or self._learner.failure:
+            faults.append(EquipmentFault("cycle_failed", None, failure))
         return faults
 
     def count_to(self, time: float) -> None:
@@ -204,6 +241,11 @@ class LiveController:
         self._apply_to_all(Order.RESET)
         self._estimator.reset()
         self._customers.check.reset()
+
+    def forget(self, devices: list[str]) -> None:
+        """Go by the site file again for these, until their meters say otherwise."""
+        self._learner.forget(devices)
+        self._believe()
 
     def release_customers(self, time: float) -> None:
         self._customers.release(time)

@@ -11,6 +11,7 @@ from controller.live.guard.on_line import above_buffer_kw
 from controller.live.guard.terms import Requested
 from controller.live.readings import Poll, reading
 from controller.supervisor import Supervisor
+from plant.site import Site
 from plant.state import Setpoints
 
 log = logging.getLogger(__name__)
@@ -27,9 +28,12 @@ class LiveFollower:
     def __init__(self, supervisor: Supervisor, customers: LiveAdlc, safe_kw: Mapping[str, float]) -> None:
         """`safe_kw` is what each machine's device does in its safe state."""
         self._supervisor, self._customers, self._safe_kw = supervisor, customers, safe_kw
-        self._site, self._state = supervisor.site, supervisor.state
-        self._age_s = 0.0
+        self._state, self._age_s = supervisor.state, 0.0
         self.failure = ""
+
+    @property
+    def _site(self) -> Site:
+        return self._supervisor.site
 
     def follow(self, poll: Poll, estimate: Estimate, need_kw: float) -> Followed:
         """The batteries keep a buffer for `need_kw`."""

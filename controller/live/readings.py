@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.forecasting.outages import Announcement
+from plant.config.points import FUEL_LEVEL
 from plant.sections.gateway import Mode
 
 PointValues = Mapping[str, Mapping[str, float | None]]  # by device and point
@@ -29,6 +30,7 @@ class Poll:
     repeated: Container[str] = ()  # the devices that have sent nothing new since the last poll
     retiring: Container[str] = ()  # the machines that an operator wants stopped, once they are relieved
     announced: Sequence[Announcement] = ()
+    fuel_levels: Mapping[str, float | None] = field(default_factory=dict)
 
 
 class EquipmentFault(NamedTuple):
@@ -39,6 +41,13 @@ class EquipmentFault(NamedTuple):
 
 def reading(readings: PointValues, device: str, point: str) -> float | None:
     return readings[device].get(point) if device in readings else None
+
+
+def apart_from_fuel(readings: PointValues) -> tuple[PointValues, dict[str, float | None]]:
+    """The other readings, and the fuel gauges'. Those often fail, and must not put their set in doubt."""
+    levels = {name: points[FUEL_LEVEL] for name, points in readings.items() if FUEL_LEVEL in points}
+    others = {name: {k: v for k, v in readings[name].items() if k != FUEL_LEVEL} for name in levels}
+    return {**readings, **others}, levels
 
 
 def off_nominal_hz(hertz: float | None) -> float:

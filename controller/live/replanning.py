@@ -14,11 +14,13 @@ from controller.supervisor import Supervisor
 from plant import reserve
 from plant.assets.base.renewable import Renewable
 from plant.conditions import AVAILABLE, LOAD
+from plant.site import Site
 from plant.state import RUNNING_KW
 from plant.timeline import Timeline
 
 SMOOTHING_S = 600  # long enough to average out passing clouds
 SURPRISE_SHARE = 0.5  # of the largest flow; the follower absorbs a smaller miss
+STORE_SURPRISE = 0.08  # of its capacity: more than a coarse gauge's step
 SURPRISE_REST_S = 600  # the smoothed readings have nothing new to say any sooner
 CHANGE_REST_S = 30  # a start or stop that was not planned needs a plan soon, but not on every poll
 SHAPE_DAYS = 14  # enough to average the weather out of a day's shape
@@ -30,12 +32,17 @@ MIN_COVERAGE = 0.5  # of a step, for its mean to be learned from
 class Replanning:
     def __init__(self, supervisor: Supervisor, poll_s: float) -> None:
         self._poll_s = poll_s
-        self._supervisor, self._site, self._state = supervisor, supervisor.site, supervisor.state
+        self._supervisor, self._state = supervisor, supervisor.state
         self.smoothed: dict[str, float] = {}
         self._sums: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])  # value × s, and s
         self._summing, self._watched_s = 0, 0.0
         self._asked_at = -math.inf
-        self._planned_with: list[tuple[bool, int]] = []
+        self._planned_with: list[object] = []
+        self._unexplained: dict[str, float] = {}  # each store's change since the last plan, beyond the count
+
+    @property
+    def _site(self) -> Site:
+        return self._supervisor.site
 
     def observe(self, values: Mapping[str, float], elapsed_s: float) -> tuple[int, dict[str, float]] | None:
         """Take in one poll. If a step has just ended, return its start and its means."""
@@ -65,8 +72,10 @@ class Replanning:
             {},
             known.timeline.edges[:2].tolist(),
         )
-        self._asked_at, self._planned_with = time, self._in_service()
+        self._asked_at, self._planned_with, self._unexplained = time, self._plant(), {}
         request = self._supervisor.request(time, known)
+        for asset in request.state.assets.values():
+            asset.in_service &= asset.fuel_litres != 0
         for key in live.keys() & {LOAD, *(asset.name for asset in site.renewables)}:
             live[key], rest[key] = (
                 self._mean(key, request.history, time, since, end) for since in (start, time)
@@ -102,14 +111,26 @@ class Replanning:
             return lately * min(max(coming / before, 0.5), 2.0) if before > 0 else lately
         return lately
 
-    def _in_service(self) -> list[tuple[bool, int]]:
-        return [(asset.in_service, asset.units_out) for asset in self._state.assets.values()]
+    def note_levels(self, unexplained: Mapping[str, float]) -> None:
+        """Take in how far each store has moved at this poll beyond what was counted, as a share of it."""
+        for name, share in unexplained.items():
+            self._unexplained[name] = self._unexplained.get(name, 0.0) + share
+
+    def _plant(self) -> list[object]:
+        """What makes a plan out of date as soon as it changes."""
+        states = self._state.assets.values()
+        return [
+            self._site.assets,
+            *[(each.in_service, each.units_out, each.fuel_litres == 0) for each in states],
+        ]
 
     def outdated(self, time: float) -> bool:
         """Whether a trip, a large surprise or a running supplier calls for a plan before the next is due."""
         site, plan, plan_step = self._site, self._supervisor.plan, self._supervisor.plan_step(time)
         rested_s = abs(time - self._asked_at)
-        if self._planned_with != self._in_service():
+        if self._planned_with != self._plant() or any(
+            abs(each) > STORE_SURPRISE for each in self._unexplained.values()
+        ):
             return True
         if plan is None or plan_step is None or LOAD not in self.smoothed:
             return rested_s >= SURPRISE_REST_S

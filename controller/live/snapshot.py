@@ -70,6 +70,7 @@ class Recovery(NamedTuple):
     lit_s: float = float("inf")
     blackouts: int = 0  # in the latest series of them
     buffer_back_s: float = float("inf")  # since a battery or a grid returned
+    pause_s: float = 0.0  # left, before the machines try again to pick up the bus
 
 
 class Snapshot(NamedTuple):

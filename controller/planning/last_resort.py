@@ -48,6 +48,15 @@ def interruption_premium(site: Site, state: State, prices: Mapping[str, Floats])
     return max(MIN_CHANCE_OF_SHORTAGE * site.load.unserved_cost_per_kwh - site.interruption_cost_per_kwh, 0.0)
 
 
+def cheaper_sets_kw(site: Site, state: State) -> float:
+    """What generators can give for less than an interruption costs. Nobody is cut off to spare a start."""
+    return sum(
+        each.units_in_service(state.assets[each.name]) * each.unit_kw
+        for each in site.generators
+        if each.cost_per_kwh({}, 0.0) < site.interruption_cost_per_kwh
+    )
+
+
 def bill_weight(site: Site, premium: float) -> float:
     """The premium is not money, so a price that spares an interruption must pay for itself without it."""
     return 1 + premium / site.interruption_cost_per_kwh if premium and site.rtp else 1.0

@@ -25,6 +25,7 @@ from controller.planning.last_resort import bill_weight, interruption_premium
 from controller.planning.look_ahead.cost_to_go import Prospects, outlook
 from controller.planning.peak_charge import foreseen_peaks_kw, free_import_kw
 from controller.planning.planning_model import KeptModels, PlanAnswer
+from controller.planning.rationing import short_of_fuel, with_dearer_fuel
 from controller.planning.running_reserve import above_buffer
 from controller.planning.scenario_model import Scenarios, Situation
 from controller.planning.terminal_value import terminal_values
@@ -55,8 +56,17 @@ class PlanRequest:
     first_step_only: bool = False  # if no more will be read, as in a replay
 
 
-def make_plan(whole: Site, request: PlanRequest, models: KeptModels | None = None) -> Plan:
-    """`models` are those of this site's earlier plans, if it makes many."""
+def make_plan(site: Site, request: PlanRequest, models: KeptModels | None = None) -> Plan:
+    """`site` is the plant as it is believed to be, and `models` are those of its earlier plans."""
+    plan = _plan(site, request, models)
+    for dearer in with_dearer_fuel(site, short_of_fuel(site, request.state, plan)):
+        plan = _plan(dearer, request, models)
+        if not short_of_fuel(site, request.state, plan):
+            break
+    return plan
+
+
+def _plan(whole: Site, request: PlanRequest, models: KeptModels | None) -> Plan:
     response = learn_response(whole.rtp, request.history) if whole.rtp else PriceResponse(1.0, 1.0)
     whole, request = _as_customers_answer(whole, request, response.mean)
     state, fine = request.state, request.known.timeline

@@ -6,12 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from controller.planning.first_step import cost_to_go
-from controller.planning.last_resort import shortage_discounts
+from controller.planning.last_resort import cheaper_sets_kw, shortage_discounts
 from controller.planning.running_reserve import turn_taking_cost
 from controller.planning.scenario_model import ScenarioModel, Situation
 from controller.planning.terminal_value import KEEPING
-from plant.blocks import Term, add_up
-from plant.conditions import Conditions
+from plant.blocks import Term, add_constraints, add_up
+from plant.conditions import LOAD, Conditions
 from plant.optimisation.commitment.schedule import schedule_cost
 from plant.optimisation.model import PlantModel
 from plant.optimisation.running_reserve import running_reserve_cost
@@ -34,7 +34,7 @@ class PlanAnswer(NamedTuple):
 
 class PlanningModel:
     def __init__(self, site: Site, situation: Situation) -> None:
-        recording = Recording(situation)
+        self._assets, recording = site.assets, Recording(situation)
         model = PlantModel(recording.root, site, recording.window)
         # With a horizon of one step, the cost-to-go is the batteries' terminal value.
         for store in (each for each in site.stores if len(situation.steps) > 1 or each not in site.batteries):
@@ -48,14 +48,18 @@ class PlanningModel:
                 value * kwh for value, kwh in zip(values[1:], model.flows[name].usable[1:], strict=True)
             )
         rules = running_reserve_cost(model) + turn_taking_cost(model)
+        if site.adlc and site.generators:
+            most_kw = model.window.each_given(partial(_cuttable_kw, site))
+            cuts = zip(add_up(list(model.cut_kw.values())), most_kw, strict=True)
+            add_constraints(model.block, "cut only if short", (kw - most <= 0 for kw, most in cuts))
         self._places = model.trajectory.mapped(recording.output)
         self._valued = [store.name for store in site.stores if model.flows[store.name].balances]
         priced = [each for name in self._valued for each in model.flows[name].balances]
         priced += model.power_balances + model.hydrogen_balances
         self._model = ScenarioModel(recording, model.objective + later + rules, _first_stage(model), priced)
 
-    def fits(self, situation: Situation) -> bool:
-        return self._model.fits(situation)
+    def fits(self, site: Site, situation: Situation) -> bool:
+        return site.assets == self._assets and self._model.fits(situation)
 
     def solve(self, situation: Situation, likeliest: Conditions) -> PlanAnswer:
         solved, steps = self._model.solve(situation), len(situation.steps)
@@ -77,12 +81,19 @@ class KeptModels:
     def for_situation(self, site: Site, situation: Situation) -> PlanningModel:
         shape = shape_of(situation), site.rtp
         kept = self._by_shape.pop(shape, [])
-        if (model := next((each for each in kept if each.fits(situation)), None)) is None:
+        if (model := next((each for each in kept if each.fits(site, situation)), None)) is None:
             model, self.built = PlanningModel(site, situation), self.built + 1
         self._by_shape[shape] = [model, *(each for each in kept if each is not model)][:MAX_KEPT_A_SHAPE]
         if len(self._by_shape) > MAX_SHAPES:
             del self._by_shape[next(iter(self._by_shape))]
         return model
+
+
+def _cuttable_kw(site: Site, situation: Situation) -> list[float]:
+    """By step: nothing while cheaper sets could carry the demand, and otherwise more than there is."""
+    assert situation.state
+    load_kw = situation.series(LOAD).max(axis=0)
+    return list(2 * load_kw * (load_kw > cheaper_sets_kw(site, situation.state)))
 
 
 def _tiers(store: str, situation: Situation) -> int:

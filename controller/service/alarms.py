@@ -80,6 +80,58 @@ ADVICE = {
         "Look in the tank or dip it each day, and tell your installer. Skerry runs the set as usual.",
         "Check the sender, and the point fuel_level. If the set has no sender, remove fuel_tank_litres.",
     ),
+    "fuel_short": Advice(
+        "The fuel for {} will not last until its delivery",
+        "Bring the delivery forward, or ask people to use less. Skerry is sparing what it can.",
+        "Keep next_delivery up to date in the site file.",
+    ),
+    "gauge_high": Advice(
+        "The gauge of {} shows more than it holds",
+        "Tell your installer. Skerry now keeps it higher, so a generator may run more.",
+        "Charge it until its BMS stops the charge, and check the capacity that its gauge is set to. Then "
+        "send the forget command.",
+    ),
+    "battery_worn": Advice(
+        "{} holds less than it should",
+        "Tell your installer. Skerry plans with what it really holds, so a generator may run more.",
+        "Look for a string that is switched off, or a weak cell. Size the site again on the learned figures.",
+    ),
+    "battery_lossy": Advice(
+        "{} wastes much of its charge",
+        "Check that its room is cool and its fans are clear, and tell your installer.",
+        "Look for a hot joint, a weak cell, or a load behind its meter.",
+    ),
+    "machine_weak": Advice(
+        "{} is weaker than it should be",
+        "Check its air filter, its fuel filter and its cooling. Skerry loads it less from now on.",
+        "Have it serviced, and then send the forget command.",
+    ),
+    "slow_start": Advice(
+        "{} is slow to start",
+        "Check its starter battery and its fuel filter. Skerry starts it earlier from now on.",
+        "Have it serviced. If it has always been so, raise start_seconds.",
+    ),
+    "fuel_use_high": Advice(
+        "{} uses more fuel than it should",
+        "Look for a leak, lock its tank, and check its air filter. Order fuel sooner than usual.",
+        "Check fuel_tank_litres, and have its injectors serviced.",
+    ),
+    "array_dim": Advice(
+        "{} gives less than it should",
+        "Wash the panels, and cut back whatever shades them. If that does not help, tell your installer.",
+        "Look for a string or a charger that is off. If there is none, the site file expects too much.",
+    ),
+    "yield_low": Advice(
+        "{} is less efficient than it should be",
+        "Tell your installer today, since hydrogen may be leaking. Skerry plans with what it really yields.",
+        "Test the line for leaks, and check the tank's size in the site file. Then have the stack checked.",
+    ),
+    "demand_too_large": Advice(
+        "Demand is more than the plant can give",
+        "Ask people to switch off large loads, or open a feeder by hand. Skerry tries again by itself, and "
+        "waits longer each time.",
+        "The reset command tries at once. Add supply, or groups that can be held off.",
+    ),
     "override_ending": Advice(
         "{} is about to be stopped",
         "Ask whoever put the plant in manual to keep it running, or to go back to auto. Nothing will be "

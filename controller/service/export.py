@@ -3,6 +3,7 @@
 import copy
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -10,18 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from controller.forecasting.recorded import RecordedSeries, keys_of
+from controller.live.learning.learner import still_installed
+from controller.live.learning.report import learned_summary
+from controller.service.persistence import SAVED
 from drivers.storage import sqlite_file
 from drivers.storage.sqlite_file import Batch, StoredRecord
 from plant.conditions import CURTAILED, LOAD
 from plant.errors import InputError, SkerryError
-from plant.files import csv_lines
+from plant.files import Json, csv_lines, json_text, write_files
 from plant.inputs.site_file import SiteFile
 from plant.inputs.stand_ins import column_of, find_stand_ins, unit_of
 from plant.readers.columns import ESTIMATED
 from plant.wiring.point_limits import wired_devices
 
 log = logging.getLogger(__name__)
-HISTORY, HISTORY_SITE = "history.csv", "history.yaml"
+HISTORY, HISTORY_SITE, LEARNED = "history.csv", "history.yaml", "learned.json"
 CsvRows = Iterable[Sequence[Any]]
 
 
@@ -41,6 +45,9 @@ class Export:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             said = self._write_history(folder)
+            if any(each["ranges"] for each in self._learned.values()):
+                write_files(folder, {LEARNED: json_text(self._learned)})
+                said.append(f"{LEARNED}: what the meters show of the plant, which {HISTORY_SITE} goes by")
             said.append(f"events.csv: {_write_csv(folder / 'events.csv', self._events()):,} events")
             if samples:
                 said.append(f"samples.csv: {_write_csv(folder / 'samples.csv', self._samples()):,} polls")
@@ -59,6 +66,14 @@ class Export:
         if path.parent != folder and not path.exists():
             raise InputError(f"{folder}: was written by a later release of Skerry; install that release")
         return path
+
+    @cached_property
+    def _learned(self) -> Json:
+        site, learned = self.source.site, {}
+        for _, body in filter(None, sqlite_file.rows(self._path, "memory", "WHERE key = 'state'")):
+            with suppress(ValueError):  # the service says so, if it cannot read its own state
+                learned = SAVED.validate_json(body).state.learned
+        return learned_summary(site, still_installed(site, learned))
 
     def _write_history(self, folder: Path) -> list[str]:
         site = self.source.site
@@ -95,6 +110,9 @@ class Export:
         source = {"file": str((folder / HISTORY).resolve())} | ({"period": period} if period else {})
         series = {key: source | {"column": name, "unit": unit_of(key)} for key, name in columns.items()}
         data["load"] = _reading(data["load"], series[LOAD], ())
+        for name, each in self._learned.items():
+            if name not in columns:  # an array's own series already has its true yield
+                data["assets"][name] = data["assets"][name] | each["site_keys"]
         for asset in (each for each in self.source.site.renewables if each.name in columns):
             # The meter is after the losses that a series is put through.
             scale = {"scale": 1 / asset.efficiency_to_bus} if asset.efficiency_to_bus != 1 else {}

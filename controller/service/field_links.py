@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 from controller.service.scada.topics import Scada
 from drivers.devices import Devices, WrittenValues
 from drivers.faults import Fault
-from drivers.readings import Readings, for_control, values_of
+from drivers.readings import Readings, values_of
 from drivers.relays import Relays
 from drivers.storage.local_store import LocalStore
 from plant.config.points import FUEL_LEVEL
@@ -53,7 +53,7 @@ class FieldLinks:
     def of_devices(self, readings: Readings) -> dict[str, dict[str, float | None]]:
         """What the controller is shown."""
         devices = readings.keys() - self._relay_names
-        return values_of({name: for_control(points) for name, points in readings.items() if name in devices})
+        return values_of({name: points for name, points in readings.items() if name in devices})
 
     def write(
         self, writes: WrittenValues | None, adlc_until: Mapping[str, float], now: float

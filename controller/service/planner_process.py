@@ -90,7 +90,7 @@ _unpickled = cache(pickle.loads)
 def _answer(pickled_site: bytes, request: PlanRequest, _: Report) -> PlannerAnswer:
     if hasattr(os, "nice"):
         os.nice(max(NICENESS - os.nice(0), 0))
-    site = _unpickled(pickled_site)
+    site = _unpickled(pickled_site).corrected(request.state.learned)
     plan = make_plan(site, request)
     gc.collect()  # its Pyomo model is all cycles, and the next must not be built beside it
     previewed = preview(site, request.state, plan)

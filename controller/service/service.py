@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from controller.forecasting.external import ExternalForecasts
 from controller.live.cycle import Decision, LiveController
-from controller.live.readings import Poll
+from controller.live.readings import Poll, apart_from_fuel
 from controller.service import persistence
 from controller.service.clock.contract_days import ContractDays
 from controller.service.clock.timekeeping import Tick, Timekeeper
@@ -22,7 +22,7 @@ from controller.service.page.ledger import Ledger
 from controller.service.page.routes import Page
 from controller.service.planning import Planning
 from controller.service.recorder import Recorder
-from controller.service.scada.commands import CommandReply, Orders, Reset
+from controller.service.scada.commands import CommandReply, Forget, Orders, Reset
 from controller.service.scada.topics import Scada
 from controller.service.sole_control import sole_control
 from controller.supervisor import DecisionSource, Supervisor
@@ -117,7 +117,9 @@ class Service:
         self.forecasts.peak_kw = persistence.peak_load_kw(history)
         self.state = persistence.restore_state(site, store)
         supervisor = Supervisor(site, self.state, history, follows_plans=site.control.policy == "mpc")
-        self._live = LiveController(supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now)
+        self._live = LiveController(
+            supervisor, self.gateway.poll_seconds * self.clock.speed, saved or now, self._stand_ins
+        )
         self._orders: Orders = store.recall("orders", ORDERS) or Orders()
         self._orders.fit_to(site)
         self._days: ContractDays = store.recall("contract_days", DAYS) or ContractDays()
@@ -177,10 +179,11 @@ class Service:
         now = tick.now
         self._obey_commands(now)
         answered = self.planning.collect(self._live, now)
+        values, fuel_levels = apart_from_fuel(self._field.of_devices(readings))
         poll = Poll(
             now,
             tick.elapsed_s,
-            self._field.of_devices(readings),
+            values,
             self._prices_at(now),
             orders.held_kw,
             orders.mode,
@@ -190,6 +193,7 @@ class Service:
             repeated=self.devices.repeated,
             retiring=orders.retiring,
             announced=orders.announced,
+            fuel_levels=fuel_levels,
         )
         decision = self._live.cycle(poll)
         write_delay_s = self._field.write(
@@ -255,6 +259,9 @@ class Service:
                 self._acknowledge(reply)
                 continue
             self._save_orders()
+            if isinstance(reply.applied, Forget):
+                self._live.forget(reply.applied.devices(self.site))
+                persistence.save_state(self.store, self.state, now)
             self.store.flush_then(partial(self._acknowledge, reply))  # so that no restart can undo an `ok`
             self.replan()
             if isinstance(reply.applied, Reset):

@@ -74,6 +74,10 @@ class Electrolyser(Stack):
         return self
 
     @property
+    def yield_key(self) -> tuple[str, float]:
+        return "h2_kg_per_kwh", self.h2_kg_per_kwh
+
+    @property
     def hydrogen_kg_per_kwh(self) -> float:
         return self.h2_kg_per_kwh
 

@@ -47,6 +47,10 @@ class FuelCell(Stack):
         return self.unit_kw if self.grid_forming else 0.0
 
     @property
+    def yield_key(self) -> tuple[str, float]:
+        return "kwh_per_kg", self.kwh_per_kg
+
+    @property
     def hydrogen_kg_per_kwh(self) -> float:
         return -1 / self.kwh_per_kg
 

@@ -1,19 +1,21 @@
 """Engine generators, on diesel or another bought fuel."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from plant.assets.base.asset import NEGLIGIBLE_KW, FuelUse, Limits, Role, StateWords
+from plant.assets.base.asset import NEGLIGIBLE_KW, FuelUse, HydrogenLine, Limits, Role, StateWords
 from plant.assets.base.commitment import build_run
 from plant.assets.base.consumption import FuelCurve
 from plant.assets.base.machine import Machine
 from plant.blocks import Block, Flows, Term, Window, add_constraints, add_up, add_variables
 from plant.conditions import Interval
-from plant.config.fields import KeyFault, NonNegative, Positive, Price, Whole
+from plant.config.fields import DateOrTime, KeyFault, NonNegative, Positive, Price, Whole
 from plant.state import AssetState, Outcome
+from plant.timeline import DAY_S, Calendar
 
 MAX_KWH_PER_LITRE = 12  # the heat in a litre of the densest fuel oil
 QUIET_COST = ".quiet_cost"  # follows its name, as the key of a price by the hour
@@ -38,6 +40,7 @@ class Generator(Machine):
     role = Role.BOUGHT_FUEL
     can_dump = counts_sets = True
     late_start_s = 30  # time for one more crank; longer would flatten its starter's battery
+    keys_per_kw = ("min_load", "idle_litres_per_hour_per_kw")
     stage_keys = ("price_factor",)
     optional_points = ("auto", "fuel_level")
     words, colour = StateWords("running", "off", "off"), "#8a6d4b"
@@ -55,6 +58,8 @@ class Generator(Machine):
     """Whether it can form an island's grid."""
     quiet_hours: tuple[ClockHour, ClockHour] | None = None
     """From and until which local hour, such as `[22, 6]`, it runs only if supply needs it."""
+    next_delivery: DateOrTime | None = None
+    """When fuel next comes. A gateway makes what its gauges show last until then; a date is its end."""
 
     @model_validator(mode="after")
     def _quiet_for_a_while(self) -> Self:
@@ -108,6 +113,27 @@ class Generator(Machine):
 
     def in_stage(self, price_factor: float) -> Self:
         return super().in_stage(price_factor).escalated({"fuel": price_factor})
+
+    @property
+    def keys_unused_by_sizing(self) -> set[str]:
+        return super().keys_unused_by_sizing | {"next_delivery"}
+
+    def delivery(self, calendar: Calendar) -> float:
+        if not (text := self.next_delivery):
+            return 0.0
+        return calendar.parse(text, f"{self.key}.next_delivery") + DAY_S * (":" not in text)
+
+    def supply_limit_kw(self, state: AssetState, interval: Interval, hydrogen: HydrogenLine) -> float:
+        """What the fuel in its tanks can keep up."""
+        if state.fuel_litres is None:
+            return math.inf
+        per_hour, curve = state.fuel_litres / interval.lasting_hours, self.fuel_curve
+        sets = min(math.ceil(per_hour / curve.litres_per_hour(self.unit_kw)), self.unit_count)
+        return max(
+            (per_hour - sets * curve.idle_litres_per_hour) / self.litres_per_kwh,
+            (sets - 1) * self.unit_kw,
+            0.0,
+        )
 
     def allowed_kw(self, power_kw: float, limits: Limits) -> float:
         power_kw = super().allowed_kw(power_kw, limits)
@@ -175,4 +201,6 @@ class Generator(Machine):
         outcome.costs["fuel"] += litres * self.fuel_price_per_litre
         outcome.implicit_cost += self.quiet_cost(interval.values) * power_kw * interval.hours
         outcome.fuel_litres += litres
+        if state.fuel_litres:
+            state.fuel_litres = max(state.fuel_litres - litres, 0.0)
         outcome.co2_kg += litres * self.co2_kg_per_litre

@@ -12,7 +12,7 @@ from plant.config.profiles.steps import WriteSteps
 HEARTBEAT = "heartbeat"
 FAULT = "fault"
 RUN = "run"
-FUEL_LEVEL = "fuel_level"  # of a set's tank. It is for the operator, and no decision rests on it
+FUEL_LEVEL = "fuel_level"  # of a set's tank
 INTERRUPT, CLOSED = (
     "interrupt",
     "closed",

@@ -1,8 +1,8 @@
 """Planning and replay."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from plant.errors import InputError, suggest
 from plant.files import Json
@@ -29,12 +29,14 @@ def replay(
     setpoint_soc: float | None = None,
     responsiveness: float = 1.0,
     live: bool = False,
+    trouble: str | Mapping[str, Any] | None = None,
     changes: Iterable[str] = (),
     progress: Progress = silent,
 ) -> Result:
     """Run a policy over recorded series from `start` up to `end`; by default, over all of the load's.
 
     `setpoint_soc` fixes cycle charging's setpoint, and 0 means none. By default a few are tried.
+    `trouble` is a message as on the emulator's topic, for the plant of a `live` replay.
     """
     from plant.inputs.site_file import read_site
     from plant.inputs.site_series import read_inputs
@@ -42,9 +44,16 @@ def replay(
     from skerry.tables.customers import customer_totals
 
     _check_options(policy, responsiveness, live)
+    if trouble is not None and not live:
+        raise InputError("--trouble: needs --live, since only that has a plant that can differ from its file")
     inputs = read_inputs(read_site(Path(site), changes).site)
     inputs.site.require_installed()
-    contest = Contest(inputs, _window(inputs, start, end), policy, setpoint_soc, responsiveness, live)
+    window, upset = _window(inputs, start, end), None
+    if trouble is not None:
+        from skerry.rehearsal.live_replay import read_trouble
+
+        upset = read_trouble(inputs, window, trouble)
+    contest = Contest(inputs, window, policy, setpoint_soc, responsiveness, live, upset)
     others = contest.run(progress)
     dispatch, totals = others.pop(policy)
     facts = {"policy": policy} | totals | customer_totals(dispatch)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from controller import cycle_charging
 from controller.cycle_charging import CycleCharging
@@ -18,6 +18,9 @@ from plant.site import Site
 from plant.timeline import Timeline
 from plant.workers import cores, with_helpers
 from skerry.tables.owner import owner_totals
+
+if TYPE_CHECKING:
+    from plant.testbed.trouble import Trouble
 
 # What each policy is set beside. Perfect foresight takes a while, so a look at a rule goes without.
 BASELINES = {
@@ -53,12 +56,15 @@ class Contest:
     setpoint_soc: float | None = None
     responsiveness: float = 1.0
     live: bool = False
+    trouble: "Trouble | None" = None
 
     @cached_property
     def policies(self) -> list[str]:
         site = self.inputs.site
         can_cycle = cycle_charging.has_sets(site) and cycle_charging.has_batteries(site)
-        return [self.policy, *(n for n in BASELINES[self.policy] if can_cycle or n != "cycle-charging")]
+        # Foresight would run the plant of the site file, and not the one that is in trouble.
+        unfit = {"cycle-charging": not can_cycle, "perfect": self.trouble is not None}
+        return [self.policy, *(name for name in BASELINES[self.policy] if not unfit.get(name))]
 
     @cached_property
     def prices(self) -> dict[str, float]:
@@ -124,7 +130,9 @@ class Contest:
         if live:
             from skerry.rehearsal.live_replay import live_replay  # its imports are slow
 
-            dispatch, facts = live_replay(self.inputs, self.timeline, planning, responsiveness, advance, rule)
+            dispatch, facts = live_replay(
+                self.inputs, self.timeline, planning, responsiveness, advance, rule, self.trouble
+            )
         else:
             run = Replay(self.inputs, self.timeline, planning, responsiveness, rule)
             dispatch, facts = run.run(advance), {}

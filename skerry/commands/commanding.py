@@ -9,7 +9,13 @@ from datetime import timedelta
 from pathlib import Path
 from typing import get_args
 
-from controller.service.scada.commands import MAX_OVERRIDE_HOURS, NOT_KEPT, cannot_override, override_range
+from controller.service.scada.commands import (
+    MAX_OVERRIDE_HOURS,
+    NOT_KEPT,
+    cannot_override,
+    devices_named,
+    override_range,
+)
 from controller.service.scada.sender import CommandSender, GatewayNow
 from drivers.credentials import read_secret
 from drivers.mqtt.client import MqttClient
@@ -28,6 +34,7 @@ FORMS = {
     "override": "override DEVICE KW|off|auto",
     "announce": "announce outage|storm FROM UNTIL",
     "reset": "reset",
+    "forget": "forget DEVICE|all",
     "replan": "replan",
 }
 # For the refusals that do not name their own.
@@ -107,6 +114,8 @@ def understand(site: Site, words: Sequence[str], minutes: float | None, at_once:
         raise InputError(f"{'--now' if at_once else '--minutes'}: is only for an override")
     if action == "announce":
         return OperatorCommand({"action": action} | _announcement(site, *rest))
+    if action == "forget":
+        return OperatorCommand({"action": action} | _forgotten(site, rest[0]))
     if rest and rest[0] not in get_args(Mode):
         raise InputError(f"'{rest[0]}' is not a mode; {suggest(rest[0], get_args(Mode))}")
     return OperatorCommand({"action": action} | ({"mode": rest[0]} if rest else {}))
@@ -146,6 +155,16 @@ def _announcement(site: Site, event: str, *times: str) -> Json:
         if (key, text) != ("from", "now"):
             keys[key] = site.calendar.iso(site.calendar.parse(text, key.upper()))
     return keys
+
+
+def _forgotten(site: Site, name: str) -> Json:
+    if name == "all" and name not in site.device_assets:
+        return {}
+    try:
+        devices_named(site, name)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return {"device": name}
 
 
 def _power_kw(word: str) -> float | None:

@@ -28,7 +28,7 @@ ActionWords = Annotated[
     argument(
         "ACTION",
         "mode auto|shadow|manual|stop; override DEVICE KW|off|auto; announce outage|storm FROM UNTIL; "
-        "announce none; reset; or replan.",
+        "announce none; reset; forget DEVICE|all; or replan.",
     ),
 ]
 OverrideMinutes = Annotated[

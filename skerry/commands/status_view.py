@@ -56,7 +56,7 @@ def fetch(page: str) -> Json:
         raise SkerryError(f"no gateway answers at {page} ({reason}); is `skerry run` running?") from None
     except (ValueError, HTTPException, RecursionError):
         found = None
-    if not isinstance(found, dict) or not {"format", "tonight", "stale", "guard"} <= set(found):
+    if not isinstance(found, dict) or not {"format", "tonight", "stale", "learned"} <= set(found):
         raise SkerryError(f"what answers at {page} is not a Skerry gateway, or is one that needs an upgrade")
     if found["format"] != FORMAT:
         raise SkerryError(
@@ -85,7 +85,7 @@ def show(status: Json) -> None:
     print()
     terminal.show(terminal.table(("Device", "Health", "Doing", "kW", "Level"), _devices(status), left=3))
     print()
-    for line in (*_in_hand(status), *_outlook(status)):
+    for line in (*_in_hand(status), *_outlook(status), *_learned(status)):
         console.print(line)
 
 
@@ -130,6 +130,19 @@ def _in_hand(status: Json) -> list[str]:
             stock += f", enough for {_lasting(hours)} at the planned use"
         lines.append(f"Fuel for {fuel['name']}: {stock}.")
     return lines
+
+
+def _learned(status: Json) -> list[str]:
+    lines = [
+        f"  assets.{name}.{key}={value:g}"
+        for name, each in status["learned"].items()
+        for key, value in each["site_keys"].items()
+    ]
+    return (
+        ["\nThe meters correct the site file. To study the true plant, give each of these to --set:", *lines]
+        if lines
+        else []
+    )
 
 
 def _lasting(hours: float) -> str:

@@ -270,6 +270,12 @@ def replay(
     live: Annotated[
         bool, option("--live", "Go poll by poll, through the gateway's own cycle and its guard.")
     ] = False,
+    trouble: Annotated[
+        str | None,
+        option(
+            "--trouble JSON", "With --live: how the plant differs from its file, as on the emulator's topic."
+        ),
+    ] = None,
     changes: Changes = None,
     as_json: AsJson = False,
 ) -> None:
@@ -286,6 +292,7 @@ def replay(
         setpoint_soc=setpoint_soc,
         responsiveness=responsiveness,
         live=live,
+        trouble=trouble,
         changes=changes or (),
     )
     run_study(study, out, as_json, _show_replay)

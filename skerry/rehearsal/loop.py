@@ -1,14 +1,14 @@
 """The live controller and the second-by-second plant in a closed loop, with plans made between polls."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from controller.allocation import Allocation
 from controller.forecasting.known_inputs import known_inputs
 from controller.forecasting.outages import Announcement
 from controller.live.cycle import Decision, LiveController
 from controller.live.machines.unit import VISIBLE_SHARE
-from controller.live.readings import Poll
+from controller.live.readings import Poll, apart_from_fuel
 from controller.live.steady import have_moved
 from controller.planning.mpc import make_plan
 from controller.planning.planning_model import KeptModels
@@ -25,13 +25,22 @@ from plant.site import DemandResponse
 from plant.state import Phase, UnitState
 from plant.testbed.testbed import Testbed
 from plant.timeline import HOUR_S
+from plant.timeseries.series import Series
 from skerry.rehearsal.links import MemoryLinks
 
 
 class Rehearsal:
     """`inputs.site` must have a gateway. With no plan the `rule` decides, or else the site's own."""
 
-    def __init__(self, inputs: Inputs, start: float, planning: bool = True, rule: Rule | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        start: float,
+        planning: bool = True,
+        rule: Rule | None = None,
+        expected: Mapping[str, Series] | None = None,
+    ) -> None:
+        """`expected` are the series that the site file is taken to give, if not those that the plant gets."""
         site = self.site = inputs.site
         assert site.gateway
         self.inputs, self.planning, self.poll_s = inputs, planning, site.gateway.poll_seconds
@@ -40,7 +49,8 @@ class Rehearsal:
         self.supervisor = Supervisor(
             site, site.initial_state(), history_before(inputs, site.calendar.floor(start)), rule
         )
-        self.live: LiveController | None = LiveController(self.supervisor, self.poll_s, start)
+        self._expected, self._stopped_at = expected or inputs.actual, start
+        self.live: LiveController | None = self._controller()
         self.decision: Decision | None = None
         self.overrides_kw: dict[str, float] = {}
         self.retiring: set[str] = set()
@@ -51,11 +61,14 @@ class Rehearsal:
         self._ratings_kw = {name: each.rated_kw for name, each in site.device_assets.items()}
         self._models = KeptModels()
         self._planned_step: int | None = None
-        self._stopped_at, self.next_poll = start, start + self.poll_s
+        self.next_poll = start + self.poll_s
         self._gap_s, self._settled = self.poll_s, False
         self.steady_s = 0.0  # how far apart polls may be while nothing is happening
         self._prices: tuple[int, dict[str, float]] = (0, {})
         self._signalled: dict[str, float] = {}
+
+    def _controller(self) -> LiveController:
+        return LiveController(self.supervisor, self.poll_s, self._stopped_at, self._expected)
 
     def begin_lit(self, for_s: float) -> None:
         """Have on line from the outset what supply needs for so long. The reserve is left to the guard."""
@@ -84,7 +97,7 @@ class Rehearsal:
         state, asset = self.supervisor.state, self.site.device_assets[device]
         state.assets[asset.name].power_kw += power_kw
         state.units |= dict.fromkeys(state.unit_keys(device), UnitState(Phase.ON_LINE))
-        self.live = LiveController(self.supervisor, self.poll_s, self._stopped_at)
+        self.live = self._controller()
 
     def run(self, seconds: float) -> None:
         end = self.plant.time + seconds
@@ -126,15 +139,16 @@ class Rehearsal:
         self.supervisor = Supervisor(
             self.site, copy.deepcopy(before.state), before.history, before.given_rule
         )
-        self.live, self._planned_step = LiveController(self.supervisor, self.poll_s, self._stopped_at), None
+        self.live, self._planned_step = self._controller(), None
         self.links = MemoryLinks(self.plant, self.poll_s)
 
     def _cycle(self, live: LiveController) -> None:
         now, state = self.plant.time, self.supervisor.state
+        readings, fuel_levels = apart_from_fuel(self.links.read())
         poll = Poll(
             now,
             self._gap_s,
-            self.links.read(),
+            readings,
             self._prices_at(now),
             self.overrides_kw,
             self.mode,
@@ -142,6 +156,7 @@ class Rehearsal:
             repeated=self.plant.silent,
             retiring=self.retiring,
             announced=self.announced,
+            fuel_levels=fuel_levels,
         )
         before, self.decision = self.decision, live.cycle(poll)
         self.links.write(self.decision.writes)
@@ -159,7 +174,7 @@ class Rehearsal:
             self._planned_step = state.step_start
             try:
                 request = live.plan_request(now, known_inputs(self.inputs, now, {}))
-                live.follow(make_plan(self.site, request, self._models))
+                live.follow(make_plan(self.supervisor.site, request, self._models))
                 self.plans += 1
             except NoAnswerError:
                 self.failed_plans += 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from controller.live.guard.rules import AFTER_DARK_S
 from plant.conditions import LOAD
 from plant.config.control import RunningReserve
 from plant.config.points import FAULT
@@ -21,6 +22,7 @@ Waits = Iterator[float]
 EDGE_S = 3.0  # in which a cloud's edge crosses a village's array
 WATCH_S = 90.0  # in which an overload would have tripped something
 OUT_S = 120.0  # for which the gateway is down
+FLATTERY, STALLS_ABOVE = 0.05, 0.65  # of a battery's capacity, and of a set's rating
 
 
 @dataclass(frozen=True)
@@ -228,6 +230,22 @@ def _hot_battery(run: Rehearsal) -> Waits:
         yield max(WATCH_S / 2, start_s(run) / 3)
 
 
+def _flattering_gauge(run: Rehearsal) -> Waits:
+    """The battery runs down, is charged, and runs down again. Only the first time may surprise."""
+    batteries = run.plant.parts.batteries
+    given = {name: each.soc for name, each in batteries.items()}
+    _make(run, meters={name: {"soc": {"offset": FLATTERY}} for name in batteries})
+    yield _run_down_s(run) + AFTER_DARK_S
+    _make(run, soc=given)
+    yield _run_down_s(run)
+
+
+def _stalling(run: Rehearsal) -> Waits:
+    sets = [name for name, bank in run.plant.parts.banks.items() if bank[0].engine]
+    _make(run, stalls_above=dict.fromkeys(sets, STALLS_ABOVE))
+    yield 2 * (start_s(run) + AFTER_DARK_S)
+
+
 def _first_start_fails(run: Rehearsal) -> None:
     """Whichever is called first."""
     banks = [bank for bank in run.plant.parts.banks.values() if bank[0].supplies]
@@ -313,6 +331,10 @@ UPSETS = [
           sudden=True, prepare=_all_on),
     Upset("flat_battery", "The battery is flat, and its BMS asleep",
           "carried peak", "good", _flat_battery, "battery machine", "dead bus", sudden=True),
+    Upset("gauge_reads_high", "The gauge reads five points high, and the battery runs down twice",
+          "carried peak", "low", _flattering_gauge, "forming_battery machine", "dead bus", sudden=True),
+    Upset("sets_stall", "The sets stall above 65% of their rating",
+          "carried peak", "spent", _stalling, "set", "dead bus", sudden=True),
     Upset("grid_outage", "The grid fails, and comes back",
           "peak", "low", _grid_outage, "grid", "outage", sudden=True),
 ]

@@ -48,13 +48,16 @@ class BufferWatch:
 
     def __init__(self, site: Site, state: State, taper_hours: float) -> None:
         self._state, self._taper_hours, devices = state, taper_hours, wired_devices(site)
-        self.batteries = [battery for battery in site.batteries if battery.unit_count]
+        self.believe(site)
         self._grids = [grid for grid in site.grids if grid.unit_count]
         self._presence = {each.name: Presence() for each in (*self.batteries, *self._grids)}
         self._steerable = {name for name, each in devices.items() if "setpoint_kw" in each.points}
         self._unseen_s = dict.fromkeys([LOAD, *self._presence], 0.0)
         # At the start, a device that reports at its own pace is given the time to do so.
         self._first_report_s = {name: each.report_seconds for name, each in devices.items()}
+
+    def believe(self, site: Site) -> None:
+        self.batteries = [battery for battery in site.batteries if battery.unit_count]
 
     def reset(self) -> None:
         for presence in self._presence.values():
@@ -136,7 +139,7 @@ class BufferWatch:
             bus.power_kw[name],
             high_kw,
             min(-low_kw, room_kwh / self._taper_hours),
-            PROBE_FLOWS * flow_kw,
+            PROBE_FLOWS * flow_kw * presence.probe_factor,
             presence.flowing,
             battery.grid_forming,
             name in self._steerable,

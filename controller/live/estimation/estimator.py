@@ -8,6 +8,8 @@ from controller.live.estimation import gauges, machine_meters
 from controller.live.estimation.accounts import Counted, count_interval
 from controller.live.estimation.buffers import BufferWatch, BusView, Watched
 from controller.live.estimation.flows import FlowMeters, Metered
+from controller.live.estimation.fuel_stock import FuelStock
+from controller.live.estimation.recovery import RecoveryWatch
 from controller.live.estimation.screening import Screen
 from controller.live.estimation.trends import Trends
 from controller.live.machines.fleet import is_lost, show_as_assets, told_kw
@@ -40,6 +42,7 @@ class Estimate(NamedTuple):
     readings: PointValues  # those that are believed
     uncontrolled_kw: float  # taken to come from machines with no reading, or under local control
     seen: dict[str, float]  # the demand, weather and prices to learn from
+    unexplained: dict[str, float]  # the share of each store by which its gauge has just overruled the count
     outcome: Outcome | None  # of the interval that has just ended
     faults: list[EquipmentFault]
 
@@ -48,19 +51,27 @@ class Estimator:
     """It keeps `state` true: the counters, each store's level, and what is in service."""
 
     def __init__(self, site: Site, state: State, customers: LiveAdlc, poll_s: float) -> None:
-        self._site, self._state, self._customers, self._poll_s = site, state, customers, poll_s
+        self._state, self._customers, self._poll_s = state, customers, poll_s
         self._taper_hours = max(TAPER_S, 2 * poll_s) / HOUR_S
-        self._bridge_hours = reserve.bridge_hours(site, poll_s)
-        leads_s = [reserve.lead_seconds(each, poll_s) for each in site.backups if each.unit_count]
-        self._lead_s = min(leads_s, default=0.0)
         self._screen, self._meters, self._trends = Screen(site), FlowMeters(site, state), Trends(site)
         self._buffers = BufferWatch(site, state, self._taper_hours)
         self._uncut_demand_kw = 0.0
         self.doubted: set[str] = set()  # machines' meters, by device
+        self._fuel, self._recovery = FuelStock(site, state), RecoveryWatch(poll_s)
+        self.believe(site)
+
+    def believe(self, site: Site) -> None:
+        """Work from this plant, which is the site file's as the meters have corrected it."""
+        self._site, self._bridge_hours = site, reserve.bridge_hours(site, self._poll_s)
+        leads_s = [reserve.lead_seconds(each, self._poll_s) for each in site.backups if each.unit_count]
+        self._lead_s = min(leads_s, default=0.0)
+        self._meters.believe(site)
+        self._buffers.believe(site)
 
     def reset(self) -> None:
         """An operator has asked for tripped equipment to be tried again."""
         self._buffers.reset()
+        self._recovery.reset()
 
     def estimate(self, poll: Poll, units: UnitsByKey, previous: Previous | None) -> Estimate:
         """The flows come first, since the accounts need them, and the levels need the accounts."""
@@ -80,23 +91,39 @@ class Estimator:
             if previous and elapsed_s > 0
             else Counted(None, {})
         )
+        by_count = {store.name: state.assets[store.name].stored for store in site.stores}
         faults = flows.faults + self._read_levels(readings, counted.changes)
+        unexplained = {
+            store.name: (state.assets[store.name].stored - by_count[store.name]) / store.capacity
+            for store in site.stores
+            if store.unit_count
+        }
         powers = self._powers(flows, values, units)
         watched = self._watch_buffers(
             poll, readings, flows, powers, units, previous.asked_kw if previous else {}
         )
         hydrogen_kg = usable_in(site.tanks, state)
-        units = machine_meters.with_permits(site, state, units, readings, poll.prices, hydrogen_kg)
+        fuel = self._fuel.measure(poll.fuel_levels, units, elapsed_s, self._bridge_hours)
+        units = machine_meters.with_permits(site, state, units, readings, poll.prices, hydrogen_kg, fuel.dry)
         show_as_assets(site, state, units, self.doubted, poll.time if adopting else None)
         self._customers.begin(poll, balance.served_kw, self._uncut_demand_kw, values)
-        snapshot = self._snapshot(poll, values, flows, powers, watched, hydrogen_kg)
-        faults += watched.faults
+        snapshot = self._snapshot(poll, values, flows, powers, watched, hydrogen_kg, units)
+        faults += watched.faults + fuel.faults + self._recovery.faults
         if balance.complaint:
             faults.append(EquipmentFault("meters_disagree", None, balance.complaint))
         uncontrolled = [
             u for u in units.values() if (is_lost(u, self.doubted) or not u.meter.in_auto) and not u.starting
         ]
-        return Estimate(snapshot, units, readings, told_kw(uncontrolled), seen, counted.outcome, faults)
+        return Estimate(
+            snapshot,
+            units,
+            readings,
+            told_kw(uncontrolled),
+            seen,
+            unexplained,
+            counted.outcome,
+            faults,
+        )
 
     def _conditions(
         self, poll: Poll, flows: Metered, price: float | None
@@ -201,6 +228,7 @@ class Estimator:
         powers: Powers,
         watched: Watched,
         hydrogen_kg: float,
+        units: UnitsByKey,
     ) -> Snapshot:
         site, balance = self._site, self._meters.balance
         interval = Interval(poll.time, self._poll_s / HOUR_S, values, self._taper_hours)
@@ -211,10 +239,9 @@ class Estimator:
             )
             for each in site.renewables
         ]
-        need, recovery = self._trends.follow(
+        need = self._trends.follow(
             powers,
             watched.buffers,
-            balance.dark,
             poll.elapsed_s,
             need_kw=reserve.need_kw(site, powers.demand_kw, sum(firm_kw)),
             returning_kw=self._customers.returning_kw(self._lead_s),
@@ -228,7 +255,7 @@ class Estimator:
             powers,
             watched.buffers,
             need,
-            recovery,
+            self._recovery.follow(balance.dark, powers.demand_kw, watched.buffers, units, poll.elapsed_s),
             hydrogen_kg,
             balance.dark,
             flows.spilling,

@@ -34,9 +34,12 @@ class FlowMeters:
     def __init__(self, site: Site, state: State) -> None:
         self._site, self._state, self.balance = site, state, Balance(site)
         self._available = {asset.name: AvailablePower(site, asset) for asset in site.renewables}
-        self._batteries = {battery.name: battery for battery in site.batteries if battery.unit_count}
+        self.believe(site)
         self._buffers = [each.name for each in (*site.batteries, *site.grids)]
         self._formers = {name: each for name, each in site.device_assets.items() if each.grid_forming_kw}
+
+    def believe(self, site: Site) -> None:
+        self._batteries = {battery.name: battery for battery in site.batteries if battery.unit_count}
 
     def measure(
         self, readings: PointValues, time: float, elapsed_s: float, units: UnitsByKey, last: Buffers

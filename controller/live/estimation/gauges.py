@@ -18,6 +18,8 @@ def update_level(store: Storage, state: AssetState, shown: float | None, counted
     if state.gauge is not None:
         ahead = state.counted_since if shown is None else min(state.counted_since, COARSEST_STEP)
         state.stored = max(state.gauge + ahead, 0.0) * store.capacity
+    if state.topping:
+        state.stored = min(state.stored, store.ceiling - COARSEST_STEP * store.capacity)
 
 
 def complaint(store: Storage, state: AssetState) -> str:

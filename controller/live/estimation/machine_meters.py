@@ -1,6 +1,6 @@
 """What the machines' meters mean, given the rest of the plant."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from controller.live.estimation.balance import Balance
@@ -111,15 +111,19 @@ def with_permits(
     readings: PointValues,
     prices: Mapping[str, float],
     hydrogen_kg: float,
+    dry: Container[str],
 ) -> UnitsByKey:
     """The units, with what their fuel, their stores and the hour allow."""
     permitted = dict(units)
     for key, unit in units.items():
-        machine, permit = unit.spec.asset, unit.permit
-        barred = _is_barred(site, state, machine, readings, hydrogen_kg)
-        quiet = machine.quiet_cost(prices) > 0
-        if (barred, quiet) != (permit.barred, permit.quiet):
-            permitted[key] = transition(unit, permit._replace(barred=barred, quiet=quiet))
+        machine = unit.spec.asset
+        permit = unit.permit._replace(
+            barred=_is_barred(site, state, machine, readings, hydrogen_kg),
+            quiet=machine.quiet_cost(prices) > 0,
+            dry=unit.spec.device in dry,
+        )
+        if permit != unit.permit:
+            permitted[key] = transition(unit, permit)
     return permitted
 
 

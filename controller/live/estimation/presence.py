@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 IDLE_S, IDLE_POLLS = 10.0, 3  # for which it may give nothing when it is asked, as an inverter wakes
 FLOWING_POLLS = 2
+PROBE_S = 60.0  # for which each of the probe's two sizes is held
 RECONNECTS_S = 60.0  # for which an inverter commonly watches a grid before it connects to it again
 
 
@@ -26,9 +27,16 @@ class Presence:
     _idle_polls: int = 0
     _flowing_polls: int = 0
     _reported_back_s: float | None = None  # since its own points stopped saying that it is gone
+    _absent_s: float = 0.0
+
+    @property
+    def probe_factor(self) -> int:
+        """The probe changes its size, or a meter that showed just that much in the dark would seem frozen."""
+        return 1 + int(self._absent_s // PROBE_S % 2)
 
     def observe(self, seen: Sighting, elapsed_s: float) -> None:
         reported, asked = seen.reported, seen.asked
+        self._absent_s = self._absent_s + elapsed_s if self.why_absent else 0.0
         if reported:
             self._zero_kw = seen.power_kw
         elif not self.why_absent:

@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
-from controller.live.readings import DEAD_V, PointValues
+from controller.live.readings import DEAD_V, PointValues, reading
 from plant.conditions import LOAD
 from plant.config.points import FAULT
 from plant.site import Site
@@ -42,6 +42,7 @@ class Screen:
         self._signs = {name: 1 for name, asset in site.device_assets.items() if asset.dispatchable} | {
             LOAD: -1
         }
+        self._sets = [name for each in site.generators for name in site.devices_of(each)]
         self._believed: dict[str, Frame] = {}
         self._doubts: dict[str, _Doubt] = {}
 
@@ -52,6 +53,8 @@ class Screen:
     def believe(self, readings: PointValues, elapsed_s: float, repeated: Container[str]) -> PointValues:
         """Each device's frame, or while that is in doubt, the last that was believed."""
         odd = {name for name, frame in readings.items() if self._looks_wrong(name, frame, elapsed_s)}
+        if self._has_gone_dark(readings):
+            odd.discard(LOAD)
         odd |= self._unmatched_jumps(readings, odd)
         believed, doubts = dict(readings), {}
         for name in odd:
@@ -64,6 +67,13 @@ class Screen:
                 believed[name], doubts[name] = self._believed[name], doubt
         self._believed, self._doubts = believed, doubts
         return believed
+
+    def _has_gone_dark(self, readings: PointValues) -> bool:
+        """The load has lost its voltage, and each set that was giving power bears that out."""
+        if (volts := reading(readings, LOAD, "voltage_v")) is None or volts >= DEAD_V:
+            return False
+        giving = [name for name in self._sets if reading(self._believed, name, "power_kw")]
+        return bool(giving) and all(reading(readings, name, "power_kw") == 0 for name in giving)
 
     def _looks_wrong(self, name: str, frame: Frame, elapsed_s: float) -> bool:
         if (last := self._believed.get(name)) is None:

@@ -1,13 +1,11 @@
-"""What a snapshot holds of the last minutes and hours: the trend of the need, and past blackouts."""
+"""What a snapshot holds of the last minutes: the trend of the need, and its peak."""
 
 import math
 
-from controller.live.snapshot import Buffers, Need, Powers, Recovery
+from controller.live.snapshot import Buffers, Need, Powers
 from plant.site import Site
-from plant.timeline import HOUR_S
 
 RECENT_S = 300.0  # over which the need's trend is taken, and its peak is remembered
-SERIES_S = 6 * HOUR_S  # a blackout within this of the last is one of a series
 
 
 class _RecentPeak:
@@ -29,21 +27,20 @@ class Trends:
     def __init__(self, site: Site) -> None:
         self._start_s = min((each.start_seconds for each in site.backups if each.unit_count), default=0.0)
         self._peak_need, self._peak_net = _RecentPeak(RECENT_S), _RecentPeak(2 * RECENT_S)
-        self._mean_gap_kw, self._buffer_count, self._recovery = 0.0, -1, Recovery()
+        self._mean_gap_kw, self._buffer_count = 0.0, -1
 
     def follow(
         self,
         powers: Powers,
         buffers: Buffers,
-        dark: bool,
         elapsed_s: float,
         *,
         need_kw: float,
         returning_kw: float,
         due_kw: float,
-    ) -> tuple[Need, Recovery]:
+    ) -> Need:
         """`returning_kw` is of groups that are about to come back, and `due_kw` of loads that cannot wait."""
-        count, last = len(buffers.batteries) + len(buffers.grids), self._recovery
+        count = len(buffers.batteries) + len(buffers.grids)
         # A BMS that is lowering its limit leaves more to the machines, just as a rising demand does.
         gap_kw = need_kw - sum([each.give_kw for each in buffers.batteries])
         mean_kw = self._mean_gap_kw if count == self._buffer_count else gap_kw
@@ -54,15 +51,7 @@ class Trends:
         peak_net_kw = self._peak_net.including(
             powers.demand_kw - sum(powers.available_kw.values()), elapsed_s
         )
-        need = Need(
+        self._buffer_count = count
+        return Need(
             need_kw + returning_kw, coming_kw, self._peak_need.including(coming_kw, elapsed_s), peak_net_kw
         )
-
-        back_s = 0.0 if 0 <= self._buffer_count < count else last.buffer_back_s + elapsed_s
-        if dark:
-            blackouts = last.blackouts if last.dark_s else 1 + last.blackouts * (last.lit_s < SERIES_S)
-            self._recovery = Recovery(last.dark_s + max(elapsed_s, 1e-3), 0.0, blackouts, back_s)
-        else:
-            self._recovery = Recovery(0.0, last.lit_s + elapsed_s, last.blackouts, back_s)
-        self._buffer_count = count
-        return need, self._recovery

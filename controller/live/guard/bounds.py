@@ -95,7 +95,7 @@ def _set_lever(now: Snapshot, unit: Unit, units: UnitsByKey, line: OnLine, reque
     least_kw = least_setpoint_kw(now, unit, units)
     low_kw = max(least_kw, last_kw - reach_kw)
     high_kw = max(min(unit.max_kw, last_kw + reach_kw), least_kw)
-    if unit.unloading and not line.unbuffered:
+    if (unit.unloading or unit.starting) and not line.unbuffered:
         high_kw = low_kw
     return Lever(requested_kw, low_kw, high_kw if spec.steerable else MAX_LEADING * high_kw)
 
@@ -113,7 +113,8 @@ def _battery_levers(
             levers[name] = Lever(requested_kw, requested_kw, requested_kw)
             continue
         if line.leaders:  # they carry its charge, and must still be able to take the reserve
-            room_kw = max(sum(unit.max_kw for unit in line.sets) - now.need.kw - drawn_kw, 0.0)
+            sets = [unit for unit in line.sets if unit.carrying] or line.sets
+            room_kw = max(sum(unit.max_kw for unit in sets) - now.need.kw - drawn_kw, 0.0)
             take_kw = min(take_kw, room_kw / len(batteries))
             high_kw = high_kw if battery.steerable else min(high_kw, 0.0)
         if unloading and not (battery.flowing or now.buffers.grids) and high_kw > 0:

@@ -50,10 +50,14 @@ def requested_kw(site: Site, units: UnitsByKey, request: Requested) -> dict[str,
     return sizes_kw
 
 
-def _turn(unit: Unit) -> tuple[bool, float]:
-    """One that is running keeps its turn until it is well ahead of the rest."""
+def _turn(unit: Unit) -> tuple[bool, bool, float]:
+    """One that is running keeps its turn until it is well ahead of the rest, or is running dry."""
     phase, hours = unit.state.phase, unit.state.hours
-    return phase is Phase.RESTING, hours - TURN_HOURS if phase in (Phase.STARTING, Phase.ON_LINE) else hours
+    return (
+        unit.permit.dry,
+        phase is Phase.RESTING,
+        hours - TURN_HOURS if phase in (Phase.STARTING, Phase.ON_LINE) else hours,
+    )
 
 
 def _modules_for(load: Machine, size_kw: float, units: list[Unit]) -> int:
@@ -70,11 +74,11 @@ def _modules_for(load: Machine, size_kw: float, units: list[Unit]) -> int:
 
 
 def starting_order(unit: Unit, lack_kw: float) -> tuple[float, ...]:
-    """First not failed; then still on line, quickest, large enough, not quiet, rested, cheap, least used."""
+    """First not failed or dry; then on line, quickest, large enough, not quiet, rested, cheap, least used."""
     machine, phase = unit.spec.asset, unit.state.phase
     fuel = machine.fuel_curve
     return (
-        phase is Phase.FAILED,
+        phase is Phase.FAILED or unit.permit.dry,
         not (unit.called or unit.winding_down),
         math.ceil(machine.start_seconds / 60),
         unit.max_kw < lack_kw,

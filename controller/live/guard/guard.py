@@ -44,5 +44,5 @@ def guard(now: Snapshot, units: UnitsByKey, request: Requested) -> Guarded:
 def _pickup(now: Snapshot, units: UnitsByKey) -> Pickup:
     """With no machine to start, it is a battery's inverter that will try again."""
     formers = [unit.spec for unit in suppliers(units) if unit.spec.forms and unit.usable(urgently=True)]
-    supply_kw = sum(each.rated_kw for each in formers) or sum(each.give_kw for each in now.buffers.absent)
+    supply_kw = sum(each.max_kw for each in formers) or sum(each.give_kw for each in now.buffers.absent)
     return Pickup(supply_kw, max((each.asset.start_seconds for each in formers), default=0.0))

@@ -157,22 +157,20 @@ def _setpoints_kw(
         unit = units[key]
         size_kw = abs(lever.kw) / bus_share(now, unit)
         if (
-            unit.spec.rated_kw > unit.max_kw <= size_kw + NEGLIGIBLE_KW
+            unit.spec.max_kw > unit.max_kw <= size_kw + NEGLIGIBLE_KW
         ):  # ask for more, so that a recovery shows
-            size_kw = max(size_kw, min(requested_kw.get(key, 0.0), unit.spec.rated_kw))
+            size_kw = max(size_kw, min(requested_kw.get(key, 0.0), unit.spec.max_kw))
         if unit.meter.in_auto:
             found[key] = size_kw
-    # A supplier that is not yet on line is told what it should give when it is.
+    # A supplier that is not yet on line is told only what is missing. Loaded at once, it could stall unseen.
     called = [u for u in suppliers(units) if u.called and u.meter.in_auto and not u.meter.unseen_s]
     for unit in (waiting := [unit for unit in called if unit.spec.key not in levers.sets]):
         spec = unit.spec
-        size_kw = (
-            0.0
-            if spec.asset.ramp_kw_per_minute
-            else max(requested_kw.get(spec.key, 0.0), short_kw / len(waiting))
-        )
+        size_kw = 0.0 if spec.asset.ramp_kw_per_minute else short_kw / len(waiting)
         size_kw = max(unit.permit.held_kw or size_kw, least_setpoint_kw(now, unit, units))
-        found[spec.key] = min(size_kw, spec.rated_kw) if spec.steerable else spec.rated_kw
+        found[spec.key] = (
+            min(size_kw, max(spec.max_kw, unit.permit.held_kw or 0.0)) if spec.steerable else spec.max_kw
+        )
     return found
 
 

@@ -45,9 +45,9 @@ def on_line(now: Snapshot, units: UnitsByKey) -> OnLine:
 
 
 def firm_kw(now: Snapshot, unit: Unit) -> float:
-    """What a supplier can be counted on for, which is nothing if its hydrogen is about to run out."""
+    """What a supplier can be counted on for, which is nothing if its fuel is about to run out."""
     kg_per_kwh = -unit.spec.asset.hydrogen_kg_per_kwh
-    if kg_per_kwh > 0 and now.hydrogen_kg < kg_per_kwh * unit.spec.rated_kw * now.bridge_hours:
+    if unit.permit.dry or now.hydrogen_kg < kg_per_kwh * unit.spec.rated_kw * now.bridge_hours:
         return 0.0
     return unit.max_kw if unit.permit.held_kw is None or unit.spec.forms else unit.permit.held_kw
 

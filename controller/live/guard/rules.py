@@ -95,6 +95,11 @@ class ReserveIsHeld(GuardRule):
     def lacks(self, now: Snapshot, duty: Duty) -> Lack | None:
         gap_kw, charged = _gap_kw(now, duty), [each for each in now.buffers.batteries if each.sure_kwh > 0]
         give_kw = sum([battery.give_kw for battery in charged])
+        if not now.buffers.grids and any(
+            unit.spec.stalls and not unit.spec.steerable for unit in duty.running
+        ):
+            # An inverter with no setpoint helps only beyond the rating that it knows of.
+            give_kw = sum([battery.give_kw for battery in charged if battery.steerable])
         if gap_kw > give_kw + NEGLIGIBLE_KW and (charged or not now.buffers.batteries):
             return Lack("without it, a cloud or a jump in demand would be too much", gap_kw - give_kw)
         spare_kwh = sum([battery.sure_kwh for battery in charged])
@@ -137,6 +142,11 @@ class DeadBusIsRestored(GuardRule):
     number = 5
     says = "Bring the power back after a blackout"
 
+    def forbids(self, now: Snapshot, supplier: Unit) -> str:
+        """Each attempt that fails is hard on the machines, and on customers' motors."""
+        pausing = now.recovery.pause_s and supplier.permit.held_kw is None
+        return "the last attempt to bring the power back has failed" if pausing else ""
+
     def calls(self, now: Snapshot, supplier: Unit, suppliers: Sequence[Unit]) -> str:
         """Every supplier is called. One too small to carry the village is timed to come with the rest."""
         if not now.dark:
@@ -144,7 +154,7 @@ class DeadBusIsRestored(GuardRule):
         together_s = enough_kw = 0.0
         for spec in sorted((unit.spec for unit in suppliers), key=lambda spec: spec.asset.start_seconds):
             if spec.forms and enough_kw < now.powers.demand_kw:
-                together_s, enough_kw = spec.asset.start_seconds, enough_kw + spec.rated_kw
+                together_s, enough_kw = spec.asset.start_seconds, enough_kw + spec.max_kw
         due = now.recovery.dark_s >= together_s - supplier.spec.asset.start_seconds
         return DARK if due or supplier.called else ""
 

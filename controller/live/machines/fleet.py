@@ -4,11 +4,12 @@ Several sets may share one device with one setpoint, as a bank. Its own controll
 give that power, so a further set is kept on line by asking for a little more than the others could give.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 
 from controller.live.machines.unit import Unit, UnitsByKey, UnitSpec
 from controller.live.readings import LASTING_DOUBT_S
 from plant.assets.base.machine import TRACE_KW, Machine
+from plant.learned import Learned
 from plant.site import Site
 from plant.state import Phase, State, UnitState
 from plant.wiring.point_limits import wired_devices
@@ -16,19 +17,32 @@ from plant.wiring.point_limits import wired_devices
 ONE_SET_MORE = 1.02  # of the other sets' rating: beyond any rounding of the setpoint
 
 
-def restore_units(site: Site, state: State, poll_s: float, saved_at: float) -> dict[str, Unit]:
-    """A unit for each machine that can be started by itself, as the store left it."""
-    units, devices = {}, wired_devices(site)
+def unit_specs(site: Site, learned: Mapping[str, Learned], poll_s: float) -> dict[str, UnitSpec]:
+    """One for each machine that can be started by itself. `site` is as its file has it."""
+    specs, devices = {}, wired_devices(site)
     for name, asset in site.device_assets.items():
         if isinstance(asset, Machine):
             count = asset.unit_count if asset.counts_sets and "setpoint_kw" in devices[name].points else 1
-            each = asset.model_copy(update={"units": asset.unit_count // count})
+            keys = dict(learned[name].keys_in_force)
+            # Its rating stays, since its own controller and its meter's scale go by that.
+            share = keys.pop("unit_kw", asset.unit_kw) / asset.unit_kw
+            each = asset.corrected(keys | {"units": asset.unit_count // count})
             for key in (name if count == 1 else f"{name}.{number + 1}" for number in range(count)):
                 spec = UnitSpec.of(
                     key, name, each, devices[name], poll_s, site.control.min_switch_minutes * 60
                 )
-                units[key] = Unit(spec, state.units.get(key) or _from_asset(state, asset, saved_at))
-    return units
+                specs[key] = spec._replace(
+                    max_kw=share * spec.rated_kw, stalls=share < 1 and learned[name].strength.stalls > 0
+                )
+    return specs
+
+
+def restore_units(specs: Mapping[str, UnitSpec], state: State, saved_at: float) -> dict[str, Unit]:
+    """As the store left them."""
+    return {
+        key: Unit(spec, state.units.get(key) or _from_asset(state, spec.asset, saved_at))
+        for key, spec in specs.items()
+    }
 
 
 def _from_asset(state: State, asset: Machine, time: float) -> UnitState:

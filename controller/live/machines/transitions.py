@@ -14,6 +14,7 @@ from plant.timeline import HOUR_S
 DROP_OUT_S = 30.0  # without power, after which one that was on line has failed
 FIRST_REST_S = 300.0  # after a failure; it doubles with each, to spare the starter
 MAX_REST_S = 7200.0
+SLOWEST_START_S = 600.0
 STEADY_S = 600.0  # on line for this long, its failures are forgotten
 STRAY_S = 20.0  # below its setpoint for this long, the others make it up
 DERATED_S = 3600.0  # for which a machine that fell short is counted at what it gave
@@ -160,7 +161,9 @@ def _without_power(unit: Unit, poll: Polled) -> Unit:
         dead_s += poll.elapsed_s
     if unit.starting and dead_s > (spec.overdue_s if spec.supplies else spec.give_up_s):
         failure = f"it has not started, though that should take {spec.asset.start_seconds:g} s"
-    allowed_s = spec.give_up_s if unit.starting else max(DROP_OUT_S, spec.polls_s)
+    # One that has failed to start may only be slower than its site file says.
+    patient_s = max(min(spec.give_up_s * 2 ** min(unit.state.failures, 10), SLOWEST_START_S), spec.give_up_s)
+    allowed_s = patient_s if unit.starting else max(DROP_OUT_S, spec.polls_s)
     if dead_s <= allowed_s or poll.circumstances.overloaded:
         return _with(unit, unit.watch._replace(dead_s=dead_s, failure=failure))
     watch = unit.watch._replace(failure=failure if unit.starting else "it was running, and stopped by itself")

@@ -25,7 +25,7 @@ UNLOAD_S = 15.0  # long enough to find out a battery that takes nothing over
 
 
 class UnitSpec(NamedTuple):
-    """What the site file says of it."""
+    """What the site file says of it, and what has been learned."""
 
     key: str  # its device's name; of several sets behind one device, `device.1` and so on
     device: str
@@ -34,6 +34,8 @@ class UnitSpec(NamedTuple):
     forms: bool
     steerable: bool  # it has a setpoint
     rated_kw: float
+    max_kw: float  # what it has been found able to give
+    stalls: bool  # beyond that, where a sound one would only give no more
     min_kw: float
     response_s: float  # for which it may stray from its setpoint without an alarm
     polls_s: float  # to believe a reading, and answer it
@@ -63,6 +65,8 @@ class UnitSpec(NamedTuple):
             forms=asset.grid_forming_kw > 0,
             steerable="setpoint_kw" in device.points,
             rated_kw=asset.rated_kw,
+            max_kw=asset.rated_kw,
+            stalls=False,
             min_kw=max(asset.min_stable_kw, VISIBLE_SHARE * asset.rated_kw if asset.supplies else 0.0),
             response_s=max(device.response_seconds, polls_s),
             polls_s=polls_s,
@@ -102,6 +106,7 @@ class Permit(NamedTuple):
     held_kw: float | None = None  # by an operator
     retiring: bool = False  # an operator wants it stopped, once the others have taken its load
     barred: bool = False  # by its fuel or its tank
+    dry: bool = False  # its gauge says that its fuel is about to run out
     quiet: bool = False  # it is within its quiet hours
 
 
@@ -154,7 +159,7 @@ class Unit(NamedTuple):
 
     @property
     def max_kw(self) -> float:
-        return self.watch.derated_kw if self.watch.derated_s > 0 else self.spec.rated_kw
+        return min(self.watch.derated_kw, self.spec.max_kw) if self.watch.derated_s > 0 else self.spec.max_kw
 
     @property
     def may_stop(self) -> bool:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from itertools import accumulate
 
+from controller.live.learning.report import litres_per_day
 from controller.service.page.ledger import StepRows, View, rounded_down
 from plant.assets.base.machine import Machine
 from plant.config.points import FUEL_LEVEL
@@ -12,6 +14,7 @@ from plant.timeline import HOUR_S
 from plant.wiring.point_limits import fuel_tanks_litres
 
 MAX_HOURS = 30 * 24  # a plan of two days says nothing of the weather further off
+NEARLY = 0.97  # of the stock: its gauge has moved since the plan was made
 
 
 def _tanks_litres(site: Site, machine: Machine) -> dict[str, float]:
@@ -30,15 +33,11 @@ def _stock_litres(view: View, tanks: Mapping[str, float]) -> float | None:
 
 
 def dry_after(site: Site, view: View, steps: StepRows, next_kw: float) -> list[str]:
-    """The generators that these steps leave without the fuel to meet `next_kw` for one more.
-
-    What is in the tank of a tripped set does not count.
-    """
+    """The generators that these steps leave without the fuel to meet `next_kw` for one more."""
     dry = []
-    for machine in site.backups:
+    for machine in site.generators:
         step = machine.fuel_use(min(next_kw, machine.rated_kw) * site.calendar.step_hours)
-        usable = {n: size for n, size in _tanks_litres(site, machine).items() if not view.alarm("tripped", n)}
-        if not step or (litres := _stock_litres(view, usable)) is None:
+        if not step or (litres := view.state.assets[machine.name].fuel_litres) is None:
             continue
         if litres - sum(row[f"{machine.name}_litres"] for _, row in steps) < step.litres:
             dry.append(machine.name)
@@ -54,7 +53,10 @@ def stocks(site: Site, view: View, plan: StepRows) -> list[Json]:
         litres, capacity_litres = _stock_litres(view, tanks), sum(tanks.values())
         use = _planned_use(site, view, machine, plan)
         per_hour = sum(h * rate for h, rate in use) / sum(h for h, _ in use) if use else None
-        hours = _lasts_hours(litres, use, per_hour) if litres is not None and per_hour else None
+        lately = litres_per_day(site, view.state.learned, machine)
+        lasting = [] if litres is None or not per_hour else [_lasts_hours(litres, use, per_hour)]
+        lasting += [] if litres is None or not lately else [24 * litres / lately]
+        hours = min(*lasting, MAX_HOURS) if lasting else None
         found.append(
             {
                 "name": machine.name,
@@ -75,13 +77,22 @@ def _planned_use(site: Site, view: View, machine: Machine, plan: StepRows) -> li
         return []
     assert view.report.answer
     step_s, now, made_at = site.calendar.step_s, view.report.time, view.report.answer.plan.steps[0].start
-    return [
+    use = [
         (
             (start + step_s - max(start, now)) / HOUR_S,
             row[f"{machine.name}_litres"] * HOUR_S / (start + step_s - max(start, made_at)),
         )
         for start, row in plan
     ]
+    # From the step in which its tanks run dry, a plan shows only what is left, and not what is wanted.
+    stock_litres = view.state.assets[machine.name].fuel_litres
+    burnt = accumulate(hours * per_hour for hours, per_hour in use)
+    wet = [
+        each
+        for each, litres in zip(use, burnt, strict=True)
+        if stock_litres is None or litres < NEARLY * stock_litres
+    ]
+    return wet or use[:1]
 
 
 def _lasts_hours(litres: float, use: list[tuple[float, float]], mean_per_hour: float) -> float:

@@ -49,6 +49,7 @@ KEPT = TypeAdapter(Kept)
 class View:
     """One cycle's frozen picture, for the server's thread."""
 
+    site: Site  # as its meters have corrected it
     report: CycleReport
     state: State
     measured: Mapping[int, ChartFigures]
@@ -128,7 +129,11 @@ class Ledger:
         self.view: View | None = None
 
     def observe(self, report: CycleReport) -> None:
-        site, kept, before = self._site, self._kept, self.view
+        site, kept, before = report.site, self._kept, self.view
+        if site is not self._site:  # the levels have been restated, so this interval is not compared
+            if kept.comparison and before:
+                kept.comparison.restate(self._site, site)
+            self._site, before = site, None
         prices = self._prices_at(report.time)
         if report.answer:
             self._note_plan(report.answer, site.calendar.floor(report.time))
@@ -141,6 +146,7 @@ class Ledger:
         self._note_guard(report)
         saving = kept.comparison.saving(site, prices) if kept.comparison else None
         self.view = View(
+            site,
             report,
             _copy_of(self._state),
             kept.measured,

@@ -42,11 +42,11 @@ class _Collected:
         return self.families
 
 
-def metrics(site: Site, view: View | None, healthy: bool, supply_left: SupplyLeft) -> bytes:
+def metrics(view: View | None, healthy: bool, supply_left: SupplyLeft) -> bytes:
     """While cycles are not completing, the plant's last values are not passed off as present ones."""
     families = [_family("healthy", "1 while control cycles are completing.", healthy)]
     if view:
-        families += _service(view) + (_plant(site, view, supply_left) if healthy else [])
+        families += _service(view) + (_plant(view.site, view, supply_left) if healthy else [])
     return generate_latest(_Collected(families))
 
 

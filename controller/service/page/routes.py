@@ -28,7 +28,7 @@ class Page:
     def __init__(self, site: Site, ledger: Ledger, healthy: Callable[[], bool]) -> None:
         assert site.gateway and site.gateway.http
         self._site, self._ledger, self._healthy = site, ledger, healthy
-        self._supply_left = SupplyLeft(site)
+        self._supply_left = SupplyLeft()
         routes = {"/healthz": self._health, "/metrics": _cached(self._metrics)}
         routes["/status.json"] = _cached(self._status)
         for file in (files(__package__) / "static").iterdir():
@@ -62,7 +62,7 @@ class Page:
     def _metrics(self) -> HttpReply:
         from controller.service.page import metrics  # a site that is not scraped is spared its library
 
-        text = metrics.metrics(self._site, self._ledger.view, self._healthy(), self._supply_left)
+        text = metrics.metrics(self._ledger.view, self._healthy(), self._supply_left)
         return HttpReply(text, metrics.MEDIA_TYPE)
 
     def _status(self) -> HttpReply:

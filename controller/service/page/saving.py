@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.allocation import run_policy
 from controller.live.estimation.estimator import TAPER_S
@@ -56,7 +56,7 @@ class Comparison:
 
     @classmethod
     def starting(cls, state: State, time: float) -> "Comparison":
-        return cls(time, copy.deepcopy(state))
+        return cls(time, replace(copy.deepcopy(state), learned={}))
 
     def add(
         self,
@@ -76,11 +76,18 @@ class Comparison:
         before = {store.name: twin.assets[store.name].stored for store in site.stores}
         for name, asset in twin.assets.items():
             asset.in_service = state.assets[name].in_service
+            asset.fuel_litres = state.assets[name].fuel_litres
         values = {**prices, LOAD: outcome.row["load_kw"], **_offered_per_kw(site, outcome)}
         interval = Interval(outcome.start, outcome.hours, values, TAPER_S / HOUR_S)
         (ruled,) = run_policy(site, twin, [interval], apply_rule)
         self.rule.add(site, ruled, {name: twin.assets[name].stored - level for name, level in before.items()})
         self.hours += outcome.hours
+
+    def restate(self, old: Site, new: Site) -> None:
+        """The twin's batteries are found to be another size, as the plant's have been."""
+        for before, battery in zip(old.batteries, new.batteries, strict=True):
+            if battery.unit_count:
+                self.twin.assets[battery.name].stored *= battery.capacity / before.capacity
 
     def saving(self, site: Site, prices: Mapping[str, float]) -> Saving:
         real, rule = self.real, self.rule

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 
+from controller.live.learning.report import learned_summary
 from controller.service.alarms import Alarm
 from controller.service.page import equipment, fuel, guard_log, learning, messages, tonight
 from controller.service.page.ledger import StepRows, View, figures, rounded, rounded_down
@@ -27,8 +28,9 @@ HEALTH = {
 }
 
 
-def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
-    report, iso = view.report, site.calendar.iso
+def status(given: Site, view: View, supply_left: SupplyLeft) -> Json:
+    """`given` is the site as its file has it."""
+    site, report, iso = view.site, view.report, given.calendar.iso
     ahead = [step for step in tonight.steps_ahead(site, view) if step[0] < report.time + AHEAD_S]
     return {
         "format": FORMAT,
@@ -63,6 +65,7 @@ def status(site: Site, view: View, supply_left: SupplyLeft) -> Json:
             alarm._asdict() | {"since": iso(alarm.since), "title": alarm.title} | alarm.remedies
             for alarm in sorted(report.alarms, key=_reading_order)
         ],
+        "learned": learned_summary(given, view.state.learned),
         "saving": _saving(site, view),
     }
 

@@ -21,8 +21,7 @@ KEPT_S = 10  # a week of steps is too slow to run at every request, and the figu
 class SupplyLeft:
     """`hours_left`, worked out every few seconds, and at once when the equipment or the plan changes."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self) -> None:
         self._worked_out_for: object = None
         self._hours: float | None = None
 
@@ -30,7 +29,7 @@ class SupplyLeft:
         in_service = [asset.in_service for asset in view.state.assets.values()]
         key = (view.report.time // KEPT_S, view.report.counts.plans, in_service)
         if key != self._worked_out_for or self._hours is None:
-            self._worked_out_for, self._hours = key, hours_left(self._site, view)
+            self._worked_out_for, self._hours = key, hours_left(view.site, view)
         return self._hours
 
 

@@ -188,16 +188,9 @@ def _simulated(
     site: Site, view: View, conditions: Conditions, policy: Callable[[Allocation], Setpoints]
 ) -> StepRows:
     """The steps until morning, from the plant as it is now."""
-    state, now, steps = copy.deepcopy(view.state), view.report.time, StepRows()
+    state, now = copy.deepcopy(view.state), view.report.time
     until = night_end(site, now)
-
-    def with_fuel_left(allocation: Allocation) -> Setpoints:
-        for name in fuel.dry_after(site, view, steps, allocation.wanted_kw):
-            state.assets[name].in_service = False
-        return policy(allocation)
-
-    for outcome in run_policy(
-        site, state, (each for each in conditions.intervals(now) if each.start < until), with_fuel_left
-    ):
-        steps.append((site.calendar.floor(outcome.start), outcome.row))
-    return steps
+    intervals = (each for each in conditions.intervals(now) if each.start < until)
+    return [
+        (site.calendar.floor(each.start), each.row) for each in run_policy(site, state, intervals, policy)
+    ]

@@ -11,6 +11,7 @@ from drivers.faults import Fault
 from drivers.mqtt.payloads import parse_json
 from plant.assets.base.machine import Machine
 from plant.config.points import RUN
+from plant.errors import suggest
 from plant.sections.gateway import Mode
 from plant.site import Site
 from plant.state import State
@@ -50,6 +51,14 @@ class Reset(_Command):
     action: Literal["reset"]
 
 
+class Forget(_Command):
+    action: Literal["forget"]
+    device: str | None = None  # or an asset; by default, all
+
+    def devices(self, site: Site) -> list[str]:
+        return devices_named(site, self.device)
+
+
 class SetOverride(_Command):
     action: Literal["override"]
     device: str
@@ -65,7 +74,7 @@ class Announce(_Command):
     until: AwareDatetime | None = None
 
 
-Command = Announce | Replan | Reset | SetMode | SetOverride
+Command = Announce | Forget | Replan | Reset | SetMode | SetOverride
 COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="action")])
 
 
@@ -178,6 +187,8 @@ class Orders:
             reason = self._override(site, state, command, time)
         elif isinstance(command, Announce):
             reason = self._announce(site, command, time)
+        elif isinstance(command, Forget):
+            reason = f"what was learned of {', '.join(command.devices(site))} is forgotten"
         else:
             reason = (
                 "a new plan is being made"
@@ -261,6 +272,13 @@ class Orders:
         if not power_kw and asset.supplies and _told_kw(state, name):
             reason += "; warning: it was running, and stops before anything else is started"
         return reason
+
+
+def devices_named(site: Site, name: str | None) -> list[str]:
+    """A device, those of an asset, or with no name all of them. Raises ValueError if there are none."""
+    if found := [own for own, asset in site.device_assets.items() if name in (None, own, asset.name)]:
+        return found
+    raise ValueError(f"{name!r:.70} is not a device; {suggest(name or '', site.device_assets)}")
 
 
 def _told_kw(state: State, device: str) -> float:

@@ -150,6 +150,10 @@ class OverLife(Purchase):
         """The asset as it is in this year of the project."""
         return self
 
+    def corrected(self, keys: Mapping[str, float]) -> Self:
+        """The asset with these keys as its meters show them, unchecked."""
+        return self.model_copy(update=keys)
+
     def escalated(self, factors: Mapping[str, float]) -> Self:
         """The asset with these causes of cost so many times dearer. Price series are not its own."""
         return self

@@ -11,6 +11,9 @@ class FuelCurve(NamedTuple):
     price_per_litre: float = 0.0
     co2_kg_per_litre: float = 0.0
 
+    def litres_per_hour(self, power_kw: float) -> float:
+        return self.idle_litres_per_hour + self.litres_per_kwh * power_kw
+
 
 class Auxiliaries(NamedTuple):
     """What one unit draws beside its own power."""

@@ -25,7 +25,7 @@ from plant.blocks import (
 from plant.conditions import Conditions, Interval
 from plant.config.fields import Fraction, NonNegative, Number, Positive
 from plant.state import RUNNING_KW, AssetState, Outcome
-from plant.timeline import HOUR_S, YEAR_HOURS
+from plant.timeline import HOUR_S, YEAR_HOURS, Calendar
 
 HYDROGEN_KWH_PER_KG = 39.41  # higher heating value: the least to make a kg, and the most to get from one
 TRACE_KW = 5 * RUNNING_KW  # safely above what counts as off
@@ -40,6 +40,7 @@ class Machine(RatedAsset):
     late_start_s: ClassVar[float] = (
         1200  # waited beyond `start_seconds`: a cold stack may be this much slower
     )
+    keys_per_kw: ClassVar[tuple[str, ...]] = ("min_load",)
     written_points = ("setpoint_kw", "run")
     optional_points: ClassVar[tuple[str, ...]] = ("auto",)
 
@@ -71,6 +72,12 @@ class Machine(RatedAsset):
 
     def in_stage(self, price_factor: float) -> Self:
         return self.model_copy(update={"ramp_kw_per_minute": None})  # or each day would start from rest
+
+    def corrected(self, keys: Mapping[str, float]) -> Self:
+        """What is given as a share of its rating stays the same in kW."""
+        weaker = self.unit_kw / keys.get("unit_kw", self.unit_kw)
+        shares = {key: weaker * keys.get(key, getattr(self, key)) for key in self.keys_per_kw}
+        return super().corrected({**keys, **shares})
 
     def without_delays(self) -> Self:
         """The same machine, free to start, stop and change its power at any time."""
@@ -217,6 +224,15 @@ class Machine(RatedAsset):
     def hydrogen_kg_per_hour(self, run_kw: float) -> float:
         """Made, or if negative used."""
         return run_kw * self.hydrogen_kg_per_kwh
+
+    @property
+    def yield_key(self) -> tuple[str, float]:
+        """The key that says what it gets from its hydrogen or its power, and that key's value."""
+        raise NotImplementedError
+
+    def delivery(self, calendar: Calendar) -> float:
+        """When its fuel is next delivered; 0 if that is not known."""
+        return 0.0
 
     @property
     def auxiliaries(self) -> Auxiliaries:

@@ -22,7 +22,7 @@ def test_it_changes_none_of_its_arguments_and_keeps_nothing(quiet):
     request = Requested(Setpoints({"set": 60.0, "battery": -40.0}))
     before = copy.deepcopy((now.powers, now.buffers, units, request))
     first = guard(now, units, request)
-    assert (first.units["set"].state.phase, first.units["set"].state.setpoint_kw) == (Phase.STARTING, 60)
+    assert (first.units["set"].state.phase, first.units["set"].state.setpoint_kw) == (Phase.STARTING, 30)
     assert (now.powers, now.buffers, units, request) == before
     assert guard(now, units, request) == first
 

@@ -128,10 +128,10 @@ def test_the_others_make_up_for_a_machine_that_gives_less_than_it_is_told(rig):
     assert ("disobedient", "fuel_cell") not in site.alarms
     site.run(6)
     assert site.alarms["disobedient", "fuel_cell"] == "it was told 8 kW and gives 4 kW"
-    site.run(40, seconds=60)  # in which the battery is brought back to its buffer
+    site.run(40, seconds=60)  # in which its true power is learned, and the battery regains its buffer
     for _ in range(10):  # and steadily, though the battery's charge is reported in steps
         site.run(3)
-        assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((8, 8), abs=0.7)
+        assert (site.told("fuel_cell"), site.told("diesel")) == pytest.approx((4, 8), abs=0.7)
 
 
 @pytest.mark.slow

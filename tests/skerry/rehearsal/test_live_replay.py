@@ -1,6 +1,7 @@
 import pytest
 
 import skerry
+from plant.errors import InputError
 from tests.controller.live.rig import GRID, INVERTER, SET, SUN
 from tests.support import BATTERY, ELECTROLYSER, ISLAND, column, village_load, write_site
 
@@ -75,3 +76,36 @@ def test_a_market_is_not_overrun_between_polls(tmp_path):
     site = write_site(tmp_path, assets, {"load": [10] * 240, "sun": [0.9] * 240})
     rows = skerry.replay(site, "2025-03-08T08:00", "2025-03-08T12:00", policy="rules", live=True).rows
     assert 26.8 < -sum(row["electrolyser_kw"] for row in rows) < 27.35
+
+
+def test_trouble_is_in_the_plant_from_the_start_and_unknown_to_the_controller(tmp_path):
+    site = write_site(
+        tmp_path, {"pv": SUN | {"unit_kw": 30}, "battery": INVERTER | {"unit_kwh": 60}, "diesel": SET}
+    )
+    trouble = '{"cut_off": {"battery": 0.3}}'
+    summary = skerry.replay(site, *WINDOW, live=True, trouble=trouble).summary
+    assert (summary["live"]["blackouts"], summary["learned"]["battery"]["site_keys"]) == (
+        1,
+        {"soc_min": 0.32},
+    )
+    assert summary["learned"]["battery"]["usable_kwh"] == pytest.approx(60 * (0.95 - 0.32), rel=0.01)
+    assert "gauge_high" in [alarm["code"] for alarm in summary["live"]["alarms"]]
+    assert {name: each["live"]["blackouts"] for name, each in summary["baselines"].items()} == {
+        "rules": 1,
+        "cycle-charging": 1,
+    }
+
+
+@pytest.mark.parametrize(
+    ("trouble", "live", "said"),
+    [
+        ("{}", False, "needs --live"),
+        ("{capacity: 1}", True, "is not JSON"),
+        ("[1]", True, "must be a JSON object"),
+        ('{"capacity": {"batery": 0.5}}', True, "did you mean 'battery'"),
+        ('{"capacity": {"battery": 2}}', True, "capacity.battery: Input should be less than or equal to 1"),
+    ],
+)
+def test_bad_trouble_is_named(tmp_path, trouble, live, said):
+    with pytest.raises(InputError, match=f"--trouble: .*{said}"):
+        skerry.replay(write_site(tmp_path, {"battery": INVERTER}), *WINDOW, live=live, trouble=trouble)

@@ -12,9 +12,11 @@ SOLAR = {"pv": PV, "battery": BATTERY, "diesel": DIESEL}  # 42.75 kWh can be had
 HYDROGEN = {"tank": TANK, "fuel_cell": FUEL_CELL}  # 144 kWh, at 2 to 8 kW
 
 
-def view_of(state, load_kw, time=NOON + 1000, soc=None):
+def view_of(site, state, load_kw, time=NOON + 1000, soc=None):
     report = SimpleNamespace(time=time, answer=None, counts=SimpleNamespace(plans=0))
-    return SimpleNamespace(state=state, report=report, value=lambda _, point=None: soc if point else load_kw)
+    return SimpleNamespace(
+        site=site, state=state, report=report, value=lambda _, point=None: soc if point else load_kw
+    )
 
 
 @pytest.mark.parametrize(
@@ -33,16 +35,18 @@ def view_of(state, load_kw, time=NOON + 1000, soc=None):
 )
 def test_the_stores_last_as_long_as_their_energy_and_their_power_allow(tmp_path, assets, load_kw, hours):
     site = inputs_of(write_site(tmp_path, assets)).site
-    assert SupplyLeft(site).hours(view_of(site.initial_state(), load_kw)) == pytest.approx(hours, abs=0.02)
+    assert SupplyLeft().hours(view_of(site, site.initial_state(), load_kw)) == pytest.approx(hours, abs=0.02)
 
 
 def test_a_loss_shows_at_once_and_a_change_of_load_within_seconds(tmp_path):
     site = inputs_of(write_site(tmp_path, SOLAR | HYDROGEN)).site
-    supply_left, state = SupplyLeft(site), site.initial_state()
-    assert supply_left.hours(view_of(state, 11)) == pytest.approx(42.75 / 3, abs=0.02)
+    supply_left, state = SupplyLeft(), site.initial_state()
+    assert supply_left.hours(view_of(site, state, 11)) == pytest.approx(42.75 / 3, abs=0.02)
     state.assets["tank"].in_service = False
-    assert supply_left.hours(view_of(state, 11)) == pytest.approx(42.75 / 11, abs=0.02)
-    assert supply_left.hours(view_of(state, 20, NOON + 1010)) == pytest.approx(42.75 / 20, abs=0.02)
+    assert supply_left.hours(view_of(site, state, 11)) == pytest.approx(42.75 / 11, abs=0.02)
+    assert supply_left.hours(view_of(site, state, 20, NOON + 1010)) == pytest.approx(42.75 / 20, abs=0.02)
     state.assets["battery"].in_service = False
-    assert supply_left.hours(view_of(state, 20, NOON + 1010)) is None
-    assert supply_left.hours(view_of(state, 20, NOON + 1010, soc=0.5)) == 0  # tripped, and not just unseen
+    assert supply_left.hours(view_of(site, state, 20, NOON + 1010)) is None
+    assert (
+        supply_left.hours(view_of(site, state, 20, NOON + 1010, soc=0.5)) == 0
+    )  # tripped, and not just unseen

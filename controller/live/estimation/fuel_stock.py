@@ -1,0 +1,60 @@
+"""The fuel in each generator's tanks, as far as their gauges can be believed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from controller.live.machines.unit import UnitsByKey
+from controller.live.readings import EquipmentFault
+from plant.site import Site
+from plant.state import State
+from plant.timeline import HOUR_S
+from plant.wiring.point_limits import fuel_tanks_litres
+
+EMPTY = 0.015  # of a tank: a gauge's last step
+STUCK_AFTER, STUCK_EMPTY_AFTER = 0.15, 0.03  # of a tank, burnt with no fall in its gauge
+MOVED = 0.02
+
+
+class Stock(NamedTuple):
+    dry: set[str]  # the devices that may run out before another machine could take over
+    faults: list[EquipmentFault]
+
+
+class FuelStock:
+    """It notes each generator's stock in `state`, if every one of its sets has a gauge that works."""
+
+    def __init__(self, site: Site, state: State) -> None:
+        self._state, self._tanks_litres = state, fuel_tanks_litres(site)
+        self._devices = {each.name: site.devices_of(each) for each in site.generators}
+        self._marks: dict[
+            str, tuple[float, float]
+        ] = {}  # a gauge when it last moved, and the share burnt since
+
+    def measure(
+        self, levels: Mapping[str, float | None], units: UnitsByKey, elapsed_s: float, bridge_hours: float
+    ) -> Stock:
+        stock, litres = Stock(set(), []), {}
+        for name, tank_litres in self._tanks_litres.items():
+            if (level := levels.get(name)) is None:
+                continue
+            own = [unit for unit in units.values() if unit.spec.device == name]
+            curve, running = own[0].spec.asset.fuel_curve, [unit for unit in own if unit.meter.producing]
+            per_hour = sum([curve.litres_per_hour(unit.meter.power_kw) for unit in running])
+            mark, burnt = self._marks.get(name, (level, 0.0))
+            if abs(level - mark) >= MOVED:
+                mark, burnt = level, 0.0
+            self._marks[name] = mark, burnt + per_hour * elapsed_s / HOUR_S / tank_litres
+            if burnt > (STUCK_EMPTY_AFTER if level <= EMPTY else STUCK_AFTER):
+                said = f"it stays at {level:.0%}, though {burnt * tank_litres:.0f} litres have been burnt"
+                stock.faults.append(EquipmentFault("fuel_unknown", name, said))
+                continue
+            litres[name] = min(max(level, 0.0), 1.0) * tank_litres
+            bridge_litres = bridge_hours * sum([curve.litres_per_hour(unit.spec.rated_kw) for unit in own])
+            if litres[name] <= EMPTY * tank_litres + bridge_litres:
+                stock.dry.add(name)
+            if all(unit.meter.faulted for unit in own):
+                litres[name] = 0.0  # it is out of reach
+        for name, devices in self._devices.items():
+            whole = devices and all(each in litres for each in devices)
+            self._state.assets[name].fuel_litres = sum([litres[each] for each in devices]) if whole else None
+        return stock

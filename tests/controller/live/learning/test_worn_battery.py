@@ -1,0 +1,127 @@
+"""Batteries that hold less than their gauges and nameplates say."""
+
+import csv
+
+import pytest
+
+from controller.live.learning.battery import SPELL, capacity_and_round_trip, gauge_model
+from controller.live.learning.tally import Tally
+from tests.support import BATTERY, SHARED, inputs_of, needs_shared, write_site
+
+HYBRID = "diesel-hybrid"  # 40 kWh, kept above 15%; its BMS cuts off at 13%
+FIVE_HIGH = {"battery": {"soc": {"offset": 0.05}}}
+AGAINST_NAMEPLATE = {"battery": {"soc": {"gain": 0.6, "offset": 0.4}}}
+
+
+def test_a_gauge_that_counts_against_the_nameplate_darkens_the_village_once(example):
+    plant = example(HYBRID, capacity={"battery": 0.6}, meters=AGAINST_NAMEPLATE)
+    plant.hours(12)
+    plant.stop()
+    plant.restart()
+    plant.hours(42)
+    assert plant.bus.blackouts == 1
+    assert plant.said == {"gauge_high": "it is empty when its gauge shows 48%, so it is now kept above 50%"}
+    assert plant.learned["battery"]["usable_kwh"] == pytest.approx(0.6 * 40 * 0.85, rel=0.03)
+    assert plant.learned["battery"]["site_keys"] == {"soc_min": 0.5}
+
+
+@pytest.mark.parametrize(("warning", "blackouts"), [(0.0, 1), (0.05, 0)])
+def test_a_gauge_that_reads_five_points_high_raises_the_floor(example, warning, blackouts):
+    plant = example(HYBRID, planning=False, meters=FIVE_HIGH, bms_warning={"battery": warning})
+    plant.hours(72)
+    assert plant.bus.blackouts == blackouts
+    assert plant.learned["battery"]["site_keys"]["soc_min"] == pytest.approx(0.2, abs=0.011)
+    assert "gauge_high" in plant.said
+
+
+@pytest.mark.slow
+def test_a_gauge_that_drifts_is_brought_back_by_a_true_full_charge(example):
+    plant = example(HYBRID, gauge_drift={"battery": 0.02})
+    plant.hours(12 * 24)
+    assert plant.bus.blackouts == 1
+
+
+@pytest.mark.parametrize("out_minutes", [0.5, 20])
+def test_an_inverter_that_trips_with_a_good_charge_moves_no_floor(example, out_minutes):
+    plant = example(HYBRID, planning=False, soc={"battery": 0.7})
+    plant.minutes(10)
+    plant.upset(tripped={"battery": True})
+    plant.minutes(out_minutes)
+    plant.upset(tripped={"battery": False})
+    plant.hours(2)
+    assert plant.bus.blackouts == 1
+    assert plant.learned["battery"]["site_keys"] == {}
+
+
+def test_a_battery_that_is_found_flat_in_the_morning_is_counted_on_again_within_minutes(example):
+    plant = example(HYBRID, at="2025-07-02T07:00")
+    plant.minutes(5)
+    plant.upset(soc={"battery": 0.13})
+    plant.minutes(10)
+    assert plant.bus.blackouts == 1
+    assert "tripped" not in plant.said
+
+
+def test_a_charge_in_the_dark_that_equals_the_probe_is_not_taken_for_the_meters_zero(example):
+    plant = example(HYBRID, at="2025-07-02T10:00")
+    plant.minutes(5)
+    plant.upset(soc={"battery": 0.13}, scale={"pv": 0.48 / plant.parts.arrays["pv"].available_kw})
+    plant.minutes(10)
+    assert plant.bus.blackouts == 1
+    assert "tripped" not in plant.said
+
+
+def test_a_loss_of_capacity_is_believed_within_a_day_and_a_new_battery_more_slowly(example):
+    plant = example(HYBRID, planning=False)
+    plant.hours(48)
+    assert (plant.said, plant.learned["battery"]["site_keys"]) == ({}, {})
+    plant.upset(capacity={"battery": 0.5})
+    plant.hours(12)
+    assert plant.supervisor.site.batteries[0].capacity == pytest.approx(20, rel=0.05)
+    assert "of its nameplate" in plant.said["battery_worn"]
+    plant.upset(capacity={"battery": 1.0})
+    plant.hours(6)
+    assert plant.supervisor.site.batteries[0].capacity < 25
+    plant.hours(48)
+    assert (plant.said, plant.learned["battery"]["site_keys"]) == ({}, {})
+
+
+def test_the_round_trip_is_learned_through_a_gauge_that_shows_twentieths(example):
+    coarse = {"battery": {"soc": {"step": 0.05}, "power_kw": {"noise": 0.02}}}
+    plant = example(HYBRID, planning=False, efficiency={"battery": 0.8}, meters=coarse)
+    plant.hours(96)
+    battery = plant.learned["battery"]
+    assert battery["round_trip"] == pytest.approx(0.8 * 0.95**2, abs=0.03)
+    assert battery["ranges"]["capacity_kwh"][0] < 40 < battery["ranges"]["capacity_kwh"][1]
+    assert list(plant.said) == ["battery_lossy"]
+
+
+def test_a_sudden_fall_of_the_charge_brings_a_new_plan(example):
+    plant = example(HYBRID, at="2025-07-01T20:05", soc={"battery": 0.9}, auto={"diesel": False})
+    plant.minutes(20)
+    plans = plant.plans
+    plant.upset(soc={"battery": 0.25})
+    plant.minutes(3)
+    assert plant.plans == plans + 1
+    assert plant.supervisor.plan.steps[0].battery_kwh < 0.1 * 40
+
+
+@needs_shared
+def test_a_real_homes_battery_is_within_five_percent_of_a_peers_estimate(tmp_path):
+    """EMHASS finds 13.77 kWh and a round trip of 0.955. Each row has an hour's means."""
+    assets = {"battery": BATTERY | {"unit_kwh": 14.3}}
+    (battery,) = inputs_of(write_site(tmp_path, assets)).site.batteries
+    model, spells, last_kwh, last_hour = gauge_model(battery), [], 0.0, None
+    tally = Tally(model, SPELL, (0.06, 0.06))
+    for path in sorted((SHARED / "data" / "plant-log").glob("*.csv")):
+        for row in csv.DictReader(path.read_text().splitlines()):
+            hour, kwh = int(row["Hour"][:2]), float(row["Battery_Energy_kWh"])
+            whole = last_hour == (hour - 1) % 24 and int(row["Readings"]) >= 11
+            # From the middle of the last hour to the middle of this.
+            halves = last_kwh / 2, kwh / 2
+            taken, given = sum(max(each, 0) for each in halves), sum(max(-each, 0) for each in halves)
+            spells.append(tally.add(float(row["Avg_SOC_Pct"]) / 100 if whole else None, taken, given, 3600))
+            last_kwh, last_hour = kwh, hour
+    capacity, round_trip = capacity_and_round_trip(model.fit([each for each in spells if each]))
+    assert 14.3 * capacity.value == pytest.approx(13.77, rel=0.05)
+    assert 0.95**2 * round_trip.value == pytest.approx(0.955, rel=0.05)
