@@ -36,19 +36,16 @@ def uncensored(per_kw: Floats, censored: Mask, usual: Floats, step_hours: float,
     if not censored[bright].any():
         return per_kw
     scale, follows = usual[bright], np.diff(bright, prepend=-2) == 1
-    bounds = per_kw[bright] / scale, np.maximum(most, per_kw[bright]) / scale
-    clearness = _imputed(bounds, censored[bright], follows, scale / scale.mean(), step_hours)
+    clearness = _imputed(per_kw[bright] / scale, censored[bright], follows, scale / scale.mean(), step_hours)
     found = np.where(censored, np.maximum(per_kw, usual * np.average(clearness, weights=scale)), per_kw)
     found[bright] = clearness * scale
-    return found
+    return np.asarray(np.minimum(found, np.maximum(per_kw, most)))
 
 
-def _imputed(
-    bounds: tuple[Floats, Floats], censored: Mask, follows: Mask, weights: Floats, step_hours: float
-) -> Floats:
+def _imputed(low: Floats, censored: Mask, follows: Mask, weights: Floats, step_hours: float) -> Floats:
     """The draws' mean. Each sweep fits the process, then draws censored steps given their neighbours."""
-    (low, high), precedes, prior = bounds, np.roll(follows, -1), PRIOR_HOURS / step_hours
-    values = np.where(censored, np.clip(1, low, high), low)
+    precedes, prior = np.roll(follows, -1), PRIOR_HOURS / step_hours
+    values = np.where(censored, np.maximum(low, 1), low)
     draws, total, odd = np.random.default_rng(0), np.zeros(len(low)), np.arange(len(low)) % 2 == 1
     for sweep in range(SWEEPS):
         mean = (values @ weights + prior) / (len(values) + prior)
@@ -63,6 +60,6 @@ def _imputed(
             off = values - mean
             neighbours = np.roll(off, 1) * follows + np.roll(off, -1) * precedes
             drawn = draws.normal(mean + correlation * neighbours / precision, spread)
-            values = np.where(censored & half & (low <= drawn) & (drawn <= high), drawn, values)
+            values = np.where(censored & half & (low <= drawn), drawn, values)
         total += values if sweep >= BURN_IN else 0
     return total / (SWEEPS - BURN_IN)
