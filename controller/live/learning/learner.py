@@ -7,9 +7,9 @@ from controller.live.learning.array import ArrayWatcher
 from controller.live.learning.battery import BatteryWatcher
 from controller.live.learning.fuel_curve import FuelWatcher
 from controller.live.learning.hydrogen import HydrogenWatcher
+from controller.live.learning.machines.starts import StartWatcher
+from controller.live.learning.machines.strength import StrengthWatcher
 from controller.live.learning.report import litres_per_day
-from controller.live.learning.starts import StartWatcher
-from controller.live.learning.strength import StrengthWatcher
 from controller.live.learning.watcher import Seen, Watcher
 from controller.live.readings import EquipmentFault
 from plant.assets.base.machine import Machine

@@ -12,7 +12,7 @@ LEVEL = 0.02  # of its rating: a power that moves by less has stopped rising
 LEAST_LIMIT = 0.3  # of its rating: below this, something else is holding it back
 
 
-class Window(NamedTuple):
+class MeanPowers(NamedTuple):
     """Means, for one unit."""
 
     given_kw: float
@@ -24,19 +24,19 @@ class PowerWindows:
     """Of one run."""
 
     def __init__(self, rated_kw: float) -> None:
-        self._rated_kw, self._windows = rated_kw, deque[Window](maxlen=HELD_WINDOWS)
-        self._polls: list[tuple[float, Window]] = []  # with their seconds
+        self._rated_kw, self._windows = rated_kw, deque[MeanPowers](maxlen=HELD_WINDOWS)
+        self._polls: list[tuple[float, MeanPowers]] = []  # with their seconds
         self._seconds = 0.0
-        self._plateau: Window | None = None  # the first in which it was short, at about its present power
+        self._plateau: MeanPowers | None = None  # the first in which it was short, at about its present power
 
-    def add(self, poll: Window, elapsed_s: float) -> Window | None:
+    def add(self, poll: MeanPowers, elapsed_s: float) -> MeanPowers | None:
         """Return the window that this poll ends, if any."""
         self._polls.append((elapsed_s, poll))
         self._seconds += elapsed_s
         if self._seconds < WINDOW_S:
             return None
         means = (sum(s * each[place] for s, each in self._polls) / self._seconds for place in range(3))
-        window = Window(*means)
+        window = MeanPowers(*means)
         if not all(each.asked_kw for _, each in self._polls):
             window = window._replace(asked_kw=0.0)
         self._windows.append(window)

@@ -10,14 +10,15 @@ LEAST_STALL = 0.45  # of its rating: below this, something else has stopped it
 def stalled_at_kw(seen: Seen, unit: Unit) -> float | None:
     """One unit's load; None if something else explains it. `unit` is as it was at the last poll."""
     spec, after = unit.spec, seen.banks[unit.spec.device][0]
-    out_of_fuel, spilling = after.permit.barred or after.permit.dry, seen.before.spilling or seen.now.spilling
-    followed_the_bus = seen.now.dark and not spec.forms
+    lit = not seen.now.dark and bool(seen.reading(LOAD, "power_kw"))
+    out_of_fuel, spilling = after.permit.barred or after.permit.dry, lit and seen.now.spilling
+    followed_the_bus = not lit and not spec.forms
     if not spec.supplies or out_of_fuel or spilling or followed_the_bus or not after.meter.in_auto:
         return None
     # Its load may have risen since it was last read.
     sent = seen.poll.mode == "auto" and seen.before.buffers.forming
     loading = max(unit.meter.power_kw, sent * unit.state.setpoint_kw) / spec.rated_kw
-    if seen.now.dark or not seen.reading(LOAD, "power_kw"):
+    if not lit:
         loading = max(loading, _loading_when_left_alone(seen, spec.device))
     return loading * spec.asset.unit_kw if LEAST_STALL <= loading <= 1 else None
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from controller.live.guard.bounds import MAX_LEADING
-from controller.live.learning.drop_outs import stalled_at_kw
-from controller.live.learning.power_windows import LEVEL, SHORT, PowerWindows, Window
+from controller.live.learning.machines.drop_outs import stalled_at_kw
+from controller.live.learning.machines.power_windows import LEVEL, SHORT, MeanPowers, PowerWindows
 from controller.live.learning.watcher import METER_ERROR, Seen, Watcher
 from controller.live.machines.unit import Unit
 from controller.live.readings import EquipmentFault
@@ -32,7 +32,7 @@ class StrengthWatcher(Watcher):
         super().__init__(name, state)
         self._machine, self._alike, self._rated_kw = machine, alike, machine.unit_kw
         self._run: PowerWindows | None = None
-        self._last_short: tuple[Window, Strength] | None = None  # with what was believed before it
+        self._last_short: tuple[MeanPowers, Strength] | None = None  # with what was believed before it
         self._unless: dict[str, Strength] = {}  # by device: what to go back to, if the last stall was none
 
     def observe(self, seen: Seen) -> None:
@@ -76,13 +76,13 @@ class StrengthWatcher(Watcher):
             free * sum([u.state.setpoint_kw for u in told]) / sum([u.spec.asset.unit_count for u in told])
         )
         batteries_kw = sum([each.power_kw for each in now.buffers.batteries])
-        if not (window := run.add(Window(given_kw, asked_kw, batteries_kw), seen.poll.elapsed_s)):
+        if not (window := run.add(MeanPowers(given_kw, asked_kw, batteries_kw), seen.poll.elapsed_s)):
             return strength
         if run.is_at_its_limit(told[0], strength.response):
             return self._fell_short(window, strength, time)
         return self._kept_up(run.held_kw / strength.response, strength, told[0], time)
 
-    def _fell_short(self, window: Window, strength: Strength, time: float) -> Strength:
+    def _fell_short(self, window: MeanPowers, strength: Strength, time: float) -> Strength:
         """One that is as far short of a lower setpoint has a meter or a setpoint that is out of scale."""
         last, before = self._last_short or (window, strength)
         lower, response = window.asked_kw < (1 - SHORT / 2) * last.asked_kw, window.given_kw / window.asked_kw
