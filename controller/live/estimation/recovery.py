@@ -60,13 +60,13 @@ class RecoveryWatch:
         ahead = not self._failures and any(
             u.spec.stalls and u.state.phase is Phase.ON_LINE and u.max_kw < demand_kw for u in formers
         )
-        if not (self._machines_were_on or ahead or (short and self._trying_s > attempt_s)):
+        relapsed = self._machines_were_on and not any(u.coming and not u.state.failures for u in formers)
+        if not (relapsed or ahead or (short and self._trying_s > attempt_s)):
             return 0.0
         self._failures, self._trying_s = self._failures + 1, 0.0
         if self._failures < (FAILURES_IF_SHORT if short else FAILURES):
             # Sets that come back one by one each meet the whole demand. Stopped, they start together.
-            on_its_way = not ahead and any(unit.coming for unit in formers)
-            return POLLS_TO_ACT * self._poll_s if len(formers) > 1 and not on_its_way else 0.0
+            return POLLS_TO_ACT * self._poll_s if len(formers) > 1 else 0.0
         said = f"the power has failed again each time that it came back, with {supply_kw:.3g} kW of supply"
         self.faults = [EquipmentFault("demand_too_large", None, f"{said} for {demand_kw:.3g} kW or more")]
         self._long_pauses = min(self._long_pauses + 1, 10)
