@@ -9,9 +9,10 @@ from plant.errors import suggest
 from plant.readers import units
 from plant.readers.numbers import NUMBER, distinct
 from plant.readers.table import MAX_NAMES_SHOWN, Table, TableColumn, listed
-from plant.timeline import Floats
+from plant.timeline import Floats, Ints
 
 MAX_CONFLICT_SHARE = 0.1  # of rows; overlapping exports repeat a few times, but two meters repeat them all
+TURNS_SHARE, MIXED_RATIO = 0.3, 3  # of rows, more than any tariff changes in; and of the values' roughness
 
 
 def choose_rows(table: Table, wanted: dict[str, list[str]]) -> None:
@@ -61,11 +62,13 @@ def zero_idle(parts: list[Floats]) -> Floats:
 
 
 def require_one_series(table: Table, column: TableColumn, times: Floats, values: Floats) -> None:
-    """Refuse values that repeat their times, or that go over the same days again under another label."""
+    """Refuse values that repeat their times, go over the same days again, or take turns under labels."""
     rows = np.flatnonzero(~np.isnan(times + values))
     strides = np.diff(times[rows])
     strides *= np.sign(np.sign(strides).sum())  # the newest may be first
     if not (stalls := strides <= 0).any():
+        for other in (each for each in table.columns if each.words and _take_turns(each, rows, values)):
+            raise table.fault(f"has several series of {column.name} in turn; {_choice(other, rows)}")
         return
     in_order = rows[np.argsort(times[rows], kind="stable")]
     again = np.diff(times[in_order]) == 0
@@ -81,6 +84,19 @@ def require_one_series(table: Table, column: TableColumn, times: Floats, values:
     if stacked or conflicts.sum() > max(MAX_CONFLICT_SHARE * len(rows), 1):
         advice = "keep one meter to a column, and write the time of day in full"
         if label and shares[label] > MAX_CONFLICT_SHARE:
-            held = ", ".join(sorted(set(label.cells[rows]))[:MAX_NAMES_SHOWN])
-            advice = f"set `rows` to {{{label.name}: [...]}}, with those to be added from: {held}"
+            advice = _choice(label, rows)
         raise table.fault(f"has another {column.name} for the same time; {advice}", rows[stalls.argmax() + 1])
+
+
+def _take_turns(labels: TableColumn, rows: Ints, values: Floats) -> bool:
+    """Whether the label keeps changing, and each label's own values are far smoother than their mixture."""
+    cells = labels.cells[rows]
+    if (cells[1:] != cells[:-1]).sum() < TURNS_SHARE * len(rows):
+        return False
+    apart = values[rows[np.argsort(cells, kind="stable")]]
+    return bool(np.abs(np.diff(values[rows])).sum() > MIXED_RATIO * np.abs(np.diff(apart)).sum())
+
+
+def _choice(labels: TableColumn, rows: Ints) -> str:
+    held = ", ".join(sorted(set(labels.cells[rows]))[:MAX_NAMES_SHOWN])
+    return f"set `rows` to {{{labels.name}: [...]}}, with those to be added from: {held}"

@@ -23,6 +23,8 @@ UNREADABLE = {
 
 def open_table(source: Source) -> Table:
     table = _open(source)
+    if source.rows and not table.series:
+        raise table.fault("has no labelled rows to choose from; remove `rows`")
     publishers.label(table)
     headings.number_repeats(table)
     if table.stamps and not table.stamps.typical and stamp.has_mixed_years(table.stamps):

@@ -150,3 +150,19 @@ def test_green_buttons_xml(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             reader.load(text)
+
+
+def test_two_sensors_that_report_in_turn_are_asked_about_but_a_quality_flag_is_not(reader):
+    mixed = [f"{name},{kw}" for each in KW for name, kw in (("house", each), ("pump", 5))]
+    text = "time,entity,kw\n" + rows(mixed, minutes=30).partition("\n")[2]
+    with pytest.raises(InputError, match=r"set `rows` to {entity: .*: house, pump"):
+        reader.load(text, column="kw")
+    assert reader.load(text, column="kw", rows={"entity": "house"}).values.tolist() == KW
+    flagged = [f"{'actual' if hour % 3 else 'estimated'},{kw}" for hour, kw in enumerate(KW)]
+    assert reader.load("time,flag,kw\n" + rows(flagged).partition("\n")[2], column="kw").values.tolist() == KW
+
+
+def test_rows_cannot_be_chosen_from_a_file_that_has_no_labels(reader):
+    text = '{"utc_offset_seconds": 0, "hourly": {"time": ["2025-03-01", "2025-03-02"], "kw": [1, 2]}}'
+    with pytest.raises(InputError, match="remove `rows`"):
+        reader.load(text, column="kw", rows={"meter": "a"})
