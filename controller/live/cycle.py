@@ -18,7 +18,7 @@ from controller.live.guard.guard import Guarded, guard
 from controller.live.guard.rules import DeadBusIsRestored, ReserveIsHeld
 from controller.live.guard.terms import Action
 from controller.live.inverter_check import InverterCheck
-from controller.live.learning.learner import Learner
+from controller.live.learning.learner import Learner, restate_levels
 from controller.live.learning.watcher import Seen
 from controller.live.machines.fleet import banks, restore_units, show_as_assets, unit_specs
 from controller.live.machines.transitions import Order, Unwatched, transition
@@ -137,11 +137,8 @@ class LiveController:
         if (keys := [each.keys_in_force for each in learned.values()]) == self._keys:
             return
         site = self._supervisor.site = self.site.corrected(learned)
-        for battery, old in zip(site.batteries, before.batteries, strict=True):
-            if (
-                self._keys and battery.unit_count
-            ):  # at the start, the level is already of the battery as learned
-                self.state.assets[battery.name].stored *= battery.capacity / old.capacity
+        if self._keys:  # at the start, the levels are already those of the plant as it was learned
+            restate_levels(self.state, before, site)
         self._keys, specs = keys, unit_specs(self.site, learned, self._poll_s)
         self._estimator.believe(site)
         self._keep({key: unit._replace(spec=specs[key]) for key, unit in self._units.items()})

@@ -95,6 +95,13 @@ class Learner:
         return found
 
 
+def restate_levels(state: State, before: Site, site: Site) -> None:
+    """A battery that is found to be another size is as full as it was."""
+    for old, battery in zip(before.batteries, site.batteries, strict=True):
+        if battery.unit_count:
+            state.assets[battery.name].stored *= battery.capacity / old.capacity
+
+
 def still_installed(site: Site, learned: Mapping[str, Learned]) -> dict[str, Learned]:
     """A record for each device. What was learned of equipment that has since been replaced is dropped."""
     found = {}

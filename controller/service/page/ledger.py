@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller.live.guard.terms import Action
+from controller.live.learning.learner import restate_levels
 from controller.service.alarms import Alarm
 from controller.service.cycle_report import CycleReport
 from controller.service.page.guard_log import GuardEntry, with_actions
@@ -132,7 +133,7 @@ class Ledger:
         site, kept, before = report.site, self._kept, self.view
         if site is not self._site:  # the levels have been restated, so this interval is not compared
             if kept.comparison and before:
-                kept.comparison.restate(self._site, site)
+                restate_levels(kept.comparison.twin, self._site, site)
             self._site, before = site, None
         prices = self._prices_at(report.time)
         if report.answer:

@@ -83,12 +83,6 @@ class Comparison:
         self.rule.add(site, ruled, {name: twin.assets[name].stored - level for name, level in before.items()})
         self.hours += outcome.hours
 
-    def restate(self, old: Site, new: Site) -> None:
-        """The twin's batteries are found to be another size, as the plant's have been."""
-        for before, battery in zip(old.batteries, new.batteries, strict=True):
-            if battery.unit_count:
-                self.twin.assets[battery.name].stored *= battery.capacity / before.capacity
-
     def saving(self, site: Site, prices: Mapping[str, float]) -> Saving:
         real, rule = self.real, self.rule
         stored = sum(
