@@ -34,6 +34,15 @@ class CutOff:
 
 
 @dataclass(frozen=True)
+class TopOfCharge:
+    """Where a battery refused more, as its gauge read."""
+
+    soc: float | None = None
+    seen_at: float = 0.0
+    sure: bool = False  # it has done so twice
+
+
+@dataclass(frozen=True)
 class Strength:
     """What one machine can give or take. Each power is None until there is evidence."""
 
@@ -53,6 +62,7 @@ class Learned:
     # The evidence.
     spells: tuple[Spell, ...] = ()
     cut_off: CutOff = CutOff()
+    top: TopOfCharge = TopOfCharge()
     strength: Strength = Strength()
     starts_s: tuple[float, ...] = ()
     days: tuple[tuple[float, ...], ...] = ()  # a set's running hours and kWh; an array's clearest readings

@@ -91,6 +91,21 @@ ADVICE = {
         "Charge it until its BMS stops the charge, and check the capacity that its gauge is set to. Then "
         "send the forget command.",
     ),
+    "gauge_odd": Advice(
+        "The gauge of {} does not match its meter",
+        "Do not rely on its gauge, and tell your installer. Skerry goes by the nameplate.",
+        "Check its size in the site file, and its meter's scale. A gauge that goes by voltage needs a shunt.",
+    ),
+    "charge_stops_early": Advice(
+        "{} does not fill",
+        "Look at its own display for a warning, and tell your installer. A generator may run more.",
+        "Look for a cell that is out of balance, a charge limit that is set low, or a gauge that reads low.",
+    ),
+    "fuel_lost": Advice(
+        "Fuel has gone from {}",
+        "Dip its tank, look for a leak, and check its lock.",
+        "If the fuel is there, check the sender.",
+    ),
     "battery_worn": Advice(
         "{} holds less than it should",
         "Tell your installer. Skerry plans with what it really holds, so a generator may run more.",

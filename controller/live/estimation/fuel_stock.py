@@ -1,23 +1,45 @@
 """The fuel in each generator's tanks, as far as their gauges can be believed."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.live.machines.unit import UnitsByKey
 from controller.live.readings import EquipmentFault
 from plant.site import Site
 from plant.state import State
-from plant.timeline import HOUR_S
+from plant.timeline import DAY_S, HOUR_S
 from plant.wiring.point_limits import fuel_tanks_litres
 
 EMPTY = 0.015  # of a tank: a gauge's last step
 STUCK_AFTER, STUCK_EMPTY_AFTER = 0.15, 0.03  # of a tank, burnt with no fall in its gauge
-MOVED = 0.02
+MOVED, LOST = 0.02, 0.08  # of a tank
 
 
 class Stock(NamedTuple):
     dry: set[str]  # the devices that may run out before another machine could take over
     faults: list[EquipmentFault]
+
+
+@dataclass
+class _Loss:
+    """What has lately left a tank beyond any likely use, as a share of it."""
+
+    share: float | None = None  # None until the gauge has once moved, since its step is not known
+    worst: float = 0.0
+    shown_s: float = 0.0
+
+    def fade(self, elapsed_s: float) -> None:
+        self.share = self.share and self.share * math.exp(-elapsed_s / HOUR_S)
+        self.shown_s -= elapsed_s
+
+    def add(self, fall: float, burnt: float) -> None:
+        self.share = 0.0 if self.share is None else max(self.share + fall - 2 * burnt * (fall > 0), 0.0)
+        if self.share > LOST:
+            self.worst, self.shown_s = self.share, DAY_S
+        elif -fall > LOST:  # it has been filled, or its gauge only dipped
+            self.shown_s = 0.0
 
 
 class FuelStock:
@@ -30,6 +52,8 @@ class FuelStock:
             str, tuple[float, float]
         ] = {}  # a gauge when it last moved, and the share burnt since
 
+        self._losses: dict[str, _Loss] = {}
+
     def measure(
         self, levels: Mapping[str, float | None], units: UnitsByKey, elapsed_s: float, bridge_hours: float
     ) -> Stock:
@@ -41,8 +65,14 @@ class FuelStock:
             curve, running = own[0].spec.asset.fuel_curve, [unit for unit in own if unit.meter.producing]
             per_hour = sum([curve.litres_per_hour(unit.meter.power_kw) for unit in running])
             mark, burnt = self._marks.get(name, (level, 0.0))
+            loss = self._losses.setdefault(name, _Loss())
+            loss.fade(elapsed_s)
             if abs(level - mark) >= MOVED:
+                loss.add(mark - level, burnt)
                 mark, burnt = level, 0.0
+            if loss.shown_s > 0:
+                said = f"about {loss.worst * tank_litres:.0f} litres have gone that it did not burn"
+                stock.faults.append(EquipmentFault("fuel_lost", name, said))
             self._marks[name] = mark, burnt + per_hour * elapsed_s / HOUR_S / tank_litres
             if burnt > (STUCK_EMPTY_AFTER if level <= EMPTY else STUCK_AFTER):
                 said = f"it stays at {level:.0%}, though {burnt * tank_litres:.0f} litres have been burnt"

@@ -78,6 +78,8 @@ def _circumstances(
         idle_kw = max(min(idle_kw, FAIR_SHARE * loading * spec.rated_kw), visible_kw / 2)
         if not buffered and not dark and not unit.starting:
             loadable = loading > SHARING  # alone on a lit bus, it forms it however little it gives
+        elif buffered and last and sum(last.powers.output_kw.values()) > last.powers.demand_kw:
+            loadable = False  # the sun may be giving the battery all that it can take
     follows = buffered and loadable and count == 1
     overloaded = dark and _may_be_overloaded(unit, suppliers(units))
     return Circumstances(idle_kw, loadable, follows, leads and balance.sagging, overloaded)

@@ -21,7 +21,7 @@ SEASON_DAYS, AROUND_DAYS = 15, 45  # on each side of a day: for its clear sky, a
 CLEAR, HIGH_SUN = 0.9, 0.35  # the quantile that is a clear sky; and the least share of noon's that is judged
 SEEN_SHARE = 0.8  # of a step
 LEAST_DAYS, KEPT_DAYS, CLEAREST_SHARE = 2, 21, 1 / 3
-DIM = 0.85  # of the site file's, for an alarm
+DIM, VERY_DIM, SURE_DAYS = 0.85, 0.75, 14  # of the site file's, for an alarm: after so many days, and sooner
 
 
 def _clearest(values: Floats) -> Floats:
@@ -39,6 +39,7 @@ class ArrayWatcher(Watcher):
         self._day = self._step = 0
         self._sum = self._seconds = 0.0
         self._today: list[float] = []  # each step's share of a clear sky
+        self._held_back = False
         self._clear_sky = self._usual_days = np.zeros(0)
 
     def observe(self, seen: Seen) -> None:
@@ -52,18 +53,17 @@ class ArrayWatcher(Watcher):
     def _end_step(self) -> None:
         step_s = self._calendar.step_s
         place = (self._step - self._day) // step_s
-        if (
-            self._seconds >= SEEN_SHARE * step_s
-            and 0 <= place < len(self._clear_sky)
-            and self._clear_sky[place]
-        ):
-            self._today.append(self._sum / self._seconds / float(self._clear_sky[place]))
+        if 0 <= place < len(self._clear_sky) and self._clear_sky[place]:
+            # After the first step that is held back, those that are not would be the cloudy ones.
+            self._held_back |= self._seconds < SEEN_SHARE * step_s
+            if not self._held_back:
+                self._today.append(self._sum / self._seconds / float(self._clear_sky[place]))
         self._step, self._sum, self._seconds = self._state.step_start, 0.0, 0.0
         if not 0 <= self._step - self._day < DAY_S:
-            if len(self._today) > 1:
-                day = (round(float(_clearest(np.array(self._today))), 3),)
+            day = (round(float(_clearest(np.array(self._today))), 3),) if len(self._today) > 1 else ()
+            if day or self._held_back:
                 self.note(days=(*self.learned.days, day)[-KEPT_DAYS:])
-            self._today = []
+            self._today, self._held_back = [], False
             self._begin_day()
             self.conclude()
 
@@ -80,7 +80,10 @@ class ArrayWatcher(Watcher):
 
     def conclude(self) -> None:
         """The range is what the weather alone does to the same figure, over as many days of the series."""
-        days = np.array([day[0] for day in self.learned.days])
+        days = np.array([day[0] for day in self.learned.days if day])
+        if len(days) < (1 - CLEAREST_SHARE) * len(self.learned.days):  # the clearest may be those unseen
+            self.publish({"yield": None}, {})
+            return
         if not LEAST_DAYS <= len(days) < len(self._usual_days):
             return
         usual, own = _clearest(sliding_window_view(self._usual_days, len(days))), float(_clearest(days))
@@ -90,8 +93,8 @@ class ArrayWatcher(Watcher):
             self.publish({"yield": share}, {})
 
     def drifts(self) -> list[EquipmentFault]:
-        share = self.learned.figures.get("yield")
-        if share is None or share.high >= 1 or share.value >= DIM:
+        share, sure = self.learned.figures.get("yield"), len(self.learned.days) >= SURE_DAYS
+        if share is None or share.high >= 1 or share.value >= (DIM if sure else VERY_DIM):
             return []
         said = f"in clear weather it gives {share.value:.0%} of what it should"
         return [EquipmentFault("array_dim", self.name, said)]

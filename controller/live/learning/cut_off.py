@@ -7,6 +7,7 @@ take a charge, as soon as there is one to take. A BMS may also give warning, by 
 from dataclasses import replace
 from typing import NamedTuple
 
+from controller.live.learning.top_of_charge import refuses_charge
 from controller.live.learning.watcher import Seen
 from controller.live.snapshot import Buffer
 from plant.assets.equipment import Battery
@@ -64,7 +65,8 @@ class CutOffWatch:
         own = next((each for each in (*buffers.batteries, *buffers.absent) if each.name == name), None)
         if own is None or (soc := seen.reading(name, "soc")) is None:
             return cut_off
-        if cut_off.synced_at is None or (self._is_full(seen, own, soc) and self._is_due(seen, cut_off)):
+        full = soc >= TOPPING_SOC and refuses_charge(seen, self._battery, own, self._level)
+        if cut_off.synced_at is None or (full and self._is_due(seen, cut_off)):
             cut_off = replace(cut_off, synced_at=seen.poll.time)
         self._level.topping = (
             bool(cut_off.drift_per_day)
@@ -84,14 +86,6 @@ class CutOffWatch:
     @staticmethod
     def _is_due(seen: Seen, cut_off: CutOff) -> bool:
         return abs(seen.poll.time - (cut_off.synced_at or 0.0)) > DAY_S / 2
-
-    def _is_full(self, seen: Seen, own: Buffer, soc: float) -> bool:
-        """At the top of its gauge, its BMS or its cells refuse more."""
-        if soc < TOPPING_SOC:
-            return False
-        limit_kw, asked_kw = self._level.max_charge_kw, seen.previous.asked_kw.get(own.name, 0.0)
-        refused = asked_kw < -own.probe_kw and own.power_kw > asked_kw / 4
-        return refused or (limit_kw is not None and limit_kw < self._battery.rated_kw / 4)
 
     def _stopped_at(self, seen: Seen, own: Buffer, soc: float) -> float | None:
         """The reading at which it has just stopped giving power, if no overload explains that."""

@@ -13,7 +13,7 @@ from plant.timeline import DAY_S, HOUR_S
 
 SPELL = 0.03  # of the tank
 JUMPS = (0.15, 0.05)  # a fall of more than a float's eighth, and a rise of more than a slosh
-FACTORS = (0.7, 3.0)  # of the site file's use: beyond these, the tank is not the size that it gives
+FACTORS = (0.75, 3.0)  # of the site file's use: beyond these, the tank is topped up or is another size
 THIRSTY = 1.15  # for an alarm
 KEPT_DAYS = 7
 
@@ -40,7 +40,9 @@ class FuelWatcher(Watcher):
         self._day_s += elapsed_s
         self._day_hours += hours
         self._day_kwh += kwh
-        if spell := self._tally.add(None if power_kw is None else shown, hours, kwh, elapsed_s):
+        if spell := self._tally.add(
+            shown if power_kw is not None and seen.meters_agree else None, hours, kwh, elapsed_s
+        ):
             self.note_spell(self._model, spell)
         if day_over := self._day_s + 2 * elapsed_s >= DAY_S:
             day = round(self._day_hours, 2), round(self._day_kwh, 1)
@@ -53,7 +55,7 @@ class FuelWatcher(Watcher):
         curve, spells, idle, loaded = self._curve, self.learned.spells, 1.0, 1.0
         figures = dict[str, Figure | None].fromkeys(("fuel_use", "idle_litres_per_hour", "litres_per_kwh"))
         wrong = False
-        if fit := self._model.fit(spells):
+        if (fit := self._model.fit(spells)) and fit.factors[1] > FACTORS[0]:
             idle_litres = curve.idle_litres_per_hour * sum(each.first for each in spells)
             idling = idle_litres / (idle_litres + curve.litres_per_kwh * sum(each.second for each in spells))
             use = figures["fuel_use"] = fit.figure(lambda idle, loaded: idling * idle + (1 - idling) * loaded)

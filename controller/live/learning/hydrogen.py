@@ -31,7 +31,7 @@ class HydrogenWatcher(Watcher):
 
     def observe(self, seen: Seen) -> None:
         made_kg = used_kg = 0.0
-        shown, elapsed_s = self._level(seen), seen.poll.elapsed_s
+        shown, elapsed_s = self._level(seen) if seen.meters_agree else None, seen.poll.elapsed_s
         for name, stack in self._stacks.items():
             meter = seen.banks[name][0].meter
             shown = None if meter.unseen_s else shown

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from controller.live.estimation.estimator import Estimate, Previous
-from controller.live.learning.regression import BETTER_SPELLS, GaugeModel
+from controller.live.learning.regression import GaugeModel
 from controller.live.machines.unit import Unit
 from controller.live.readings import EquipmentFault, Poll, reading
 from controller.live.snapshot import Snapshot
@@ -34,6 +34,11 @@ class Seen(NamedTuple):
     @property
     def before(self) -> Snapshot:
         return self.previous.snapshot
+
+    @property
+    def meters_agree(self) -> bool:
+        """If they do not, one of them is wrong, and no flow can be set against a gauge or a setpoint."""
+        return all(fault.code != "meters_disagree" for fault in self.estimate.faults)
 
     def reading(self, device: str, point: str) -> float | None:
         """As it is believed."""
@@ -67,12 +72,10 @@ class Watcher(ABC):
         name, learned = name or self.name, self._state.learned
         self._state.learned = {**learned, name: replace(learned[name], **changes)}
 
-    def note_spell(self, model: GaugeModel, spell: Spell) -> bool:
-        """Spells from before a plain change are dropped. Return whether there was one for the better."""
+    def note_spell(self, model: GaugeModel, spell: Spell) -> None:
+        """Spells from before a plain change are dropped."""
         spells = (*self.learned.spells, spell)
-        changed = model.change(spells)
-        self.note(spells=spells[-(changed or KEPT_SPELLS) :])
-        return changed == BETTER_SPELLS
+        self.note(spells=spells[-(model.change(spells) or KEPT_SPELLS) :])
 
     def publish(
         self, figures: Mapping[str, Figure | None], keys: Mapping[str, float | None], name: str | None = None

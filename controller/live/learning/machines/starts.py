@@ -17,20 +17,19 @@ class StartWatcher(Watcher):
 
     def observe(self, seen: Seen) -> None:
         """Time in which it could not have shown its power is not counted, and nor is the last poll."""
-        if (
-            seen.poll.mode != "auto" or seen.before.dark
-        ):  # on a dead bus it may have been ready, and overloaded
-            return
-        powers = seen.before.powers
-        told = seen.banks[self.name][0].spec.steerable and seen.before.buffers.forming
-        if (
-            not told and sum(powers.output_kw.values()) > powers.demand_kw / 2
-        ):  # it may have had no load to show
+        if not self._would_show(seen):
             return
         for before, now in zip(seen.banks_before[self.name], seen.banks[self.name], strict=True):
             if now.state.starts > before.state.starts:
                 self.note(starts_s=(*self.learned.starts_s, round(before.watch.dead_s, 1))[-KEPT_STARTS:])
                 self.conclude()
+
+    def _would_show(self, seen: Seen) -> bool:
+        """On a dead bus it may be ready and overloaded, and beside the sun it may have no load to take."""
+        powers, spec = seen.before.powers, seen.banks[self.name][0].spec
+        told = spec.steerable and seen.before.buffers.forming
+        loaded = told or sum(powers.output_kw.values()) <= powers.demand_kw / 2
+        return loaded and seen.poll.mode == "auto" and seen.meters_agree and not seen.before.dark
 
     def conclude(self) -> None:
         if not (starts_s := self.learned.starts_s):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from controller.live.guard.bounds import MAX_LEADING
-from controller.live.learning.machines.drop_outs import stalled_at_kw
+from controller.live.learning.machines.drop_outs import is_lit, stalled_at_kw
 from controller.live.learning.machines.power_windows import LEVEL, SHORT, MeanPowers, PowerWindows
 from controller.live.learning.watcher import METER_ERROR, Seen, Watcher
 from controller.live.machines.unit import Unit
@@ -71,7 +71,7 @@ class StrengthWatcher(Watcher):
             lower = max_kw < min((1 - 2 * SHORT) * self._rated_kw, strength.max_kw or self._rated_kw)
             return _limited(strength, max_kw, time + RETRY_STALL_S) if lower else strength
         follows = not self._machine.supplies or (now.buffers.forming and not now.spilling)
-        free = follows and told[0].meter.in_auto and seen.poll.mode == "auto"
+        free = follows and seen.meters_agree and told[0].meter.in_auto and seen.poll.mode == "auto"
         asked_kw = (
             free * sum([u.state.setpoint_kw for u in told]) / sum([u.spec.asset.unit_count for u in told])
         )
@@ -112,11 +112,12 @@ class StrengthWatcher(Watcher):
 
     def _stalled(self, seen: Seen, load_kw: float, lately_kw: float) -> Strength:
         """`lately_kw` is what it had been keeping up."""
-        strength, faulted = self.learned.strength, seen.banks[self.name][0].meter.faulted
-        if (faulted or not self._machine.counts_sets) and abs(
-            load_kw - (strength.tripped_kw or 0.0)
-        ) > SAME_LOAD * self._rated_kw:
-            return replace(strength, tripped_kw=load_kw)  # a fault may have any cause, unless it comes again
+        strength, after = self.learned.strength, seen.banks[self.name][0]
+        # With the lights still on, a drop at a load that it has kept up is more likely to be chance.
+        chance = is_lit(seen) and max(lately_kw, strength.held_kw) > (1 - SHORT) * load_kw
+        again = abs(load_kw - (strength.tripped_kw or 0.0)) <= SAME_LOAD * self._rated_kw
+        if (chance or after.meter.faulted or not self._machine.counts_sets) and not again:
+            return replace(strength, tripped_kw=load_kw)
         self._unless = {name: self._state.learned[name].strength for name in self._alike}
         self._unless[self.name] = replace(strength, tripped_kw=load_kw)
         least_kw, most_kw = (share * load_kw for share in AFTER_STALL)
@@ -124,7 +125,7 @@ class StrengthWatcher(Watcher):
         max_kw = min(max(held_kw, least_kw), most_kw, strength.max_kw or most_kw)
         if strength.max_kw and strength.max_kw < load_kw and self.learned.trial_kw:
             max_kw = most_kw = strength.max_kw  # the trial has found its limit
-        for name in self._alike:  # heat, height and bad fuel weaken them all
+        for name in () if is_lit(seen) else self._alike:  # heat, height and bad fuel weaken them all
             other = self._state.learned[name].strength
             if other.max_kw is None and other.held_kw < load_kw:
                 self.note(name, strength=replace(other, max_kw=max(max_kw, other.held_kw), stalls=1))

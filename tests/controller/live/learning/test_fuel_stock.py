@@ -60,3 +60,17 @@ def test_a_gauge_that_never_moves_is_set_aside_and_stops_nothing(tmp_path, gain)
     plant.minutes(70)
     assert (plant.bus.blackouts, list(plant.alarms)) == (0, [("fuel_unknown", "diesel")])
     assert plant.supervisor.state.assets["diesel"].fuel_litres is None
+
+
+def test_fuel_that_is_siphoned_off_raises_an_alarm_and_a_coarse_gauge_does_not(tmp_path):
+    plant = rehearse(
+        tmp_path, {"diesel": SET}, 50, running={"diesel": 50}, devices=gauged("diesel", 200), poll_s=15
+    )
+    plant.upset(meters={"diesel": {"fuel_level": {"step": 0.125}}})
+    plant.minutes(240)
+    assert plant.alarms == {}
+    plant.upset(meters={"diesel": {"fuel_level": {"step": 0.01}}})
+    for _ in range(10):
+        plant.parts.fuel_tanks["diesel"].draw(4)
+        plant.minutes(1)
+    assert list(plant.alarms) == [("fuel_lost", "diesel")]

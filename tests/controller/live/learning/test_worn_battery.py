@@ -96,6 +96,29 @@ def test_the_round_trip_is_learned_through_a_gauge_that_shows_twentieths(example
     assert list(plant.said) == ["battery_lossy"]
 
 
+def test_a_string_that_comes_back_does_not_lower_the_floor(example):
+    plant = example(HYBRID, planning=False, cut_off={"battery": 0.28}, capacity={"battery": 0.5})
+    plant.hours(24)
+    plant.upset(capacity={"battery": 1.0})
+    plant.hours(36)
+    assert (plant.bus.blackouts, plant.learned["battery"]["site_keys"]) == (1, {"soc_min": 0.3})
+
+
+def test_a_charge_that_stops_early_is_taken_off_the_usable_energy(example):
+    plant = example(HYBRID, planning=False)
+    plant.parts.batteries["battery"].full_soc = 0.55
+    plant.hours(40)
+    assert plant.learned["battery"]["usable_kwh"] == pytest.approx(0.4 * 40, rel=0.05)
+    assert list(plant.said) == ["charge_stops_early"]
+
+
+def test_a_gauge_that_moves_too_little_is_named_and_no_capacity_is_taken_from_it(example):
+    plant = example(HYBRID, planning=False, meters={"battery": {"soc": {"gain": 0.6}}})
+    plant.hours(24)
+    assert "gauge_odd" in plant.said
+    assert "capacity_kwh" not in plant.learned["battery"]
+
+
 def test_a_sudden_fall_of_the_charge_brings_a_new_plan(example):
     plant = example(HYBRID, at="2025-07-01T20:05", soc={"battery": 0.9}, auto={"diesel": False})
     plant.minutes(20)

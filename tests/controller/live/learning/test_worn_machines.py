@@ -86,8 +86,9 @@ def test_a_meter_that_reads_low_does_not_talk_a_set_down_step_by_step(tmp_path):
     assert max_kw(plant) == 100
 
 
-def test_one_fault_is_not_taken_for_weakness_but_a_second_at_the_same_load_is(tmp_path):
-    plant = charging(tmp_path, points={"diesel": ["power_kw", "setpoint_kw", "fault"]})
+@pytest.mark.parametrize("fault", [[], ["fault"]], ids=["silent", "reported"])
+def test_one_trip_is_not_taken_for_weakness_but_a_second_at_the_same_load_is(tmp_path, fault):
+    plant = charging(tmp_path, points={"diesel": ["power_kw", "setpoint_kw", *fault]})
     for believed_kw in (100, 92):
         plant.upset(soc={"battery": 0.13}, tripped={"diesel": False})
         plant.seconds_until(lambda: plant.machine("diesel").power_kw == 100)
@@ -99,7 +100,8 @@ def test_one_fault_is_not_taken_for_weakness_but_a_second_at_the_same_load_is(tm
 
 def test_a_set_that_drops_out_and_will_not_start_again_has_not_stalled(tmp_path):
     plant = charging(tmp_path)
-    plant.minutes(30)
+    plant.seconds_until(lambda: plant.machine("diesel").power_kw == 100)
+    plant.minutes(1)
     plant.upset(tripped={"diesel": True}, soc={"battery": 0.135})
     plant.minutes(1)
     assert max_kw(plant) < 100
@@ -133,6 +135,14 @@ def test_a_set_that_takes_three_times_as_long_to_start_is_waited_for(example):
     assert plant.bus.blackouts <= 1
     assert 200 <= plant.learned["diesel"]["start_seconds"] <= 215
     assert list(plant.said) == ["slow_start"]
+
+
+def test_a_set_with_no_setpoint_that_the_sun_has_unloaded_has_not_tripped(example):
+    plant = example(HYBRID, planning=False, at="2025-07-02T12:00", soc={"battery": 0.16}, scale={"pv": 0})
+    plant.seconds_until(lambda: plant.machine("diesel").power_kw > 4)
+    plant.upset(scale={"pv": 1.6})
+    plant.minutes(10)
+    assert plant.alarms == {}
 
 
 def test_a_worn_plant_is_learned_and_reported_in_five_days(example):

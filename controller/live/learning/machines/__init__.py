@@ -1,0 +1,1 @@
+"""What a machine can give, and how soon."""
