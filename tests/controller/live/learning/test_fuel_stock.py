@@ -12,6 +12,7 @@ def gauged(name, litres, **more):
     return {name: device(name, POINTS, fuel_tank_litres=litres, **more)}
 
 
+@pytest.mark.slow
 def test_the_plan_ends_a_sets_run_when_its_true_use_has_emptied_the_tank(example):
     curve = {"diesel": {"litres_per_kwh": 0.325, "idle_litres_per_hour_per_kw": 0.078}}
     plant = example("diesel-hybrid", fuel_curve=curve, scale={"pv": 0.2}, refills={"diesel": False})

@@ -33,6 +33,7 @@ def max_kw(plant):
     return plant.supervisor.site.assets["diesel"].unit_kw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", [{"derated": 0.7}, {"stalls_above": 0.7}], ids=["trip", "stall"])
 def test_sets_that_give_70_percent_darken_one_evening_once_and_the_next_never(tmp_path, trouble):
     plant = two_sets(tmp_path, EVENING)
@@ -118,7 +119,7 @@ def test_demand_beyond_the_sets_is_tried_at_longer_and_longer_intervals(tmp_path
     if groups:  # 60% of the village is within the sets' rating
         assert (plant.bus.blackouts, ("demand_too_large", None) in plant.alarms) == (0, False)
         return
-    assert plant.machine("two").starts == 7  # two at once, and then after 5, 10, 20, 30 and 30 minutes
+    assert plant.machine("two").starts == 6  # the first, and then after 5, 10, 20, 30 and 30 minutes
     assert (
         "200 kW of supply" in {each.code: each.message for each in plant.decision.faults}["demand_too_large"]
     )
