@@ -96,7 +96,12 @@ def _can_restore(run: Rehearsal, trace: Trace) -> bool:
     """Whether the machines that are left, in service and within reach could pick up the dead bus, cold."""
     out = {*run.plant.silent, *run.retiring}
     banks = [bank for name, bank in run.plant.parts.banks.items() if name not in out]
-    machines_kw = sum(each.max_kw for bank in banks for each in bank if each.forms_grid and not each.faulted)
+    machines_kw = sum(
+        min(each.max_kw, each.stalls_above * each.rated_kw)
+        for bank in banks
+        for each in bank
+        if each.forms_grid and not each.faulted
+    )
     dark_kw = [kw for kw, live in zip(trace.power_kw[LOAD], trace.live, strict=True) if not live]
     return machines_kw >= min(dark_kw, default=0.0) * (1 + PICKUP)
 

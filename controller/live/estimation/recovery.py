@@ -65,8 +65,12 @@ class RecoveryWatch:
             return 0.0
         self._failures, self._trying_s = self._failures + 1, 0.0
         if self._failures < (FAILURES_IF_SHORT if short else FAILURES):
-            # Sets that come back one by one each meet the whole demand. Stopped, they start together.
-            return POLLS_TO_ACT * self._poll_s if len(formers) > 1 else 0.0
+            # Sets that stall come back one by one, and each meet the whole demand. Stopped, they start together.
+            return (
+                POLLS_TO_ACT * self._poll_s
+                if len(formers) > 1 and any(u.spec.stalls for u in formers)
+                else 0.0
+            )
         said = f"the power has failed again each time that it came back, with {supply_kw:.3g} kW of supply"
         self.faults = [EquipmentFault("demand_too_large", None, f"{said} for {demand_kw:.3g} kW or more")]
         self._long_pauses = min(self._long_pauses + 1, 10)

@@ -5,6 +5,7 @@ from controller.live.machines.unit import Unit
 from plant.conditions import LOAD
 
 LEAST_STALL = 0.45  # of its rating: below this, something else has stopped it
+SHARING_S = 30.0  # behind one meter, a set that has only just come on line may not yet have taken its share
 
 
 def is_lit(seen: Seen) -> bool:
@@ -19,6 +20,9 @@ def stalled_at_kw(seen: Seen, unit: Unit) -> float | None:
     out_of_fuel, spilling = after.permit.barred or after.permit.dry, lit and seen.now.spilling
     followed_the_bus = not lit and not spec.forms
     if not spec.supplies or out_of_fuel or spilling or followed_the_bus or not after.meter.in_auto:
+        return None
+    bank = seen.banks_before[spec.device]
+    if len(bank) > 1 and any(each.called and each.state.seconds < SHARING_S for each in bank):
         return None
     # Its load may have risen since it was last read.
     sent = seen.poll.mode == "auto" and seen.before.buffers.forming
