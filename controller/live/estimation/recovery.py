@@ -65,7 +65,7 @@ class RecoveryWatch:
             return 0.0
         self._failures, self._trying_s = self._failures + 1, 0.0
         if self._failures < (FAILURES_IF_SHORT if short else FAILURES):
-            # Sets that stall come back one by one, and each meet the whole demand. Stopped, they start together.
+            # Sets that stall come back one by one, each to the whole demand. Stopped, they start together.
             return (
                 POLLS_TO_ACT * self._poll_s
                 if len(formers) > 1 and any(u.spec.stalls for u in formers)
