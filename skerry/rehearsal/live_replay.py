@@ -12,6 +12,7 @@ from plant.errors import InputError
 from plant.inputs.site_series import Inputs
 from plant.reserve import bridge_hours
 from plant.simulation.results import Dispatch, tidy
+from plant.site import Site
 from plant.state import Outcome
 from plant.testbed.testbed import Testbed
 from plant.testbed.trouble import Trouble
@@ -85,12 +86,26 @@ def live_replay(
             for (code, device), (since, message) in alarms.items()
         ],
     }
-    dispatch = Dispatch(inputs.site, outcomes)
+    dispatch = Dispatch(_as_it_began(inputs.site, trouble) if trouble else inputs.site, outcomes)
     facts: dict[str, Any] = {"live": live, "running_hours": _running_hours(run, dispatch)}
     facts["learned"] = learned_summary(run.site, run.supervisor.state.learned)
     if planning:
         facts["failed_plans"] = run.failed_plans
     return dispatch, facts
+
+
+def _as_it_began(site: Site, trouble: Trouble) -> Site:
+    """With the batteries' true size and charge, from which what is left in them is credited."""
+    true = {
+        each.name: each.corrected(
+            {
+                "unit_kwh": trouble.capacity.get(each.name, 1.0) * each.unit_kwh,
+                "soc_initial": trouble.soc.get(each.name, each.soc_initial),
+            }
+        )
+        for each in site.batteries
+    }
+    return site.replace(assets=site.assets | true)
 
 
 def _running_hours(run: Rehearsal, dispatch: Dispatch) -> dict[str, float]:

@@ -175,7 +175,11 @@ def _live_note(totals: dict[str, Any]) -> str:
     rules = ", ".join(f"rule {rule} for {amount(hours, 1)} h" for rule, hours in live["guard_hours"].items())
     dark = f"dark for {live['dark_seconds']:,} s" if live["dark_seconds"] else "never dark"
     guard = f"The guard acted on {rules}." if rules else "The guard never had to act."
-    return f"Run live, with a poll every {live['poll_seconds']:g} s, the village was {dark}. {guard}"
+    alarms = "".join(
+        f" Alarm {each['code']}{f' ({name})' if (name := each['device']) else ''}: {each['message']}."
+        for each in live["alarms"]
+    )
+    return f"Run live, with a poll every {live['poll_seconds']:g} s, the village was {dark}. {guard}{alarms}"
 
 
 def forecast_rows(totals: dict[str, Any], currency: str) -> Rows:

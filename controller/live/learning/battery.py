@@ -68,7 +68,9 @@ class BatteryWatcher(Watcher):
         capacity, round_trip = capacity_and_round_trip(fit) if fit else (whole, whole)
         each_way = math.sqrt(max(round_trip.value, LEAST_EFFICIENCY)) if is_below(round_trip) else None
         raised, top = self._floor > battery.soc_min, self.learned.top
-        ceiling = top.soc if top.sure and top.soc and top.soc > self._floor + LEAST_BAND else None
+        ceiling = (
+            top.soc if top.sure and top.soc and self._floor + LEAST_BAND < top.soc < battery.soc_max else None
+        )
         resync = (
             cut_off.drift_per_day
             and not ceiling

@@ -109,3 +109,10 @@ def test_trouble_is_in_the_plant_from_the_start_and_unknown_to_the_controller(tm
 def test_bad_trouble_is_named(tmp_path, trouble, live, said):
     with pytest.raises(InputError, match=f"--trouble: .*{said}"):
         skerry.replay(write_site(tmp_path, {"battery": INVERTER}), *WINDOW, live=live, trouble=trouble)
+
+
+def test_a_worn_battery_is_credited_from_what_it_truly_held(tmp_path):
+    site = write_site(tmp_path, {"battery": INVERTER, "diesel": SET})
+    trouble = {"capacity": {"battery": 0.5}, "soc": {"battery": 0.4}}
+    summary = skerry.replay(site, *WINDOW, policy="rules", live=True, trouble=trouble).summary
+    assert summary["stores"]["battery"]["start"] == 0.5 * 200 * 0.4
