@@ -16,13 +16,15 @@ test-slow: .venv/bench-installed
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The planner and the service as a gateway gets them: no extras, and so the newest HiGHS and Pyomo.
+# The worn plants are examples, whose weather takes pvlib to simulate.
 test-base:
 	$(PYTHON) -m venv --clear .venv-base
 	$(BASE)/pip install --quiet '.[base-test]'
 	@$(BASE)/pip list --format freeze | grep -iE '^(highspy|pyomo)='
 	@! $(BASE)/pip list --format freeze | grep -iE '^(pandas|tsam)='
 	$(BASE)/pytest -n 2 --dist worksteal tests/controller/planning tests/controller/live \
-		$(addprefix tests/controller/service/test_,service.py behaviour.py modes.py restarts.py)
+		--ignore tests/controller/live/learning \
+		$(addprefix tests/controller/service/test_,service.py behaviour.py modes.py restarts.py learning.py)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

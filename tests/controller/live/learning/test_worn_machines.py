@@ -1,6 +1,7 @@
 """Sets and stacks that are weaker, slower or thirstier than their site files say."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import pytest
 
@@ -115,11 +116,15 @@ def test_demand_beyond_the_sets_is_tried_at_longer_and_longer_intervals(tmp_path
     plant = two_sets(tmp_path, 125, **groups)
     plant.minutes(10)
     plant.upset(scale={"load": 2}, ramp_seconds=600)
+    called = []
+    plant.observers.append(lambda: called.append(plant.machine("two").called))
     plant.minutes(100)
     if groups:  # 60% of the village is within the sets' rating
         assert (plant.bus.blackouts, ("demand_too_large", None) in plant.alarms) == (0, False)
         return
-    assert plant.machine("two").starts == 6  # the first, and then after 5, 10, 20, 30 and 30 minutes
+    rests_minutes = [round(len(list(polls)) * plant.poll_s / 60) for on, polls in groupby(called) if not on]
+    assert [each for each in rests_minutes if each][:4] == [5, 10, 20, 30]
+    assert len(rests_minutes) <= 7  # with the retries within an attempt
     assert (
         "200 kW of supply" in {each.code: each.message for each in plant.decision.faults}["demand_too_large"]
     )
