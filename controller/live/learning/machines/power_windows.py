@@ -7,7 +7,8 @@ from controller.live.guard.bounds import MAX_LEADING
 from controller.live.machines.unit import Unit
 
 WINDOW_S, HELD_WINDOWS = 150.0, 3  # a load has been kept up after so many
-SHORT = 0.04  # of its setpoint
+SHORT = 0.04  # of its setpoint, when that is its most
+SHORT_AT_PART_LOAD = 0.15  # a stack that is told a share of its yield draws less than that share
 LEVEL = 0.02  # of its rating: a power that moves by less has stopped rising
 LEAST_LIMIT = 0.3  # of its rating: below this, something else is holding it back
 
@@ -50,10 +51,11 @@ class PowerWindows:
     def is_at_its_limit(self, unit: Unit, response: float) -> bool:
         """Whether it has stayed short of its setpoint, at one power. Ask once for each window."""
         window, first, steerable = self._windows[-1], self._plateau, unit.spec.steerable
-        most_kw = MAX_LEADING * unit.max_kw / unit.spec.asset.unit_count
-        pressed = steerable or window.asked_kw >= (1 - SHORT) * most_kw
-        short = LEAST_LIMIT * self._rated_kw < window.given_kw < (1 - SHORT) * response * window.asked_kw
-        if not (pressed and short):
+        most_kw = (1.0 if steerable else MAX_LEADING) * unit.max_kw / unit.spec.asset.unit_count
+        margin = (
+            SHORT if window.asked_kw >= (1 - SHORT) * most_kw else SHORT_AT_PART_LOAD if steerable else 1.0
+        )
+        if not LEAST_LIMIT * self._rated_kw < window.given_kw < (1 - margin) * response * window.asked_kw:
             self._plateau = None
         elif first is None or abs(window.given_kw - first.given_kw) >= LEVEL * self._rated_kw:
             self._plateau = window

@@ -8,6 +8,7 @@ from controller.live.learning.battery import SPELL, capacity_and_round_trip, gau
 from controller.live.learning.tally import Tally
 from tests.support import BATTERY, SHARED, inputs_of, needs_shared, write_site
 
+pytestmark = pytest.mark.slow  # each runs a plant for days
 HYBRID = "diesel-hybrid"  # 40 kWh, kept above 15%; its BMS cuts off at 13%
 FIVE_HIGH = {"battery": {"soc": {"offset": 0.05}}}
 AGAINST_NAMEPLATE = {"battery": {"soc": {"gain": 0.6, "offset": 0.4}}}
@@ -34,7 +35,6 @@ def test_a_gauge_that_reads_five_points_high_raises_the_floor(example, warning, 
     assert "gauge_high" in plant.said
 
 
-@pytest.mark.slow
 def test_a_gauge_that_drifts_is_brought_back_by_a_true_full_charge(example):
     plant = example(HYBRID, gauge_drift={"battery": 0.02})
     plant.hours(12 * 24)

@@ -10,6 +10,7 @@ from tests.controller.live.learning.conftest import WornRig
 from tests.controller.live.rig import CELL, INVERTER, SET, STORE, SUN, device, rehearse
 from tests.support import ADLC, ELECTROLYSER, inputs_of, write_site
 
+pytestmark = pytest.mark.slow  # each runs a plant for days
 HYBRID, ISLAND = "diesel-hybrid", "diesel-island"
 THIRSTY = {"diesel": {"litres_per_kwh": 0.375, "idle_litres_per_hour_per_kw": 0.09}}
 EVENING = [60] * 13 + [70, 80, 90, 100, 110, 100, 80] + [60] * 4
@@ -34,7 +35,6 @@ def max_kw(plant):
     return plant.supervisor.site.assets["diesel"].unit_kw
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("trouble", [{"derated": 0.7}, {"stalls_above": 0.7}], ids=["trip", "stall"])
 def test_sets_that_give_70_percent_darken_one_evening_once_and_the_next_never(tmp_path, trouble):
     plant = two_sets(tmp_path, EVENING)
