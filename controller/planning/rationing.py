@@ -42,9 +42,9 @@ def with_dearer_fuel(site: Site, machines: list[Machine]) -> Iterator[Site]:
     for most in (DEARER, math.inf) if machines else ():
         assets = dict(site.assets)
         for machine in machines:
-            curve = machine.fuel_curve
-            litres_per_kwh = curve.litres_per_hour(machine.unit_kw) / machine.unit_kw
-            dearest = BELOW_SHEDDING * site.load.unserved_cost_per_kwh / litres_per_kwh
-            price = max(min(most * curve.price_per_litre or dearest, dearest), curve.price_per_litre)
+            paid, a_kwh = machine.fuel_curve.price_per_litre, machine.fuel_use(1.0)
+            assert a_kwh
+            dearest = BELOW_SHEDDING * site.load.unserved_cost_per_kwh / a_kwh.litres
+            price = max(min(most * paid or dearest, dearest), paid)
             assets[machine.name] = machine.corrected({"fuel_price_per_litre": price})
         yield site.replace(assets=assets)

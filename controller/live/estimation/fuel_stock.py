@@ -48,10 +48,8 @@ class FuelStock:
     def __init__(self, site: Site, state: State) -> None:
         self._state, self._tanks_litres = state, fuel_tanks_litres(site)
         self._devices = {each.name: site.devices_of(each) for each in site.generators}
-        self._marks: dict[
-            str, tuple[float, float]
-        ] = {}  # a gauge when it last moved, and the share burnt since
-
+        # By device: its gauge when it last moved, and the share of its tank that has been burnt since.
+        self._marks: dict[str, tuple[float, float]] = {}
         self._losses: dict[str, _Loss] = {}
 
     def measure(

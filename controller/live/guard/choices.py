@@ -84,7 +84,7 @@ def starting_order(unit: Unit, lack_kw: float) -> tuple[float, ...]:
         unit.max_kw < lack_kw,
         unit.permit.quiet,
         phase is Phase.RESTING,
-        (fuel.idle_litres_per_hour + fuel.litres_per_kwh * unit.spec.min_kw) * fuel.price_per_litre,
+        fuel.litres_per_hour(unit.spec.min_kw) * fuel.price_per_litre,
         unit.state.hours,
     )
 
